@@ -1,0 +1,20 @@
+"""Online motor-imagery EEG classification with front-end replication and dynamic windows."""
+
+from typing import TYPE_CHECKING, Any
+
+from frdw.errors import FrdwError
+
+if TYPE_CHECKING:
+    from frdw.online.decoder import Decision, Decoder
+
+__all__ = ["Decision", "Decoder", "FrdwError"]
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `--help` does not wait for SciPy.
+    if name in ("Decision", "Decoder"):
+        from frdw.online import decoder
+
+        return getattr(decoder, name)
+    raise AttributeError(f"module 'frdw' has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""From sources to recordings, trials, splits and batches of windows."""

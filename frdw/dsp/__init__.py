@@ -1,0 +1,1 @@
+"""Filters, replication, alignment and CSP: functions on arrays that import nothing else of ours."""

@@ -1,0 +1,25 @@
+"""The one error that users are meant to see, and how commands show it."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class FrdwError(Exception):
+    """Bad input. The message names the cause and the fix, and stands without a traceback."""
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """End a command on bad input with its message and status 1. FRDW_DEBUG=1 keeps tracebacks."""
+    try:
+        yield
+    except (FrdwError, OSError) as error:
+        if os.environ.get("FRDW_DEBUG"):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        raise SystemExit(1) from None
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        raise SystemExit(130) from None

@@ -1,0 +1,1 @@
+"""The online simulation, its scores and statistics, and the report."""

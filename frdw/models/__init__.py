@@ -1,0 +1,1 @@
+"""Classifiers, and the Lightning modules that train them."""

@@ -1,0 +1,1 @@
+"""Stopping rules, the streaming decoder and LSL. Needs neither Lightning nor `frdw.data`."""
