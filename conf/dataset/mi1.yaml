@@ -1,0 +1,9 @@
+# BCI Competition IV 2a (BNCI2014-001), four classes. See docs/datasets.md.
+_target_: frdw.data.bnci.MI1
+name: mi1
+root: null # a folder of .mat, or .gdf and label files; unset, MOABB downloads and caches them
+drop_artifacts: false # leave out the trials that the dataset's authors flagged
+tmin: 1.0 # a trial, in seconds from the cue
+tmax: 4.0
+window: 100 # the default N, in samples at 250 Hz
+validation: 12 # the last trials of each class: a count, or a share

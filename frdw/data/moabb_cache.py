@@ -1,0 +1,80 @@
+"""Using MOABB's cache of downloads quietly, offline when it is full, and from parallel jobs."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from frdw.storage import safe_name
+
+
+def cache_folder(sign: str | None = None) -> Path:
+    """Where MOABB keeps downloads: all, or those of the dataset that it calls `sign`."""
+    import mne
+
+    own = mne.get_config(f"MNE_DATASETS_{sign}_PATH") if sign else None
+    return Path(own or mne.get_config("MNE_DATA") or "~/mne_data").expanduser().absolute()
+
+
+@contextmanager
+def download_lock(folder: Path, name: str) -> Iterator[None]:
+    """Let one job at a time fetch `name` into a folder."""
+    from filelock import FileLock, Timeout
+
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / f".{safe_name(name)}.lock")
+    try:
+        lock.acquire(timeout=2)
+    except Timeout:
+        print(f"Waiting for another job that is fetching {name}.", file=sys.stderr)
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def moabb_settings() -> Iterator[None]:
+    """Call MOABB inside this block. Progress bars show; its and MNE's chatter does not."""
+    import mne
+    import pooch
+
+    settings = {
+        # Finding it unset, MOABB writes MNE's config file, which parallel jobs then corrupt.
+        "MNE_DATA": str(cache_folder()),
+        # MOABB's default asks a second provider first, even when the cache is full.
+        "MOABB_DOWNLOAD_PROVIDER": mne.get_config("MOABB_DOWNLOAD_PROVIDER") or "upstream",
+    }
+    before = {key: os.environ.get(key) for key in settings}
+    levels = {log: log.level for log in (logging.getLogger("moabb"), pooch.get_logger())}
+    os.environ.update(settings)
+    try:
+        for log in levels:
+            log.setLevel(logging.ERROR)
+        with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
+            yield
+    finally:
+        for log, level in levels.items():
+            log.setLevel(level)
+        for key, value in before.items():
+            if value is None:
+                os.environ.pop(key, None)
+            else:
+                os.environ[key] = value
+
+
+def failure_cause(error: BaseException) -> str:
+    """Why a download or a read failed, in a few words."""
+    from requests import exceptions
+
+    if isinstance(error, exceptions.HTTPError) and error.response is not None:
+        return f"the server answered {error.response.status_code}"
+    if isinstance(error, exceptions.ChunkedEncodingError):
+        return "the connection broke off"
+    if isinstance(error, exceptions.ConnectionError | exceptions.Timeout):
+        return "the server cannot be reached"
+    return (str(error).strip() or type(error).__name__).splitlines()[0][:200].rstrip(".")
