@@ -1,0 +1,1 @@
+"""How channels, markers and units are named: shared by files and live streams."""

@@ -1,0 +1,33 @@
+"""Markers as stimulus programs and file formats spell them."""
+
+import re
+import unicodedata
+
+_INTEGER = re.compile(r"([+-]?[0-9]{1,30})(?:\.0*)?")
+_DECIMAL = re.compile(r"[+-]?(?:[0-9]{1,30}\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?")
+_BRAINVISION = re.compile(r"^(?:stimulus/|comment/)?(?:s ?(?=[0-9]+$))?")
+
+
+def tidy_marker(marker: object) -> str:
+    """A marker for people to read: without padding, and a number in its shortest form."""
+    text = marker.decode(errors="replace") if isinstance(marker, bytes) else str(marker)
+    text = " ".join(unicodedata.normalize("NFC", text).replace("\0", " ").split())
+    if whole := _INTEGER.fullmatch(text):
+        return str(int(whole[1]))
+    if _DECIMAL.fullmatch(text):
+        # Seven digits, so that a code sent as float32 equals the one that was typed.
+        number = float(text)
+        return str(int(number)) if number.is_integer() else f"{number:.7g}"
+    return text
+
+
+def normalise_marker(marker: object) -> str:
+    """The form in which markers are compared.
+
+    `1`, `1.0`, `"1.000000"` and BrainVision's `Stimulus/S  1` are one marker, as are `Left` and
+    `LEFT`.
+    """
+    text = tidy_marker(marker).casefold()
+    while (bare := tidy_marker(_BRAINVISION.sub("", text))) not in ("", text):
+        text = bare
+    return text
