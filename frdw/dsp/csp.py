@@ -6,14 +6,35 @@ from frdw.dsp.alignment import RANK_TOLERANCE
 from frdw.dsp.arrays import FloatArray
 
 
+def principal_whitener(moments: FloatArray) -> FloatArray:
+    """Filters (rank, n_channels) onto the principal axes, each with unit variance."""
+    values, vectors = np.linalg.eigh(moments)
+    present = values > RANK_TOLERANCE * max(values[-1], 0)
+    return (vectors[:, present] / np.sqrt(values[present])).T
+
+
+def csp_filters(class_covariances: FloatArray, n_filters: int) -> FloatArray:
+    """The most telling filters (at most n_filters, n_channels), for any number of classes.
+
+    More than two classes are diagonalised jointly and ranked by mutual information, as in MNE.
+    """
+    whitener = principal_whitener(class_covariances.mean(axis=0))
+    n_filters = min(n_filters, len(whitener))
+    if len(class_covariances) == 2 or len(whitener) == 1:
+        return csp_pair(class_covariances[0], class_covariances[1:].mean(axis=0), n_filters)
+    from pyriemann.spatialfilters import CSP
+
+    # A channel may be dead in the trials of one class only, and the solver needs full rank.
+    whitened = whitener @ class_covariances @ whitener.T + 1e-9 * np.eye(len(whitener))
+    return CSP(nfilter=n_filters).fit(whitened, np.arange(len(whitened))).filters_ @ whitener
+
+
 def csp_pair(first: FloatArray, second: FloatArray, n_filters: int) -> FloatArray:
     """Filters (n_filters, n_channels) for two class covariances, the most telling first.
 
     Each has unit variance on the mean of the two. Filters beyond the data's rank are zero.
     """
-    values, vectors = np.linalg.eigh((first + second) / 2)
-    present = values > RANK_TOLERANCE * max(values[-1], 0)
-    whitener = vectors[:, present] / np.sqrt(values[present])
+    whitener = principal_whitener((first + second) / 2).T
     shares, rotation = np.linalg.eigh(whitener.T @ first @ whitener / 2)
     order = np.argsort(-np.abs(shares - 0.5), kind="stable")[:n_filters]
     filters = np.zeros((n_filters, len(first)))

@@ -1,0 +1,112 @@
+"""Butterworth band-pass filters: zero-phase as in the paper, or causal with a running state."""
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy import signal as sps
+
+from frdw.dsp.arrays import BoolArray, FloatArray
+from frdw.dsp.replication import replicate_front
+
+# Past this many entries a prefix matrix costs more memory than its speed is worth.
+_MAX_MATRIX_SIZE = 250_000
+
+
+@dataclass(frozen=True)
+class Band:
+    low_hz: float
+    high_hz: float
+    order: int
+
+
+@dataclass(frozen=True)
+class Filter:
+    """One or more bands, side by side. Outputs gain a band axis before the channels."""
+
+    bands: tuple[Band, ...]
+    sfreq: float
+    causal: bool
+
+    def whole(self, signal: FloatArray) -> FloatArray:
+        """Filter a recording (n_channels, n_times). Each stretch between NaNs starts afresh."""
+        if self.causal:
+            return RunningFilter(self).push(signal)
+        filtered = np.full((len(self.bands), *signal.shape), np.nan, dtype=np.float32)
+        for part in stretches(np.isfinite(signal).all(axis=0)):
+            filtered[..., part] = self.zero_phase(signal[:, part])
+        return filtered
+
+    def zero_phase(self, signal: FloatArray) -> FloatArray:
+        """Detrend (..., n_channels, n_times), then filter it forwards and backwards."""
+        detrended = sps.detrend(np.asarray(signal, dtype=np.float64))
+        filtered = []
+        for band in self.bands:
+            sos = _sections(band, self.sfreq)
+            # SciPy's own padding, cut down for a prefix that is shorter than it.
+            padlen = min(3 * (2 * len(sos) + 1), signal.shape[-1] - 1)
+            filtered.append(sps.sosfiltfilt(sos, detrended, padlen=padlen))
+        return np.stack(filtered, axis=-3)
+
+    def window(self, prefix: FloatArray, n_times: int) -> FloatArray:
+        """What a model is shown of a prefix: float32 (..., n_bands, n_channels, n_times).
+
+        A causal filter has already run, so its prefix is (..., n_bands, n_channels, n_seen).
+        A zero-phase filter takes the unfiltered (..., n_channels, n_seen) and sees nothing else.
+        """
+        n_seen = prefix.shape[-1]
+        if self.causal:
+            filled = replicate_front(prefix, n_times)
+        elif n_seen * n_times > _MAX_MATRIX_SIZE:
+            filled = replicate_front(self.zero_phase(prefix), n_times)
+        else:
+            rows = prefix.reshape(-1, n_seen) @ _prefix_matrix(self, n_seen, n_times)
+            filled = rows.reshape(*prefix.shape[:-1], -1, n_times).swapaxes(-2, -3)
+        return np.ascontiguousarray(filled, dtype=np.float32)
+
+
+class RunningFilter:
+    """A causal filter's state. Its output is the same, bit for bit, however the input is cut."""
+
+    def __init__(self, design: Filter) -> None:
+        self._sections = [_sections(band, design.sfreq) for band in design.bands]
+        self._states: list[FloatArray] = []
+        self._offset: FloatArray | None = None
+
+    def push(self, chunk: FloatArray) -> FloatArray:
+        """From (n_channels, n) to float32 (n_bands, n_channels, n). It restarts after a NaN."""
+        filtered = np.full((len(self._sections), *chunk.shape), np.nan, dtype=np.float32)
+        finite = np.isfinite(chunk).all(axis=0)
+        for part in stretches(finite):
+            if part.start > 0 or self._offset is None:
+                # Without the first sample taken off, an amplifier's offset would ring for seconds.
+                self._offset = chunk[:, part.start, None].astype(np.float64)
+                self._states = [np.zeros((len(sos), len(chunk), 2)) for sos in self._sections]
+            centred = chunk[:, part] - self._offset
+            for i, sos in enumerate(self._sections):
+                filtered[i, :, part], self._states[i] = sps.sosfilt(
+                    sos, centred, zi=self._states[i]
+                )
+        if len(finite) and not finite[-1]:
+            self._offset = None
+        return filtered
+
+
+def stretches(mask: BoolArray) -> list[slice]:
+    """The runs of True in a mask (n_times,)."""
+    if mask.all():
+        return [slice(0, len(mask))] if len(mask) else []
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+@cache
+def _sections(band: Band, sfreq: float) -> FloatArray:
+    return sps.butter(band.order, (band.low_hz, band.high_hz), "bandpass", fs=sfreq, output="sos")
+
+
+@lru_cache(maxsize=256)
+def _prefix_matrix(design: Filter, n_seen: int, n_times: int) -> FloatArray:
+    """Detrending, filtering and replication are linear: one (n_seen, n_bands * n_times) matrix."""
+    responses = replicate_front(design.zero_phase(np.eye(n_seen)), n_times)
+    return np.concatenate(list(responses), axis=1)

@@ -1,0 +1,26 @@
+"""Telling EEG from a dead signal."""
+
+import numpy as np
+
+from frdw.dsp.arrays import FloatArray
+from frdw.dsp.filters import stretches
+from frdw.dsp.timing import to_samples
+
+FLAT_S = 0.1
+
+
+def usable_length(raw: FloatArray, sfreq: float) -> int:
+    """The longest prefix of unfiltered (n_channels, n_times) that can be classified.
+
+    It ends before a NaN, or once most channels have not moved for FLAT_S. One dead electrode
+    among several is not enough: the models cope with that.
+    """
+    finite = np.isfinite(raw).all(axis=0)
+    n_usable = len(finite) if finite.all() else int(finite.argmin())
+    frozen = 2 * (raw[:, 1:] == raw[:, :-1]).sum(axis=0) > len(raw)
+    n_flat = max(to_samples(FLAT_S, sfreq), 2)
+    if np.count_nonzero(frozen) >= n_flat:
+        for run in stretches(frozen):
+            if run.stop - run.start >= n_flat:
+                return min(n_usable, run.start + n_flat)
+    return n_usable
