@@ -63,6 +63,10 @@ class Source(ABC):
         """Every subject's name. Override it where that needs no download and no reading."""
         return self.layout(()).subjects
 
+    def markers(self) -> dict[str, list[str]]:
+        """For each class, the markers other than its name that cue it on a live stream."""
+        return {}
+
     @abstractmethod
     def layout(self, needed: tuple[str, ...]) -> Layout:
         """Describe the dataset, reading or downloading `needed` subjects at most (empty: any)."""
