@@ -1,0 +1,91 @@
+"""CSP, log-variance and an SVM with Platt probabilities."""
+
+import warnings
+from itertools import combinations
+
+import numpy as np
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.multiclass import OneVsOneClassifier
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, LinearSVC
+
+from frdw.data.windows import WindowLoader
+from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.dsp.csp import csp_filters
+from frdw.dsp.features import log_variance
+from frdw.online.predictors import SvmPredictor
+
+_PLATT_FOLDS = 5
+
+
+def fit_csp_svm(
+    windows: WindowLoader, *, n_classes: int, n_components: int, kernel: str, c: float
+) -> SvmPredictor:
+    filters = csp_filters(windows.trials.class_covariances(n_classes)[:, 0], n_components)
+    places = windows.places()
+    features = np.concatenate([log_variance(filters, batch) for batch in windows.batches(places)])
+    pipeline = fit_pipeline(features, windows.trials.labels, places.trials, kernel, c)
+    return freeze(filters, pipeline)
+
+
+def fit_pipeline(
+    features: FloatArray, trial_labels: IntArray, trials: IntArray, kernel: str, c: float
+) -> Pipeline:
+    """Fit on windows' features (n_windows, n_features); `trials` gives each window's trial."""
+    if kernel == "linear":
+        # libsvm's problem, pair by pair, but solved in time linear in the number of windows.
+        svm = LinearSVC(C=c, loss="hinge", tol=1e-2, random_state=0)
+        svm = OneVsOneClassifier(svm) if trial_labels.max() > 1 else svm
+    else:
+        svm = SVC(C=c, kernel="rbf", gamma=1 / max(features.var(axis=0).sum(), 1e-12))
+    folds = trial_folds(trial_labels)[trials]
+    cv = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in np.unique(folds)]
+    pipeline = make_pipeline(
+        StandardScaler(with_std=False), CalibratedClassifierCV(svm, cv=cv, ensemble=False)
+    )
+    with warnings.catch_warnings():
+        # liblinear's last digits converge slowly on overlapping classes, and decide nothing.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return pipeline.fit(features, trial_labels[trials])
+
+
+def trial_folds(labels: IntArray) -> IntArray:
+    """Each trial's fold. Every class is dealt out in turn, so that each fold has them all."""
+    n_folds = min(_PLATT_FOLDS, np.bincount(labels).min())
+    folds = np.empty_like(labels)
+    for label in np.unique(labels):
+        own = np.flatnonzero(labels == label)
+        folds[own] = np.arange(len(own)) % n_folds
+    return folds
+
+
+def freeze(filters: FloatArray, pipeline: Pipeline) -> SvmPredictor:
+    calibrated = pipeline[-1].calibrated_classifiers_[0]
+    svm = calibrated.estimator
+    if isinstance(svm, SVC):
+        support, gamma = np.ascontiguousarray(svm.support_vectors_.T), svm.gamma
+        weights, intercepts = _pair_weights(svm)
+    else:
+        support, gamma = np.empty((len(filters), 0)), 0.0
+        pairs = getattr(svm, "estimators_", [svm])
+        weights = np.stack([pair.coef_[0] for pair in pairs], axis=1)
+        intercepts = np.concatenate([pair.intercept_ for pair in pairs])
+    platt = np.array([(sigmoid.a_, sigmoid.b_) for sigmoid in calibrated.calibrators]).T
+    centre = pipeline[0].mean_
+    return SvmPredictor(filters, centre, support, np.array(gamma), weights, intercepts, platt)
+
+
+def _pair_weights(svm: SVC) -> tuple[FloatArray, FloatArray]:
+    """Unpack libsvm's coefficients into (n_support, n_pairs), positive for the second class."""
+    n_classes = len(svm.classes_)
+    if n_classes == 2:
+        return svm.dual_coef_.T, svm.intercept_
+    owners = np.repeat(np.arange(n_classes), svm.n_support_)
+    columns = [
+        np.where(owners == i, svm.dual_coef_[j - 1], 0)
+        + np.where(owners == j, svm.dual_coef_[i], 0)
+        for i, j in combinations(range(n_classes), 2)
+    ]
+    return -np.stack(columns, axis=1), -svm.intercept_

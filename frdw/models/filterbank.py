@@ -1,0 +1,104 @@
+"""Band-wise covariances in tangent space, under a logistic regression for each prefix length."""
+
+import warnings
+
+import numpy as np
+from pyriemann.geometry.base import invsqrtm, logm
+from pyriemann.geometry.mean import mean_riemann
+from pyriemann.geometry.tangentspace import upper
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
+
+from frdw.data.windows import Places, WindowLoader
+from frdw.dsp.alignment import covariance
+from frdw.dsp.arrays import FloatArray
+from frdw.dsp.csp import csp_filters
+from frdw.dsp.features import shrink
+from frdw.models.task import Task
+from frdw.online.predictors import TangentPredictor
+
+# Overlapping windows repeat each other, so beyond this many (or two a trial) more add only time.
+_MAX_WINDOWS = 4000
+_TRIALS_FOR_MEAN = 200
+# A prefix uses the model of a longer one if that is longer by less than this factor.
+_SAME_LENGTH = 1.06
+
+
+def fit_filterbank(
+    windows: WindowLoader,
+    task: Task,
+    *,
+    n_components: int,
+    shrinkage: float,
+    c: float,
+    half_life: float | None,
+) -> TangentPredictor:
+    trials = windows.trials
+    projection = _projection(windows, task, n_components, shrinkage)
+    recency = 0.5 ** (trials.ages / half_life) if half_life else np.ones(len(trials.ages))
+    model = LogisticRegression(C=c, max_iter=200, warm_start=True)
+    weights, intercepts = [], []
+    lengths = _distinct(task.lengths)
+    for n_seen in lengths:
+        loader = windows.at_length(n_seen)
+        places = _thinned(loader.places(), len(trials.labels), windows.seed)
+        moments = np.concatenate([_moments(projection, b) for b in loader.batches(places)])
+        features = upper(logm(shrink(moments, shrinkage))).reshape(len(places), -1)
+        # A trial weighs one however many windows it gave, so that C means the same for any aug.
+        weight = recency[places.trials] * len(trials.labels) / recency[places.trials].sum()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            model.fit(features, trials.labels[places.trials], sample_weight=weight)
+        # Two classes come as one logit: the second's, against zero for the first.
+        padding = task.n_classes - len(model.coef_)
+        weights.append(np.pad(model.coef_.T, ((0, 0), (padding, 0))))
+        intercepts.append(np.pad(model.intercept_, (padding, 0)))
+    return TangentPredictor(
+        projection,
+        np.array(shrinkage),
+        np.array(lengths),
+        np.array(weights),
+        np.array(intercepts),
+    )
+
+
+def _distinct(lengths: tuple[int, ...]) -> list[int]:
+    kept = [lengths[-1]]
+    for length in reversed(lengths):
+        if length * _SAME_LENGTH <= kept[-1]:
+            kept.append(length)
+    return kept[::-1]
+
+
+def _projection(
+    windows: WindowLoader, task: Task, n_components: int, shrinkage: float
+) -> FloatArray:
+    """For each band, CSP down to a few components, centred on the trials' Riemannian mean.
+
+    The reduction keeps the cost of a matrix logarithm the same at any number of channels.
+    """
+    by_class = windows.trials.class_covariances(task.n_classes, task.n_bands)
+    n_components = min(n_components, task.n_channels)
+    filters = np.zeros((task.n_bands, n_components, task.n_channels))
+    for band in range(task.n_bands):
+        found = csp_filters(shrink(by_class[:, band], shrinkage), n_components)
+        filters[band, : len(found)] = found
+    signals = windows.trials.signals
+    some = signals[:: max(1, len(signals) // _TRIALS_FOR_MEAN)]
+    moments = np.concatenate([_moments(filters, trial.T[None]) for trial in some])
+    means = [
+        mean_riemann(own, tol=1e-3, maxiter=200)
+        for own in shrink(moments, shrinkage).swapaxes(0, 1)
+    ]
+    return invsqrtm(np.array(means)) @ filters
+
+
+def _moments(filters: FloatArray, batch: FloatArray) -> FloatArray:
+    by_band = batch.reshape(len(batch), len(filters), -1, batch.shape[-1])
+    return covariance(filters.astype(np.float32) @ by_band)
+
+
+def _thinned(places: Places, n_trials: int, seed: int) -> Places:
+    n_each, n_kept = len(places) // n_trials, max(2, _MAX_WINDOWS // n_trials)
+    order = np.random.default_rng(seed).permuted(np.arange(len(places)).reshape(-1, n_each), axis=1)
+    return places[order[:, :n_kept].ravel()]

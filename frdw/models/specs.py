@@ -1,0 +1,201 @@
+"""The models that a config can name. Their fields are the keys of `conf/model/<name>.yaml`.
+
+A config is checked against these before anything slow is imported, so `build` does the importing.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+
+from pydantic import Field, InstanceOf
+
+from frdw.dsp.timing import at_rate
+from frdw.errors import FrdwError
+from frdw.models.task import Task
+
+if TYPE_CHECKING:
+    from frdw.models.module import ModelModule
+    from frdw.models.networks.base import Network
+
+Count = Annotated[int, Field(gt=0)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Share = Annotated[float, Field(ge=0, lt=1)]
+Bands = Annotated[tuple[tuple[Positive, Positive], ...], Field(min_length=1)]
+Order = Annotated[int, Field(ge=1, le=12)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSpec:
+    name: str
+    members: Count = 1
+
+    def components(self) -> tuple["SingleSpec", ...]:
+        """The models whose probabilities are averaged."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class SingleSpec(ModelSpec, ABC):
+    """One kind of model. Its own `bands` and `order`, if set, replace those of `filter`."""
+
+    bands: Bands | None = None
+    order: Order | None = None
+    batch_size: Count = 64
+    takes_any_length: ClassVar[bool] = True  # whether it can do without replication
+    reads_replicas: ClassVar[bool] = True  # whether replication makes a difference to it
+
+    def components(self) -> tuple["SingleSpec", ...]:
+        # Only networks have a random start; any other model's members would all be the same.
+        return (replace(self, members=1),)
+
+    def min_window(self, sfreq: float) -> int:
+        return 2
+
+    @abstractmethod
+    def build(self, task: Task, seed: int) -> "ModelModule": ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkSpec(SingleSpec):
+    lr: Positive = 0.001
+    takes_any_length = False
+
+    def components(self) -> tuple[SingleSpec, ...]:
+        return (self,)
+
+    def build(self, task: Task, seed: int) -> "ModelModule":
+        from frdw.models.network_module import NetworkModule
+
+        return NetworkModule(self.network(task, seed), task, self.lr)
+
+    @abstractmethod
+    def network(self, task: Task, seed: int) -> "Network": ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class EEGNetSpec(NetworkSpec):
+    f1: Count = 8
+    depth: Count = 2
+    kernel: Count = 64  # samples at 250 Hz
+    dropout: Share = 0.25
+
+    def min_window(self, sfreq: float) -> int:
+        return at_rate(4, sfreq) * at_rate(8, sfreq)  # its two poolings
+
+    def network(self, task: Task, seed: int) -> "Network":
+        from frdw.models.networks.eegnet import EEGNet
+
+        return EEGNet(
+            task,
+            members=self.members,
+            seed=seed,
+            f1=self.f1,
+            depth=self.depth,
+            kernel=self.kernel,
+            dropout=self.dropout,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CSPTransformerSpec(NetworkSpec):
+    blocks: Count = 3
+    dropout: Share = 0.25
+    encoder_dropout: Share = 0.5
+    takes_any_length = True
+
+    def min_window(self, sfreq: float) -> int:
+        return at_rate(4, sfreq)  # one token
+
+    def network(self, task: Task, seed: int) -> "Network":
+        from frdw.models.networks.csp_transformer import CSPTransformer
+
+        return CSPTransformer(
+            task,
+            members=self.members,
+            seed=seed,
+            dropout=self.dropout,
+            encoder_dropout=self.encoder_dropout,
+            blocks=self.blocks,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BraindecodeSpec(NetworkSpec):
+    """The network of braindecode that `name` names, with `options` for its constructor."""
+
+    options: dict[str, Any] | None = None
+
+    def network(self, task: Task, seed: int) -> "Network":
+        from frdw.models.networks.zoo import BraindecodeNetwork
+
+        options = self.options or {}
+        return BraindecodeNetwork(
+            task, members=self.members, seed=seed, name=self.name, options=options
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class CSPSVMSpec(SingleSpec):
+    """Unless set, the paper's: RBF with C = 0.1 within a subject, linear with C = 1 across."""
+
+    n_components: Count = 4
+    kernel: Literal["rbf", "linear"] | None = None
+    C: Positive | None = None
+
+    def build(self, task: Task, seed: int) -> "ModelModule":
+        from frdw.models.csp_svm import fit_csp_svm
+        from frdw.models.sklearn_module import SklearnModule
+        from frdw.online.predictors import SvmPredictor
+
+        kernel, c = ("linear", 1.0) if task.cross_subject else ("rbf", 0.1)
+        fit = partial(
+            fit_csp_svm,
+            n_classes=task.n_classes,
+            n_components=self.n_components,
+            kernel=self.kernel or kernel,
+            c=self.C or c,
+        )
+        return SklearnModule(fit, SvmPredictor)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FilterBankSpec(SingleSpec):
+    n_components: Count = 4
+    shrinkage: Annotated[float, Field(gt=0, lt=1)] = 0.05
+    C: Positive = 0.2
+    half_life: Positive | None = 120  # in trials: sessions drift, so older ones count for less
+    reads_replicas = False
+
+    def build(self, task: Task, seed: int) -> "ModelModule":
+        from frdw.models.filterbank import fit_filterbank
+        from frdw.models.sklearn_module import SklearnModule
+        from frdw.online.predictors import TangentPredictor
+
+        fit = partial(
+            fit_filterbank,
+            task=task,
+            n_components=self.n_components,
+            shrinkage=self.shrinkage,
+            c=self.C,
+            half_life=self.half_life,
+        )
+        return SklearnModule(fit, TangentPredictor)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnsembleSpec(ModelSpec):
+    """The `kinds` picked from `parts`, with equal weight. Each network has `members` members."""
+
+    kinds: Annotated[tuple[str, ...], Field(min_length=1)]
+    parts: dict[str, InstanceOf[SingleSpec]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for kind in self.kinds:
+            if kind not in self.parts:
+                raise FrdwError(f'model.kinds has "{kind}". Choose from: {", ".join(self.parts)}.')
+
+    def components(self) -> tuple[SingleSpec, ...]:
+        chosen = [self.parts[kind] for kind in self.kinds]
+        sized = [replace(part, members=max(part.members, self.members)) for part in chosen]
+        return tuple(component for part in sized for component in part.components())
