@@ -34,6 +34,11 @@ class Clock:
     tmin: float  # from the cue to the window's first sample, in seconds
     rest_s: float
 
+    def trial_s(self, n_samples: IntArray, name: str) -> float:
+        """What a trial takes on average on one of the CLOCKS, from each one's window length."""
+        overhead_s = (0.0, self.tmin, self.tmin + self.rest_s)[CLOCKS.index(name)]
+        return float(np.mean(n_samples)) / self.sfreq + max(overhead_s, 0.0)
+
 
 @dataclass(frozen=True)
 class Score:
@@ -54,15 +59,14 @@ def score(
     correct, answered = predictions == labels, predictions != NO_ANSWER
     answered_accuracy = float(correct[answered].mean()) if answered.any() else math.nan
     bits = answered.mean() * bits_per_trial(answered_accuracy, n_classes) if answered.any() else 0
-    decision_s = float(np.mean(n_samples)) / clock.sfreq
-    from_cue_s = decision_s + clock.tmin
+    decision_s, from_cue_s, with_rest_s = (clock.trial_s(n_samples, name) for name in CLOCKS)
     return Score(
         n_trials=len(labels),
         accuracy=float(correct.mean()),
         decision_s=decision_s,
         itr=float(60 * bits / decision_s),
         itr_from_cue=float(60 * bits / from_cue_s),
-        itr_with_rest=float(60 * bits / (from_cue_s + clock.rest_s)),
+        itr_with_rest=float(60 * bits / with_rest_s),
         unanswered=float(1 - answered.mean()),
         answered_accuracy=answered_accuracy,
     )

@@ -1,0 +1,5 @@
+# Overlapping windows of a share of N, filled to N by front-end replication.
+_target_: frdw.data.augment.Sliding
+name: fr
+stride: 25 # samples at 250 Hz
+share: 0.7

@@ -1,0 +1,3 @@
+# Windows of N samples, end to end.
+_target_: frdw.data.augment.Sliding
+name: none

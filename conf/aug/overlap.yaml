@@ -1,0 +1,4 @@
+# Overlapping windows of N samples.
+_target_: frdw.data.augment.Sliding
+name: overlap
+stride: 25 # samples at 250 Hz

@@ -1,0 +1,68 @@
+# docs/configuration.md explains every key.
+defaults:
+  - _self_
+  - dataset: synthetic
+  - model: eegnet
+  - aug: fr
+  - filter: zero_phase
+  - logger: wandb
+  - recipe: paper
+  - optional budget: ${dataset}
+  - experiment: null
+  - launcher: null
+  - override hydra/job_logging: none
+
+experiment: null
+split: within # or loso
+subjects: null # those to test, such as [1,3]; unset, all
+window: null # N in samples, auto or trial; unset, the dataset's
+seed: 0
+
+online:
+  tau: null # a threshold, or auto; unset, the paper's
+  min_samples: null # unset, the paper's
+  step: null # samples in an update; unset, 40 ms
+  n_ea: 10 # test trials before the initial alignment
+  rest_s: 2.0 # between trials, for itr_with_rest
+  alignment: initial # or running
+  ea_memory: 30 # trials that the running alignment follows
+  calibrate: false
+  clock: itr # the ITR that tau=auto, window=auto and a sweeper maximise
+  accuracy: null # choose tau for this accuracy instead
+  abstain: false
+  replicate: true
+  timed_trials: 40
+
+trainer: # any other argument of Lightning's Trainer: +trainer.name=value
+  max_epochs: 100
+  max_steps: -1
+  limit_train_batches: null
+  accelerator: auto
+  devices: 1
+  precision: 32-true
+
+validate_only: false # score no test trial
+resume: null # reuse finished subjects and trained models; unset, in sweeps only
+threads: 1
+cache_dir: null # unset, $FRDW_CACHE or the user's cache folder
+
+hydra:
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S_%f}
+  sweep:
+    dir: multirun/${now:%Y-%m-%d_%H-%M-%S}_${oc.select:hydra.runtime.choices.experiment,sweep}
+  help:
+    app_name: frdw.train
+    template: |
+      Train a motor-imagery classifier, simulate it online, and score it.
+
+        python -m frdw.train dataset=mi1 model=eegnet aug=fr
+        python -m frdw.train -m dataset=mi3 model=eegnet,csp_svm split=within,loso
+
+      Choose with group=name:
+
+      $APP_CONFIG_GROUPS
+      Override with key=value:
+
+      $CONFIG
+      --hydra-help lists Hydra's own flags.

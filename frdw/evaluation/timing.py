@@ -1,0 +1,41 @@
+"""What one online update costs, measured on the decoder that would run live."""
+
+import math
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from frdw.dsp.arrays import FloatArray
+from frdw.online.decoder import Decoder
+
+
+@dataclass(frozen=True)
+class UpdateTimes:
+    update_ms_mean: float = math.nan
+    update_ms_sd: float = math.nan
+    update_ms_p99: float = math.nan
+    update_over_budget: float = math.nan  # the share that took longer than an update lasts
+
+
+def time_updates(decoder: Decoder, raw: FloatArray) -> UpdateTimes:
+    """Stream trials (n_trials, n_channels, n_times) and time each update that classifies."""
+    described = decoder.description
+    step = described.step_samples
+    seconds = []
+    for trial in raw:
+        decoder.cue(samples_ago=described.start_samples)
+        for at in range(0, described.window_samples, step):
+            chunk, before = trial[:, at : at + step], decoder.probabilities
+            started = perf_counter()
+            decision = decoder.push(chunk)
+            elapsed = perf_counter() - started
+            if decoder.probabilities is not before:
+                seconds.append(elapsed)
+            if decision is not None:
+                break
+    if not seconds:
+        return UpdateTimes()
+    ms = 1000 * np.array(seconds)
+    over = ms > 1000 * step / described.sfreq
+    return UpdateTimes(*map(float, (ms.mean(), ms.std(), np.percentile(ms, 99), over.mean())))

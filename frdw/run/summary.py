@@ -1,0 +1,38 @@
+"""A run's figures across its subjects."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from frdw.evaluation.statistics import COMPARISONS, paired_t_test
+
+MEASURES = (
+    *("accuracy", "decision_s", "itr", "itr_from_cue", "itr_with_rest"),
+    *("unanswered", "answered_accuracy"),
+    *("update_ms_mean", "update_ms_sd", "update_ms_p99", "update_over_budget"),
+)
+
+
+def strategy_means(results: list[dict[str, Any]]) -> dict[str, dict[str, float]]:
+    """For each strategy and measure, the mean over the subjects for whom it is defined."""
+    means: dict[str, dict[str, float]] = {}
+    for strategy in dict.fromkeys(row["strategy"] for row in results):
+        means[strategy] = {}
+        for name in MEASURES:
+            values = [value for value in _column(results, strategy, name) if not math.isnan(value)]
+            means[strategy][name] = sum(values) / len(values) if values else math.nan
+    return means
+
+
+def paired_tests(results: list[dict[str, Any]], measure: str) -> list[dict[str, Any]]:
+    """The rows of tests.csv."""
+    rows = []
+    for first, second in COMPARISONS:
+        if values := _column(results, first, measure):
+            test = paired_t_test(values, _column(results, second, measure))
+            rows.append({"first": first, "second": second, "measure": measure, **asdict(test)})
+    return rows
+
+
+def _column(results: list[dict[str, Any]], strategy: str, name: str) -> list[float]:
+    return [row[name] for row in results if row["strategy"] == strategy]

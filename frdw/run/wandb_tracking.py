@@ -1,0 +1,71 @@
+"""A job as a W&B run."""
+
+import math
+from typing import Any
+
+import wandb
+from lightning.pytorch.loggers import WandbLogger
+
+from frdw.evaluation.wandb_session import close_run, open_run
+from frdw.run.config import LoggerConfig
+from frdw.run.folder import DECISION_COLUMNS, RESULT_COLUMNS, RunFolder
+from frdw.run.tracking import Tracker
+
+_MAX_TAG_LENGTH = 64
+
+
+class WandbTracker(Tracker):
+    def __init__(
+        self, settings: LoggerConfig, folder: RunFolder, config: dict[str, Any], sweep: str | None
+    ) -> None:
+        *names, seed = map(str, folder.identity.values())
+        tags = dict.fromkeys([*names, config["experiment"], *settings.tags])
+
+        def init(**how: Any) -> Any:
+            self.logger = WandbLogger(
+                name="-".join([*names, f"seed{seed}"]),
+                project=settings.project,
+                entity=settings.entity,
+                group=settings.group or sweep or "-".join(names[:3]),
+                job_type="train",
+                tags=[str(tag)[:_MAX_TAG_LENGTH] for tag in tags if tag],
+                config=config,
+                save_dir=folder.path,
+                **how,
+            )
+            return self.logger.experiment
+
+        self._run = open_run(init, settings.offline)
+        self._run.define_metric("train/*", step_metric="epoch")
+        self._run.define_metric("val/*", step_metric="epoch")
+
+    def log_trials(self, folder: RunFolder, classes: tuple[str, ...], sfreq: float) -> None:
+        if not folder.results:
+            return
+        main = [
+            row for row in folder.decisions if row["strategy"] == folder.results[-1]["strategy"]
+        ]
+        names = [*classes, *(["(no answer)"] if any(not row["prediction"] for row in main) else [])]
+        index = {name: i for i, name in enumerate(classes)}
+        times = wandb.Table(["decision_s"], [[row["n_samples"] / sfreq] for row in main])
+        logged = {
+            "results": _table(RESULT_COLUMNS, folder.results),
+            "decisions": _table(DECISION_COLUMNS, folder.decisions),
+            "confusion_matrix": wandb.plot.confusion_matrix(
+                y_true=[index[row["label"]] for row in main],
+                preds=[index.get(row["prediction"], len(classes)) for row in main],
+                class_names=names,
+            ),
+            "decision_time": wandb.plot.histogram(times, "decision_s", title="Decision time (s)"),
+        }
+        self._run.log(logged)
+
+    def close(self, failed: bool) -> str | None:
+        return close_run(self._run, failed)
+
+
+def _table(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> wandb.Table:
+    def cell(value: Any) -> Any:
+        return None if isinstance(value, float) and math.isnan(value) else value
+
+    return wandb.Table(list(columns), [[cell(row[column]) for column in columns] for row in rows])

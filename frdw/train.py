@@ -1,0 +1,55 @@
+"""`python -m frdw.train`: train, simulate online and score."""
+
+import sys
+from pathlib import Path
+from typing import Any, cast
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from frdw.errors import plain_errors
+from frdw.run.config import parse_config
+from frdw.run.folder import RunFolder
+from frdw.run.hydra_errors import translated
+
+# Inside the package once installed, and beside it in a clone.
+_HERE = Path(__file__).resolve().parent
+CONF_DIR = _HERE / "conf" if (_HERE / "conf").is_dir() else _HERE.parent / "conf"
+
+
+@hydra.main(config_path=str(CONF_DIR), config_name="train", version_base="1.3")
+def main(cfg: DictConfig) -> float:
+    """Run one job and return its validation ITR, which a sweeper may maximise."""
+    job = HydraConfig.get()
+    sweep = Path(job.sweep.dir).name if job.mode == RunMode.MULTIRUN else None
+    plain = cast(dict[str, Any], OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True))
+    folder = RunFolder(Path(job.runtime.output_dir), plain)
+    try:
+        config = parse_config(plain)
+        # Each of these imports takes longer than all the checks before it.
+        from frdw.run.plan import make_plan
+
+        plan = make_plan(config)
+        from frdw.run.job import run_job
+
+        return run_job(plan, plain, folder, sweep)
+    except KeyboardInterrupt:
+        folder.note(status="interrupted")
+        print(f"The finished subjects are in {folder.path}", file=sys.stderr)
+        raise
+    except Exception as error:
+        folder.note(status="failed", error=str(error) or repr(error))
+        if sweep:  # Hydra goes on to the next job, and tells of this one only at the end
+            print(f"Job {job.job.num} failed: {error}", file=sys.stderr)
+        raise
+
+
+def cli() -> None:
+    with plain_errors(), translated(CONF_DIR):
+        main()
+
+
+if __name__ == "__main__":
+    cli()
