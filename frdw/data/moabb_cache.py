@@ -1,5 +1,6 @@
 """Using MOABB's cache of downloads quietly, offline when it is full, and from parallel jobs."""
 
+import fnmatch
 import logging
 import os
 import sys
@@ -25,6 +26,9 @@ def download_lock(folder: Path, name: str) -> Iterator[None]:
     from filelock import FileLock, Timeout
 
     folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):  # a lab's shared cache: nobody writes, so nobody waits
+        yield
+        return
     lock = FileLock(folder / f".{safe_name(name)}.lock")
     try:
         lock.acquire(timeout=2)
@@ -38,17 +42,23 @@ def download_lock(folder: Path, name: str) -> Iterator[None]:
 
 
 @contextmanager
-def moabb_settings() -> Iterator[None]:
-    """Call MOABB inside this block. Progress bars show; its and MNE's chatter does not."""
+def moabb_settings(cache: Path | None = None) -> Iterator[None]:
+    """Call MOABB inside this block. Progress bars show; its and MNE's chatter does not.
+
+    `cache` takes the place of the folders that MNE's settings name.
+    """
     import mne
     import pooch
 
     settings = {
         # Finding it unset, MOABB writes MNE's config file, which parallel jobs then corrupt.
-        "MNE_DATA": str(cache_folder()),
+        "MNE_DATA": str(cache or cache_folder()),
         # MOABB's default asks a second provider first, even when the cache is full.
         "MOABB_DOWNLOAD_PROVIDER": mne.get_config("MOABB_DOWNLOAD_PROVIDER") or "upstream",
     }
+    if cache is not None:
+        keys = {*mne.get_config(), *os.environ}
+        settings |= dict.fromkeys(fnmatch.filter(keys, "MNE_DATASETS_*_PATH"), str(cache))
     before = {key: os.environ.get(key) for key in settings}
     levels = {log: log.level for log in (logging.getLogger("moabb"), pooch.get_logger())}
     os.environ.update(settings)

@@ -54,7 +54,7 @@ class Folder:
         if all(mats) and not (whole_gdf and any(mat_kind(path) is None for (path,) in mats)):
             return tuple(Session(path) for (path,) in mats)
         if whole_gdf:
-            return tuple(Session(path, self._mat(f"{path.stem}.mat", "labels")) for (path,) in gdfs)
+            return tuple(Session(path, self._labels(path)) for (path,) in gdfs)
         names, found = (gdf_names, gdfs) if any(gdfs) else (mat_names, mats)
         missing = [name for name, paths in zip(names, found, strict=True) if not paths]
         raise FrdwError(self._advice(subject, missing))
@@ -68,6 +68,11 @@ class Folder:
         kinds = {path: mat_kind(path) for path in self._named(name)}
         paths = [path for path in kinds if kinds[path] == kind]
         return tuple(paths or [path for path in kinds if kinds[path] is None])[:1]
+
+    def _labels(self, gdf: Path) -> tuple[Path, ...]:
+        """The label file; else a file of the wrong kind, for the reader to report; or none."""
+        name = f"{gdf.stem}.mat"
+        return self._mat(name, "labels") or self._named(name)[:1]
 
     def _advice(self, subject: str, missing: list[str]) -> str:
         protocol = self.protocol

@@ -10,7 +10,6 @@ from frdw.data.bnci.protocol import N_EOG, SFREQ, Protocol, Run
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError
 
-_TRIAL_START = 768
 _FIRST_CLASS = 769
 _UNKNOWN_CLASS = 783
 _ARTIFACT = 1023
@@ -23,14 +22,16 @@ def read_gdf(path: Path, label_files: Sequence[Path], protocol: Protocol) -> lis
     signal, samples, codes = _read(path, protocol)
     known = (codes >= _FIRST_CLASS) & (codes < _FIRST_CLASS + len(protocol.classes))
     is_cue = known | (codes == _UNKNOWN_CLASS)
-    cues, starts = samples[is_cue], samples[codes == _TRIAL_START]
-    if not len(cues) or len(cues) != len(starts):
+    cues = samples[is_cue]
+    if not len(cues):
         raise FrdwError(
-            f"{path} has {len(starts)} trial starts and {len(cues)} cues, so it is cut short or "
-            "not the competition's file. Download it again."
+            f"{path} has no cues, so it is cut short or not the competition's file. "
+            "Download it again."
         )
     labels = _labels(path, codes[is_cue], label_files, protocol)
     flagged = np.zeros(len(cues), dtype=bool)
+    # A flag stands at its trial's start, give or take a sample.
+    starts = cues - round((protocol.cue_s + 0.1) * SFREQ)
     owners = np.searchsorted(starts, samples[codes == _ARTIFACT], side="right") - 1
     flagged[owners[owners >= 0]] = True
 

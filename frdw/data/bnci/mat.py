@@ -10,6 +10,7 @@ from frdw.dsp.arrays import IntArray
 from frdw.errors import FrdwError
 
 _AGAIN = "Download it again."
+_TRUE_LABELS = "Use the file of that name from the competition's true_labels.zip."
 
 
 def mat_kind(path: Path) -> Literal["signal", "labels"] | None:
@@ -28,7 +29,7 @@ def mat_kind(path: Path) -> Literal["signal", "labels"] | None:
 
 def read_mat(path: Path, protocol: Protocol) -> list[Run]:
     """The runs that have trials, in recorded order."""
-    content = _variable(path, "data", f"a BNCI {protocol.code} signal file")
+    content = _variable(path, "data", f"a BNCI {protocol.code} signal file", _AGAIN)
     try:
         structs = [content] if isinstance(content, dict) else list(content)
         runs = [_run(struct, protocol) for struct in structs if np.size(struct["trial"])]
@@ -44,14 +45,16 @@ def read_mat(path: Path, protocol: Protocol) -> list[Run]:
 
 def read_labels(path: Path, protocol: Protocol) -> IntArray:
     """A label file's classes (n_trials,), as indices into `protocol.classes`."""
-    content = _variable(path, "classlabel", "a label file of the competition")
+    content = _variable(path, "classlabel", "a label file", _TRUE_LABELS)
     try:
         return _labels(content, protocol)
     except (TypeError, ValueError) as error:
-        raise FrdwError(f"{path} is not a label file of this dataset: {error}. {_AGAIN}") from error
+        raise FrdwError(
+            f"{path} is not this dataset's label file: {error}. {_TRUE_LABELS}"
+        ) from error
 
 
-def _variable(path: Path, name: str, expected: str) -> Any:
+def _variable(path: Path, name: str, expected: str, fix: str) -> Any:
     from scipy.io import loadmat
 
     with path.open("rb") as file:
@@ -60,7 +63,7 @@ def _variable(path: Path, name: str, expected: str) -> Any:
         except Exception as error:  # SciPy has no one error for a damaged file
             raise FrdwError(f"{path} is cut short, damaged or not a .mat file. {_AGAIN}") from error
     if name not in content:
-        raise FrdwError(f'{path} is not {expected}: it has no variable "{name}". {_AGAIN}')
+        raise FrdwError(f'{path} is not {expected}: it has no variable "{name}". {fix}')
     return content[name]
 
 
