@@ -2,7 +2,6 @@
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
 from frdw.dsp.arrays import FloatArray
 from frdw.dsp.csp import csp_one_vs_rest, csp_pair
@@ -67,7 +66,7 @@ class CSPTransformer(layers.StackedNetwork):
 
     def forward(self, windows: Tensor) -> Tensor:
         maps = layers.dropout(self.front(self.csp @ windows), self.dropout, self.training)
-        maps = F.elu(self.norm(layers.depthwise(maps, self.depthwise)))
+        maps = self.norm.elu(layers.depthwise(maps, self.depthwise))
         maps = self.blocks(layers.dropout(maps, self.dropout, self.training))
         return self.classifier(maps.mean(-1)).mT.contiguous()
 

@@ -4,13 +4,13 @@ import warnings
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
 from frdw.dsp.timing import at_rate
 from frdw.errors import FrdwError
 from frdw.models.networks import layers
 from frdw.models.networks.front_end import FrontEnd
 from frdw.models.networks.graph import Graph
+from frdw.models.networks.kernels import padded_length
 from frdw.models.networks.stock import braindecode_models
 from frdw.models.task import Task
 
@@ -57,8 +57,8 @@ class EEGNet(layers.StackedNetwork):
                 f"EEGNet needs a window of at least {pool * self.pool} samples at "
                 f"{task.sfreq:g} Hz; got {task.n_times}. Raise `window`."
             )
-        n_pooled = layers.padded_length(task.n_times, taps) // pool
-        n_features = layers.padded_length(n_pooled, second_taps) // self.pool
+        n_pooled = padded_length(task.n_times, taps) // pool
+        n_features = padded_length(n_pooled, second_taps) // self.pool
 
         init, maps = layers.Initializer(members, seed), f1 * depth
         self.front = FrontEnd(init, task.n_signals, f1, depth, taps, pool)
@@ -71,7 +71,7 @@ class EEGNet(layers.StackedNetwork):
     def forward(self, windows: Tensor) -> Tensor:
         maps = layers.dropout(self.front(windows), self.dropout, self.training)
         maps = layers.depthwise(maps, self.depthwise)
-        maps = F.elu(self.norm(self.pointwise.bmm(maps.flatten(2)))).view(maps.shape)
+        maps = self.norm.elu(self.pointwise.bmm(maps.flatten(2))).view(maps.shape)
         maps = maps @ layers.pooling_matrix(maps.shape[-1], self.pool, maps)
         features = layers.dropout(maps, self.dropout, self.training).transpose(1, 2).flatten(2)
         return torch.baddbmm(self.classifier_bias[:, None], features, self.classifier.mT)

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from frdw.models.networks.graph import Graph
+from frdw.models.networks.kernels import Attention
 from frdw.models.networks.layers import Initializer, dropout
 
 WIDTH = 16
@@ -76,9 +77,9 @@ class EncoderBlock(nn.Module):
 
     def _attend(self, projected: Tensor, batch: int, n_tokens: int) -> Tensor:
         heads = projected.view(-1, 3, HEADS, HEAD_WIDTH, batch, n_tokens).permute(1, 0, 2, 4, 3, 5)
-        queries, keys, values = heads.reshape(3, -1, HEAD_WIDTH, n_tokens)
-        weights = (queries.mT / math.sqrt(HEAD_WIDTH)).bmm(keys).softmax(-1)
-        mixed = values.bmm(self._drop(weights).mT).view(-1, HEADS, batch, HEAD_WIDTH, n_tokens)
+        rate = self.rate if self.training else 0
+        mixed = Attention.apply(heads.reshape(3, -1, HEAD_WIDTH, n_tokens), rate)
+        mixed = mixed.view(-1, HEADS, batch, HEAD_WIDTH, n_tokens)
         return mixed.transpose(2, 3).reshape(-1, WIDTH, batch * n_tokens)
 
     def _drop(self, values: Tensor) -> Tensor:

@@ -8,16 +8,11 @@ belong to maps that are then never computed, but they follow from the input's la
 import math
 
 import torch
-from scipy.fft import next_fast_len
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from frdw.models.networks.layers import (
-    BatchNorm,
-    Initializer,
-    padded_length,
-    pooling_matrix,
-)
+from frdw.models.networks.kernels import MixAndFilter, elu, padded_length
+from frdw.models.networks.layers import BatchNorm, Initializer, pooling_matrix
 
 MAX_NORM = 1.0
 
@@ -49,20 +44,11 @@ class FrontEnd(nn.Module):
         self.spatial_norm = BatchNorm(init, maps)
 
     def forward(self, signals: Tensor) -> Tensor:
-        if not self.training:
-            spatial, kernels, shift = self.folded()
-            maps = self._convolve(signals, spatial, kernels) + shift[..., None, None]
-        else:
-            mean, covariance = lagged_moments(signals.detach(), self.taps)
-            mean = self.temporal @ mean
-            var = ((self.temporal @ covariance) * self.temporal).sum(-1).clamp_min(0)
-            n_out = padded_length(signals.shape[-1], self.taps)
-            self.temporal_norm.track(mean, var, signals.shape[:2].numel() * n_out)
-            spatial, kernels, offset = self._linear(*self.temporal_norm.affine(mean, var))
-            maps = self.spatial_norm(
-                self._convolve(signals, spatial, kernels) + offset[..., None, None]
-            )
-        return F.elu_(maps) @ pooling_matrix(maps.shape[-1], self.pool, maps)
+        spatial, kernels, shift = self._fit_first_norm(signals) if self.training else self.folded()
+        maps = MixAndFilter.apply(signals, spatial.flatten(0, 1), kernels.flatten(0, 1))
+        maps = maps.unflatten(0, shift.shape) + shift[..., None, None]
+        maps = self.spatial_norm.elu(maps) if self.training else elu(maps)
+        return maps @ pooling_matrix(maps.shape[-1], self.pool, maps)
 
     def folded(self) -> tuple[Tensor, Tensor, Tensor]:
         """Spatial filters, kernels and shifts, each (members, maps, ...), with both norms in."""
@@ -76,12 +62,11 @@ class FrontEnd(nn.Module):
         kernels = (self.temporal * scale[..., None]).repeat_interleave(self.depth, 1)
         return spatial, kernels, shift.repeat_interleave(self.depth, 1) * spatial.sum(-1)
 
-    def _convolve(self, signals: Tensor, spatial: Tensor, kernels: Tensor) -> Tensor:
-        n_times, pad = signals.shape[-1], self.taps // 2
-        n_fft = next_fast_len(max(n_times + pad + 1, self.taps), real=True)
-        spectra = torch.view_as_real(torch.fft.rfft(signals.transpose(0, 1), n_fft)).contiguous()
-        mixed = (spatial @ spectra.flatten(1)).unflatten(-1, spectra.shape[1:])
-        centred = F.pad(kernels, (0, n_fft - self.taps)).roll(-pad, -1)
-        response = torch.fft.rfft(centred).conj()[:, :, None]
-        maps = torch.fft.irfft(torch.view_as_complex(mixed) * response, n_fft)
-        return maps[..., : padded_length(n_times, self.taps)]
+    def _fit_first_norm(self, signals: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """`_linear` under this batch's statistics, which the running ones then follow."""
+        lag_mean, lag_covariance = lagged_moments(signals, self.taps)
+        mean = self.temporal @ lag_mean
+        var = ((self.temporal @ lag_covariance) * self.temporal).sum(-1).clamp_min(0)
+        n_out = padded_length(signals.shape[-1], self.taps)
+        self.temporal_norm.track(mean, var, signals.shape[:2].numel() * n_out)
+        return self._linear(*self.temporal_norm.affine(mean, var))

@@ -12,7 +12,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from frdw.errors import FrdwError
+from frdw.models.networks.allocator import keep_freed_memory
 from frdw.models.networks.base import Network
+from frdw.models.networks.kernels import NormElu, elu, keep_mask, padded_length
 
 MOMENTUM = 0.1
 EPS = 1e-3  # braindecode's, for EEGNet
@@ -59,6 +61,10 @@ class StackedNetwork(Network):
 
     shared: Sequence[str] = ()
 
+    def __init__(self) -> None:
+        super().__init__()
+        keep_freed_memory()
+
     def member_state(self, member: int) -> dict[str, Tensor]:
         state = self.state_dict()
         return {name: state[name][member].clone() for name in state if name not in self.shared}
@@ -82,17 +88,15 @@ class BatchNorm(nn.Module):
         self.register_buffer("running_mean", torch.zeros(init.members, maps))
         self.register_buffer("running_var", torch.ones(init.members, maps))
 
-    def forward(self, maps: Tensor) -> Tensor:
-        return F.batch_norm(
-            maps.reshape(1, self.weight.numel(), -1),
-            self.running_mean.view(-1),
-            self.running_var.view(-1),
-            self.weight.view(-1),
-            self.bias.view(-1),
-            self.training,
-            MOMENTUM,
-            EPS,
-        ).view(maps.shape)
+    def elu(self, maps: Tensor) -> Tensor:
+        """Normalise, then apply ELU."""
+        rows = maps.reshape(self.weight.numel(), -1)
+        if not self.training:
+            scale, shift = self.folded()
+            return elu((rows * scale.view(-1, 1)).add_(shift.view(-1, 1))).view(maps.shape)
+        rows, mean, var = NormElu.apply(rows, self.weight.view(-1), self.bias.view(-1), EPS)
+        self.track(mean.view_as(self.bias), var.view_as(self.bias), rows.shape[1])
+        return rows.view(maps.shape)
 
     @torch.no_grad()
     def track(self, mean: Tensor, var: Tensor, count: int) -> None:
@@ -111,28 +115,15 @@ class BatchNorm(nn.Module):
 
 
 def dropout(values: Tensor, rate: float, training: bool) -> Tensor:
-    """Dropout that spends one random byte on a value, where the rate is a multiple of 1/256.
-
-    On the CPU, drawing torch's own masks costs more than the layers between them.
-    """
     if not training or rate == 0:
         return values
-    if values.device.type != "cpu" or (rate * 256) % 1:
-        return F.dropout(values, rate)
-    words = torch.empty(-(-values.numel() // 8), dtype=torch.int64).random_(-(2**63), None)
-    keep = words.view(torch.uint8)[: values.numel()].ge_(int(rate * 256))
-    return values * keep.to(values.dtype).mul_(1 / (1 - rate)).view(values.shape)
+    return values * keep_mask(values, rate).mul_(1 / (1 - rate))
 
 
 def pooling_matrix(n_times: int, size: int, like: Tensor) -> Tensor:
     """Average pooling as a matrix (n_times, n_times // size); a remainder is dropped."""
     bins = torch.arange(n_times, device=like.device) // size
     return (bins[:, None] == torch.arange(n_times // size, device=like.device)).to(like) / size
-
-
-def padded_length(n_times: int, taps: int) -> int:
-    """The length after a convolution padded by taps // 2: an even kernel adds one sample."""
-    return n_times + 1 - taps % 2
 
 
 def depthwise(maps: Tensor, kernels: Tensor) -> Tensor:

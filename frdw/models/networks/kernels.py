@@ -1,0 +1,152 @@
+"""Operations with hand-written gradients, each standing in for one that torch runs slowly on a CPU.
+
+They are made of ordinary tensor operations, so they run on any device.
+"""
+
+import math
+from typing import Any
+
+import torch
+from scipy.fft import next_fast_len
+from torch import Tensor
+from torch.autograd import Function
+from torch.autograd.function import once_differentiable
+from torch.nn import functional as F
+
+LOG2_E = math.log2(math.e)  # exp2 is vectorised where exp and expm1 may not be
+
+
+def padded_length(n_times: int, taps: int) -> int:
+    """The length after a convolution padded by taps // 2: an even kernel adds one sample."""
+    return n_times + 1 - taps % 2
+
+
+def keep_mask(like: Tensor, rate: float) -> Tensor:
+    """Zeros with probability `rate`, else ones, from the fewest random bits that give that rate."""
+    bits = next((bits for bits in (1, 2, 4, 8) if (rate * 2**bits) % 1 == 0), None)
+    if bits is None or like.device.type != "cpu":
+        return torch.rand_like(like).ge_(rate)
+    words = torch.empty(-(-like.numel() * bits // 64), dtype=torch.int64).random_(-(2**63), None)
+    # Shifting whole words brings each field in turn to the bottom of a byte.
+    fields = (words >> torch.arange(0, 8, bits)[:, None]).view(torch.uint8)
+    keep = fields.bitwise_and_(2**bits - 1).ge_(int(rate * 2**bits))
+    return keep.view(-1)[: like.numel()].to(like.dtype).view(like.shape)
+
+
+def _elu_and_slope(values: Tensor) -> tuple[Tensor, Tensor]:
+    slope = values.clamp_max(0).mul_(LOG2_E).exp2_()
+    return (slope - 1).clamp_min_(values), slope
+
+
+def elu(values: Tensor) -> Tensor:
+    return F.elu(values) if values.requires_grad else _elu_and_slope(values)[0]
+
+
+class NormElu(Function):
+    """Training-mode batch norm of each row of (maps, n), then ELU. Also gives mean and variance."""
+
+    @staticmethod
+    def forward(ctx: Any, rows: Tensor, weight: Tensor, bias: Tensor, eps: float) -> Any:
+        mean = rows.mean(1)
+        centred = rows - mean[:, None]
+        var = torch.linalg.vector_norm(centred, dim=1).square_().div_(rows.shape[1])
+        inverse_std = (var + eps).rsqrt_()
+        normed = centred.mul_((weight * inverse_std)[:, None]).add_(bias[:, None])
+        result, slope = _elu_and_slope(normed)
+        ctx.save_for_backward(rows, weight, mean, inverse_std, slope)
+        ctx.eps = eps
+        ctx.mark_non_differentiable(mean, var)
+        return result, mean, var
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor, *_: Tensor) -> Any:
+        rows, weight, mean, inverse_std, slope = ctx.saved_tensors
+        d_rows, d_weight, d_bias = torch.ops.aten.native_batch_norm_backward(
+            (grad * slope)[None],
+            rows[None],
+            weight,
+            None,
+            None,
+            mean,
+            inverse_std,
+            True,
+            ctx.eps,
+            [True] * 3,
+        )
+        return d_rows[0], d_weight, d_bias, None
+
+
+class MixAndFilter(Function):
+    """Mix (batch, signals, time) by (maps, signals), then correlate each map with its own kernel.
+
+    Gives (maps, batch, time), padded as by `padded_length`. Works on spectra.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, signals: Tensor, spatial: Tensor, kernels: Tensor) -> Tensor:
+        n_times, taps = signals.shape[-1], kernels.shape[-1]
+        # Long enough that whatever wraps around is padding.
+        n_fft = 16 * next_fast_len(-(-max(n_times + taps // 2 + 1, taps) // 16), real=True)
+        spectra = torch.view_as_real(torch.fft.rfft(signals.transpose(0, 1), n_fft)).contiguous()
+        mixed = torch.view_as_complex(
+            (spatial @ spectra.flatten(1)).unflatten(1, spectra.shape[1:])
+        )
+        response = torch.fft.rfft(F.pad(kernels, (0, n_fft - taps)).roll(-(taps // 2), -1))[:, None]
+        ctx.save_for_backward(spectra, mixed, response, spatial)
+        ctx.sizes = n_times, taps, n_fft
+        maps = torch.fft.irfft(mixed * response.conj_physical(), n_fft)
+        return maps[..., : padded_length(n_times, taps)].contiguous()
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> Any:
+        spectra, mixed, response, spatial = ctx.saved_tensors
+        n_times, taps, n_fft = ctx.sizes
+        d_maps = torch.fft.rfft(grad, n_fft)
+        d_mixed = torch.view_as_real(d_maps * response)
+        cross = torch.view_as_real(d_maps.conj_physical_().mul_(mixed)).sum(1)
+        d_kernels = torch.fft.irfft(torch.view_as_complex(cross), n_fft).roll(taps // 2, -1)
+        # Parseval: every bin but the first and the last stands for two.
+        weights = spectra.new_full(spectra.shape[2:], 2 / n_fft)
+        weights[0] = weights[-1] = 1 / n_fft
+        d_spatial = d_mixed.flatten(1) @ (spectra * weights).flatten(1).T
+        d_signals = None
+        if ctx.needs_input_grad[0]:
+            d_spectra = torch.view_as_complex(torch.tensordot(spatial.T, d_mixed, 1))
+            d_signals = torch.fft.irfft(d_spectra, n_fft)[..., :n_times].transpose(0, 1)
+        return d_signals, d_spatial, d_kernels[:, :taps]
+
+
+class Attention(Function):
+    """Scaled dot-product attention with dropout on its weights.
+
+    From queries, keys and values stacked as (3, heads, width, tokens) to (heads, width, tokens).
+    The softmax's divisor and dropout's scale are applied to the small result, not to the weights.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, stacked: Tensor, rate: float) -> Tensor:
+        queries, keys, values = stacked
+        scores = keys.mT.bmm(queries * (LOG2_E / math.sqrt(queries.shape[1])))
+        # The floor keeps clear of subnormal numbers, which are slow.
+        weights = scores.sub_(scores.amax(1, keepdim=True)).clamp_min_(-64).exp2_()
+        total = weights.sum(1, keepdim=True)
+        kept = keep_mask(weights, rate).mul_(weights) if rate else weights
+        result = values.bmm(kept).div_(total * (1 - rate))
+        ctx.save_for_backward(stacked, weights, kept, total, result)
+        ctx.rate = rate
+        return result
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> Any:
+        (queries, keys, values), weights, kept, total, result = ctx.saved_tensors
+        d_product = grad / (total * (1 - ctx.rate))
+        d_total = (grad * result).sum(1, keepdim=True).div_(total)
+        d_scores = values.mT.bmm(d_product).mul_(kept).addcmul_(weights, d_total, value=-1)
+        d_stacked = torch.stack(
+            [keys.bmm(d_scores), queries.bmm(d_scores.mT), d_product.bmm(kept.mT)]
+        )
+        d_stacked[:2] /= math.sqrt(queries.shape[1])
+        return d_stacked, None
