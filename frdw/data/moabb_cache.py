@@ -60,16 +60,18 @@ def moabb_settings(cache: Path | None = None) -> Iterator[None]:
         keys = {*mne.get_config(), *os.environ}
         settings |= dict.fromkeys(fnmatch.filter(keys, "MNE_DATASETS_*_PATH"), str(cache))
     before = {key: os.environ.get(key) for key in settings}
-    levels = {log: log.level for log in (logging.getLogger("moabb"), pooch.get_logger())}
+    # pooch's logger stands outside the logging tree, so `logging.disable` may not reach it.
+    downloads = pooch.get_logger()
+    level, disabled = downloads.level, logging.root.manager.disable
     os.environ.update(settings)
     try:
-        for log in levels:
-            log.setLevel(logging.ERROR)
+        downloads.setLevel(logging.ERROR)
+        logging.disable(max(disabled, logging.WARNING))
         with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
             yield
     finally:
-        for log, level in levels.items():
-            log.setLevel(level)
+        downloads.setLevel(level)
+        logging.disable(disabled)
         for key, value in before.items():
             if value is None:
                 os.environ.pop(key, None)

@@ -30,9 +30,8 @@ def open_dataset(name: str, options: Mapping[str, Any], events: Collection[str] 
                 f'{kind.__name__} has no option "{unknown[0]}". '
                 f"dataset.options takes: {', '.join(known) or 'nothing'}."
             )
-        seed = {"seed": 0} if "seed" in known else {}
         try:
-            dataset = kind(**{**seed, **options})
+            dataset = kind(**{**_defaults(known, options), **options})
         except Exception as error:  # each class checks its arguments in its own way
             raise FrdwError(
                 f"MOABB cannot set up {kind.__name__}: {failure_cause(error)}. "
@@ -82,6 +81,12 @@ def _find(name: str) -> Any:
     close = difflib.get_close_matches(_plain(name), kinds, n=3)
     hint = f"Did you mean {' or '.join(kinds[key].__name__ for key in close)}? " if close else ""
     raise FrdwError(f'MOABB has no dataset "{name}". {hint}{_LIST}')
+
+
+def _defaults(known: Collection[str], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Left to itself, the fake dataset is unseeded, and each of its trials overlaps the next."""
+    defaults = {"seed": 0, "n_events": int(np.min(options.get("duration", 120))) // 4}
+    return {key: value for key, value in defaults.items() if key in known}
 
 
 def _plain(name: str) -> str:

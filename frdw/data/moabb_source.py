@@ -18,8 +18,6 @@ from frdw.dsp.arrays import IntArray
 from frdw.errors import FrdwError
 from frdw.storage import digest
 
-_VERSION = 1  # raise it when reading or splitting changes, or cached trials outlive it
-
 
 @dataclass(frozen=True)
 class _Summary:
@@ -48,6 +46,10 @@ class Moabb(Source):
     options: dict[str, Any] | None = None
     cue_s: Annotated[float, Field(allow_inf_nan=False)] | None = None
     test_share: Annotated[float, Field(gt=0, lt=1)] = 0.3
+
+    def __post_init__(self) -> None:
+        if not self.name:
+            raise FrdwError("dataset=moabb needs a dataset's name, as in dataset.name=PhysionetMI.")
 
     def subjects(self) -> tuple[str, ...]:
         names = tuple(self._ids)
@@ -80,7 +82,7 @@ class Moabb(Source):
 
     def fingerprint(self, subject: str) -> str:
         settings = (self._ch_names(subject), self._available_s(), self.test_share)
-        return digest("moabb", _VERSION, self._summary(subject).content, settings)
+        return digest("moabb", self._summary(subject).content, settings)
 
     def load(self, subject: str) -> Recordings:
         runs = self._runs(subject)
@@ -188,7 +190,7 @@ class Moabb(Source):
         for session, run, raw in runs:
             content.update(repr((session, run, raw.n_times)).encode())
             for array in (self._signal(raw, ch_names), *self._trials(raw)):
-                content.update(np.ascontiguousarray(array))
+                content.update(array.tobytes())
         return _Summary(ch_names, rates[0], content.hexdigest())
 
     def _ch_names(self, subject: str) -> tuple[str, ...]:

@@ -11,7 +11,6 @@ from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError
 from frdw.storage import digest
 
-_VERSION = 1  # raise it when the generator changes, or cached trials outlive it
 _CLASSES = ("left_hand", "right_hand", "feet", "tongue")
 _CHANNELS = ("C3", "C4", "Cz", "FC3", "FC4", "CP3", "CP4", "Pz")
 _TRIALS_PER_RUN = 40
@@ -65,7 +64,7 @@ class Synthetic(Source):
 
     def fingerprint(self, subject: str) -> str:
         sizes = (self.n_channels, self.n_classes, self.n_train, self.n_test, float(self.sfreq))
-        return digest("synthetic", _VERSION, subject, self.seed, sizes)
+        return digest("synthetic", subject, self.seed, sizes)
 
     def load(self, subject: str) -> Recordings:
         # A stream each, so that the size of one side leaves the other as it was.

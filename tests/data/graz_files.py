@@ -26,7 +26,7 @@ def make_run(seed, n_per_class, letter="A"):
     starts = 250 + np.arange(len(labels)) * (cue + 1150) + rng.integers(0, 20, len(labels))
     samples = rng.normal(0, 5, (500 + len(labels) * (cue + 1150), n_eeg + 3))
     for start, label in zip(starts, labels, strict=True):
-        samples[start + cue : start + cue + 1000, label - 1] += 15 * np.sin(np.arange(1000) * 0.3)
+        samples[start + cue : start + cue + 1000, label - 1] += 5 * np.sin(np.arange(1000) * 0.3)
     return GrazRun(samples, starts, labels, np.arange(len(labels)) % 5 == 1)
 
 

@@ -13,8 +13,6 @@ from frdw.data.source import Layout, Recording, Recordings, Source
 from frdw.errors import FrdwError
 from frdw.storage import digest, file_digest
 
-_VERSION = 1  # raise it when the readers change, or cached trials outlive them
-
 
 @dataclass(frozen=True, kw_only=True)
 class Bnci(Source):
@@ -49,7 +47,7 @@ class Bnci(Source):
             for session in self._sessions(subject)
             for path in (session.path, *session.labels)
         ]
-        return digest(self.protocol.code, _VERSION, self.n_classes, self.drop_artifacts, files)
+        return digest(self.protocol.code, self.n_classes, self.drop_artifacts, files)
 
     def load(self, subject: str) -> Recordings:
         train: list[Recording] = []
@@ -64,8 +62,8 @@ class Bnci(Source):
                 if keep.any():
                     side = test if session.is_test else train
                     side.append(Recording(run.signal, run.cues[keep], run.labels[keep]))
-        notes = (f"Dropped {n_dropped} trials flagged as artifacts.",) if n_dropped else ()
-        return Recordings(tuple(train), tuple(test), notes)
+        note = f"Subject {subject}: dropped {n_dropped} trials flagged as artifacts."
+        return Recordings(tuple(train), tuple(test), (note,) if n_dropped else ())
 
     def _sessions(self, subject: str) -> tuple[Session, ...]:
         if subject not in SUBJECTS:

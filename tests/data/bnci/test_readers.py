@@ -138,7 +138,7 @@ def test_flagged_trials_are_dropped_on_request(tmp_path, write):
     recordings = mi1(write(tmp_path), drop_artifacts=True).load("1")
     for recording, run in zip(recordings.test, TEST[1:], strict=True):
         assert_array_equal(recording.cues, run.starts[~run.flags] + 500)
-    assert recordings.notes == ("Dropped 4 trials flagged as artifacts.",)
+    assert recordings.notes == ("Subject 1: dropped 4 trials flagged as artifacts.",)
 
 
 def test_the_fingerprint_follows_content_and_settings_but_not_the_place(tmp_path):
