@@ -12,6 +12,19 @@ OPSET = 20  # the first with Gelu
 IR_VERSION = 9
 
 
+def signature(task: Task, any_length: bool) -> tuple[list[Any], list[Any]]:
+    """The inputs and outputs that every network's graph has."""
+    windows: list[str | int] = ["batch", task.n_signals, "time" if any_length else task.n_times]
+    return (
+        [helper.make_tensor_value_info("windows", TensorProto.FLOAT, windows)],
+        [
+            helper.make_tensor_value_info(
+                "probabilities", TensorProto.FLOAT, ["batch", task.n_classes]
+            )
+        ],
+    )
+
+
 class Graph:
     """A graph under construction. Values go by name; tensors and lists become constants."""
 
@@ -47,18 +60,7 @@ class Graph:
         """The serialised graph, given logits (batch, members, 1, n_classes)."""
         mean = self.op("ReduceMean", self.op("Softmax", logits, axis=-1), [1, 2], keepdims=0)
         nodes = [*self._nodes, helper.make_node("Identity", [mean], ["probabilities"])]
-        shape: list[str | int] = ["batch", task.n_signals, "time" if any_length else task.n_times]
-        graph = helper.make_graph(
-            nodes,
-            "frdw",
-            [helper.make_tensor_value_info("windows", TensorProto.FLOAT, shape)],
-            [
-                helper.make_tensor_value_info(
-                    "probabilities", TensorProto.FLOAT, ["batch", task.n_classes]
-                )
-            ],
-            self._constants,
-        )
+        graph = helper.make_graph(nodes, "frdw", *signature(task, any_length), self._constants)
         opsets = [helper.make_opsetid("", OPSET)]
         model = helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION)
         return model.SerializeToString()

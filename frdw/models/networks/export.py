@@ -1,0 +1,112 @@
+"""Torch models as one ONNX graph.
+
+torch's exporter takes seconds, so it sees each architecture once. Any ensemble of that architecture
+is then copies of this template, each with a member's weights put in.
+"""
+
+import contextlib
+import io
+import logging
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import onnx
+import torch
+from onnx import TensorProto, compose, helper, numpy_helper
+from torch import Tensor, nn
+
+from frdw.models.networks.graph import OPSET, signature
+from frdw.models.task import Task
+from frdw.online.predictors import OnnxPredictor
+
+_TOLERANCE = 1e-3
+
+
+class _OneWindow(nn.Module):
+    def __init__(self, model: nn.Module) -> None:
+        super().__init__()
+        self.model = model
+
+    def forward(self, window: Tensor) -> Tensor:
+        return self.model(window[None]).flatten().softmax(0)
+
+
+class Template:
+    """The graph of a model on the CPU, for one window: not every model exports for any batch."""
+
+    def __init__(self, model: nn.Module, task: Task) -> None:
+        self._task = task
+        with _silence():
+            program = torch.onnx.export(
+                _OneWindow(model).eval(),
+                (torch.zeros(task.n_signals, task.n_times),),
+                dynamo=True,
+                verbose=False,
+                optimize=False,  # it would fold the weights into one another
+                opset_version=OPSET,
+                input_names=["window"],
+                output_names=["member"],
+            )
+        assert program is not None
+        self._proto = program.model_proto
+        for node in self._proto.graph.node:
+            del node.metadata_props[:]  # stack traces, with the paths of the user's machine
+
+    def fill(self, states: Sequence[dict[str, Tensor]]) -> bytes:
+        """The mean probabilities of models with these state dicts, for a batch of any size."""
+        members = [self._member(state, f"{i}/") for i, state in enumerate(states)]
+        nodes = [node for member in members for node in member.node]
+        nodes.append(helper.make_node("Mean", [m.output[0].name for m in members], ["mean"]))
+        body = helper.make_graph(
+            nodes,
+            "one_window",
+            self._proto.graph.input,
+            [helper.make_tensor_value_info("mean", TensorProto.FLOAT, [self._task.n_classes])],
+            [constant for member in members for constant in member.initializer],
+        )
+        scan = helper.make_node(
+            "Scan", ["windows"], ["probabilities"], body=body, num_scan_inputs=1
+        )
+        return helper.make_model(
+            helper.make_graph([scan], "frdw", *signature(self._task, any_length=False)),
+            opset_imports=self._proto.opset_import,
+            ir_version=self._proto.ir_version,
+            functions=self._proto.functions,
+        ).SerializeToString()
+
+    @torch.no_grad()
+    def matches(self, model: nn.Module) -> bool:
+        """Whether the template, given this model's weights, computes what the model does."""
+        predictor = OnnxPredictor(np.frombuffer(self.fill([model.state_dict()]), dtype=np.uint8))
+        shape = 2, self._task.n_signals, self._task.n_times
+        windows = torch.randn(shape, generator=torch.Generator().manual_seed(0))
+        with _silence():
+            expected = model.eval()(windows).softmax(-1).numpy()
+        return np.allclose(predictor(windows.numpy(), shape[-1]), expected, atol=_TOLERANCE)
+
+    def _member(self, state: dict[str, Tensor], prefix: str) -> onnx.GraphProto:
+        graph = onnx.GraphProto()
+        graph.CopyFrom(self._proto.graph)
+        for constant in graph.initializer:
+            tensor = state.get(constant.name.removeprefix("model."))
+            if tensor is not None:
+                constant.CopyFrom(numpy_helper.from_array(tensor.cpu().numpy(), constant.name))
+        compose.add_prefix_graph(graph, prefix, inplace=True)
+        graph.node.insert(0, helper.make_node("Identity", ["window"], [graph.input[0].name]))
+        return graph
+
+
+@contextlib.contextmanager
+def _silence() -> Iterator[None]:
+    level, sink = logging.root.manager.disable, io.StringIO()
+    logging.disable()
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            contextlib.redirect_stdout(sink),
+            contextlib.redirect_stderr(sink),
+        ):
+            yield
+    finally:
+        logging.disable(level)
