@@ -1,0 +1,1 @@
+"""What `python -m frdw.bench` measures. docs/performance.md describes each row."""

@@ -1,0 +1,65 @@
+"""The rows of the benchmark and their targets. Reading this imports nothing slow."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Shape:
+    n_channels: int
+    n_times: int
+    n_classes: int
+
+    def __str__(self) -> str:
+        return f"{self.n_channels} x {self.n_times}"
+
+
+SHAPES = (Shape(22, 100, 4), Shape(3, 150, 2))  # targets are for the first
+
+
+@dataclass(frozen=True)
+class Target:
+    """A bound on `speedup` (baseline / ours), `cost` (ours / baseline) or our own `median`."""
+
+    measure: str
+    bound: float
+
+
+@dataclass(frozen=True)
+class Row:
+    what: str
+    baseline: str | None
+    target: Target
+    unit: str = "ms"
+    on_gpu: bool = False  # the decoder always runs on the CPU
+    whole_runs: bool = False  # of frdw.train: slow, so measured only when asked for
+
+
+ROWS = {
+    "step": Row("EEGNet training step", "stock braindecode", Target("speedup", 4), on_gpu=True),
+    "step_ensemble": Row(
+        "the same with 11 members, per member",
+        "11 stock models in turn",
+        Target("speedup", 6),
+        on_gpu=True,
+    ),
+    "update_eegnet": Row(
+        "online update, 11 EEGNets", "SciPy, 11 stock models", Target("speedup", 8)
+    ),
+    "update_csp_transformer": Row(
+        "online update, 11 CSP+Transformers", "SciPy, 11 plain torch models", Target("speedup", 4)
+    ),
+    "update_csp_svm": Row("online update, CSP+SVM", "SciPy, scikit-learn", Target("speedup", 8)),
+    "simulation": Row(
+        "simulating 288 trials, 11 EEGNets",
+        "the stock update, trial by trial",
+        Target("speedup", 20),
+        on_gpu=True,
+    ),
+    "fit": Row("Trainer.fit, EEGNet", "a bare PyTorch loop", Target("cost", 1.25), on_gpu=True),
+    "startup": Row("frdw.train answers", None, Target("median", 2), "s", whole_runs=True),
+    "memory": Row("peak memory, MI1-sized LOSO", None, Target("median", 3), "GB", whole_runs=True),
+    "scaling": Row(
+        "ten times the trials", "a tenth of them", Target("cost", 12), "s", whole_runs=True
+    ),
+}
+DEFAULT_ROWS = tuple(name for name, row in ROWS.items() if not row.whole_runs)

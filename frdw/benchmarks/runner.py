@@ -1,0 +1,106 @@
+"""Running the chosen rows at each shape and on each device."""
+
+import os
+import platform
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from frdw import __version__
+from frdw.benchmarks import online, training, whole_runs
+from frdw.benchmarks.catalogue import ROWS, SHAPES
+from frdw.benchmarks.results import Result, Spread, judge
+from frdw.benchmarks.timing import Samples
+from frdw.benchmarks.workload import Workload
+from frdw.errors import FrdwError
+from frdw.run.trainers import quiet_libraries
+
+FORMAT = 1
+# Between the two sides' probabilities. A GPU's reduced-precision convolutions need this much.
+TOLERANCE = 1e-3
+
+_MEASURES: dict[str, Callable[[Workload, str], Iterator[Samples]]] = {
+    measure.__name__: measure
+    for measure in (
+        *(training.step, training.step_ensemble, training.fit),
+        *(online.update_eegnet, online.update_csp_transformer, online.update_csp_svm),
+        *(online.simulation, whole_runs.startup, whole_runs.memory, whole_runs.scaling),
+    )
+}
+
+
+def run(names: Sequence[str], quick: bool) -> Iterator[Result]:
+    loads = [Workload(shape, quick) for shape in SHAPES]
+    with quiet_libraries(threads=1):
+        for name in names:
+            row = ROWS[name]
+            for load in loads[:1] if row.whole_runs else loads:
+                for device in ["cpu", *(_gpus() if row.on_gpu else [])]:
+                    print(f"Measuring {name} at {load.shape} on {device}", file=sys.stderr)
+                    torch.manual_seed(0)
+                    for samples in _MEASURES[name](load, device):
+                        yield _result(name, load, device, samples)
+
+
+def record(results: list[Result], quick: bool) -> dict[str, Any]:
+    """What is written as JSON."""
+    packages = ("torch", "lightning", "onnxruntime", "braindecode", "scipy", "scikit-learn")
+    return {
+        "format": FORMAT,
+        "quick": quick,
+        "machine": {
+            "processor": _processor(),
+            "cores": os.cpu_count(),
+            "gpu": torch.cuda.get_device_name()
+            if _gpus() == ["cuda"]
+            else next(iter(_gpus()), None),
+            "system": f"{platform.system()} {platform.machine()}",
+        },
+        "versions": {"frdw": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in packages},
+        "results": [asdict(result) for result in results],
+    }
+
+
+def _result(name: str, load: Workload, device: str, samples: Samples) -> Result:
+    if samples.difference is not None and not samples.difference <= TOLERANCE:
+        raise FrdwError(
+            f"In {name}, our probabilities differ from the baseline's by {samples.difference:.2g}, "
+            "so its times mean nothing. Please report this as a bug."
+        )
+    row, ours = ROWS[name], Spread.of(samples.ours)
+    baseline = Spread.of(samples.baseline) if samples.baseline else None
+    ratio, met = judge(row.target, ours, baseline)
+    held = load.shape == SHAPES[0] and device == "cpu" and not load.quick
+    return Result(
+        row=name,
+        case=samples.case,
+        shape=str(load.shape),
+        device=device,
+        unit=row.unit,
+        ours=ours,
+        baseline=baseline,
+        ratio=ratio,
+        target=row.target if held else None,
+        met=met if held else None,
+        difference=samples.difference,
+    )
+
+
+def _gpus() -> list[str]:
+    if torch.cuda.is_available():
+        return ["cuda"]
+    return ["mps"] if torch.backends.mps.is_available() else []
+
+
+def _processor() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    for line in cpuinfo.read_text().splitlines() if cpuinfo.exists() else ():
+        if line.startswith("model name"):
+            return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
