@@ -73,7 +73,7 @@ def check_declared_rate(measured: float, declared: float) -> None:
 
 
 def lost_by_counter(counter: FloatArray) -> IntArray | None:
-    """Samples lost after each but the last, by a counter that may wrap; None if it is no counter."""
+    """Samples lost after each but the last, by a counter that may wrap; None if it is none."""
     if len(counter) < 3 or not (np.abs(counter) < 2**53).all() or (counter % 1).any():
         return None
     steps = np.diff(counter).astype(np.int64)
@@ -106,7 +106,7 @@ def lost_by_clock(times: FloatArray, sfreq: float, known: IntArray | None = None
 
 
 def open_gaps(values: FloatArray, lost: IntArray, sfreq: float) -> tuple[FloatArray, IntArray]:
-    """Put NaN for the lost samples into (n_channels, n_times). Also gives each sample's new place."""
+    """Put NaN for lost samples into (n_channels, n_times). Also gives each sample's new place."""
     places = np.r_[0, np.cumsum(1 + np.minimum(lost, round(_LONGEST_GAP_S * sfreq)))]
     n_times = int(places[-1]) + 1
     if n_times == values.shape[1]:

@@ -7,7 +7,7 @@ from frdw.dsp.arrays import FloatArray
 
 
 class UnreadableError(Exception):
-    """A fault of the file being read. The message continues a sentence that starts with its name."""
+    """A fault of the file being read. The message goes on from the file's name."""
 
 
 @dataclass(frozen=True)

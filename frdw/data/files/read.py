@@ -85,7 +85,7 @@ def _finish(path: Path, parsed: Parsed, options: ReadOptions) -> EegFile:
     for channel in signal:
         channel[np.isinf(channel)] = np.nan
     signal[:, _frozen(signal, round(_FROZEN_S * parsed.sfreq))] = np.nan
-    if lost := _count_lost(signal):
+    if lost := int(lost_samples(signal).sum()):
         parsed.notes.append(
             f"{lost:,} samples ({lost / parsed.sfreq:.3g} s) are missing. "
             "Trials that touch them are dropped."
@@ -132,10 +132,11 @@ def _frozen(signal: FloatArray, min_samples: int) -> BoolArray:
     return frozen
 
 
-def _count_lost(signal: FloatArray) -> int:
+def lost_samples(signal: FloatArray) -> BoolArray:
+    """Where any channel is missing, but for mostly empty ones: training drops those as flat."""
     lost = np.zeros(signal.shape[1], bool)
-    for channel in signal:
-        missing = np.isnan(channel)
-        if not missing.all():  # an empty channel is dropped as flat, and costs no trial
-            lost |= missing
-    return int(lost.sum())
+    partly = [missing for missing in map(np.isnan, signal) if missing.any()]
+    sound = [missing for missing in partly if missing.mean() < 0.5]
+    for missing in partly if len(partly) - len(sound) == len(signal) else sound:
+        lost |= missing
+    return lost
