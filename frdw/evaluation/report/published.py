@@ -1,0 +1,71 @@
+"""The paper's figures, and which of our results may stand beside them."""
+
+import csv
+import math
+from functools import cache
+from pathlib import Path
+
+from frdw.evaluation.report.variants import Variant
+
+# Inside the package once installed, and beside it in a clone.
+_PACKAGE = Path(__file__).resolve().parents[2]
+_HOME = _PACKAGE if (_PACKAGE / "experiments").is_dir() else _PACKAGE.parent
+PATH = _HOME / "experiments" / "published.csv"
+
+SUBJECTS = [str(number) for number in range(1, 10)]
+_WINDOWS = {"mi1": "100", "mi2": "100", "mi3": "150"}
+# (minimum length, tau) by split and by whether there are four classes.
+_RULES = {
+    ("within", False): ("60", "0.7"),
+    ("within", True): ("60", "0.6"),
+    ("loso", False): ("60", "0.6"),
+    ("loso", True): ("50", "0.4"),
+}
+_PROTOCOL = {
+    "recipe": "paper",
+    "online.n_ea": "10",
+    "online.alignment": "initial",
+    "online.calibrate": "false",
+    "online.accuracy": None,
+    "online.abstain": "false",
+    "online.replicate": "true",
+    "dataset.tmin": "1",
+    "dataset.tmax": "4",
+    "filter.causal": "false",
+    "filter.bands": "[[8,26]]",
+}
+
+
+@cache
+def figures() -> dict[tuple[str, ...], float]:
+    """By dataset, split, model, aug, strategy, subject and measure."""
+    lines = PATH.read_text(encoding="utf-8").splitlines()
+    _, *rows = csv.reader(line for line in lines if not line.startswith("#"))
+    return {tuple(row[:-1]): float(row[-1]) for row in rows}
+
+
+def follows_paper(variant: Variant) -> bool:
+    """Whether it was tested as the paper tests. How long it trained is shown, not demanded."""
+    settings = variant.settings
+    dataset = settings["dataset"]
+    rule = settings.get("online.min_samples"), settings.get("online.tau")
+    return (
+        dataset in _WINDOWS
+        and settings.get("dataset._target_", "").endswith(f".{dataset.upper()}")
+        and settings.get("window") in (_WINDOWS[dataset], "auto")
+        and settings.get("online.step", "10") == "10"
+        and rule == _RULES.get((settings["split"], dataset == "mi1"))
+        and all(settings.get(key) == value for key, value in _PROTOCOL.items())
+    )
+
+
+def published(variant: Variant, strategy: str, measure: str, subject: str = "") -> float:
+    """NaN where the paper has no such figure. Without a subject, the mean of all nine."""
+    if not follows_paper(variant):
+        return math.nan
+    names = (variant.settings[key] for key in ("dataset", "split", "model", "aug"))
+    return figures().get((*names, strategy, subject, measure), math.nan)
+
+
+def has_published(variant: Variant) -> bool:
+    return not math.isnan(published(variant, "frdw", "itr"))
