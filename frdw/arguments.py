@@ -1,0 +1,60 @@
+"""Flags that `predict`, `live` and `replay` share. Light, so that `--help` answers at once."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError
+from pathlib import Path
+
+UNITS = ("V", "mV", "uV", "nV")
+
+
+def positive(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not 0 < number < math.inf:
+        raise ArgumentTypeError(f'needs a number above 0, not "{text}"')
+    return number
+
+
+def count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise ArgumentTypeError(f'needs a whole number above 0, not "{text}"')
+    return int(text)
+
+
+def stream_name(text: str) -> str:
+    if not text.strip():
+        raise ArgumentTypeError("needs a name")
+    return text.strip()
+
+
+def path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def add_decoder(parser: ArgumentParser) -> None:
+    parser.add_argument("decoder", type=path, help="a run's decoders/<subject> folder")
+    parser.add_argument(
+        "--cue",
+        action="append",
+        default=[],
+        metavar="MARKER[=CLASS]",
+        help="a marker that starts a trial, once for each; without a class the trial is not "
+        "scored (default: the decoder's class names and the markers it was trained on)",
+    )
+    parser.add_argument(
+        "--fresh-alignment",
+        action="store_true",
+        help="forget a saved alignment, for a new user",
+    )
+
+
+def add_file_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("for files that need them")
+    group.add_argument("--unit", choices=UNITS, help="of the numbers in the file")
+    group.add_argument("--sfreq", type=positive, metavar="HZ", help="if the file gives no rate")
+    group.add_argument(
+        "--markers-from", metavar="NAME", help="the column, channel or XDF stream of the markers"
+    )
+    group.add_argument("--stream", metavar="NAME", help="the XDF stream of the EEG")

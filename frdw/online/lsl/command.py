@@ -1,0 +1,139 @@
+"""A live session from its start to its summary."""
+
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from mne_lsl.lsl import local_clock
+from threadpoolctl import threadpool_limits
+
+from frdw.errors import FrdwError
+from frdw.online.cues import Cues, how_to_cue
+from frdw.online.decoder import Decoder
+from frdw.online.lsl.discovery import find_streams
+from frdw.online.lsl.display import Display
+from frdw.online.lsl.inlets import EegInlet, MarkerInlet
+from frdw.online.lsl.link import Link
+from frdw.online.lsl.outputs import CommandOutlet, Log, new_log_path
+from frdw.online.lsl.process import Stop
+from frdw.online.lsl.receiver import Receiver
+from frdw.online.lsl.session import Session
+from frdw.online.trials import Tally, Trial
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The flags of `frdw.live`, which explains them."""
+
+    eeg: str | None
+    markers: str | None
+    channels: list[str] | None
+    unit: str | None
+    outlet: str
+    log: Path | None
+    save: Path | None
+    trials: int | None
+    timeout_s: float
+    give_up_s: float | None
+    max_age_s: float
+
+
+class LiveCommand:
+    def __init__(self, decoder: Decoder, cues: Cues, settings: Settings) -> None:
+        self._decoder, self._cues, self._settings = decoder, cues, settings
+        self._log_path = new_log_path(settings.log)
+        if settings.save is not None:
+            _check_writable(settings.save)
+        self._tally = Tally(decoder.description)
+        self._display = Display(decoder, self._tally)
+        self._latencies_ms: list[float] = []
+        # From the start, so that its clients can connect before the first decision.
+        self._outlet = CommandOutlet(settings.outlet)
+
+    def run(self, stop: Stop) -> None:
+        settings, display = self._settings, self._display
+        display.say("Looking for an EEG stream and a marker stream...")
+        if (links := self._connect(stop)) is None:
+            display.say("No trials.")
+            return
+        eeg, markers = links
+        session = Session(self._decoder, settings.max_age_s, local_clock, self._end, display.warn)
+        receiver = Receiver(session, eeg, markers, self._cues, settings.unit, display.warn)
+        self._log = Log(self._log_path)
+        # In reverse order, and each whatever became of the others.
+        with ExitStack() as closing:
+            closing.callback(markers.close)
+            closing.callback(eeg.close)
+            closing.callback(self._summarise, receiver)
+            if settings.save is not None:
+                closing.callback(self._save, settings.save)
+            closing.callback(self._log.close)
+            display.say(
+                f"Decoding the EEG {eeg.inlet.title} at the cues of {markers.inlet.title}.\n"
+                f'Commands go to the stream "{settings.outlet}", and trials to {self._log_path}'
+            )
+            closing.enter_context(display.panel())
+            closing.callback(session.finish)
+            # Waking more threads takes longer than these small products.
+            closing.enter_context(threadpool_limits(1))
+            while not (stop.requested or self._has_enough()):
+                receiver.step()
+                display.draw(receiver.state, session.runner.open_cue)
+                if settings.give_up_s is not None and receiver.silent_s > settings.give_up_s:
+                    display.say(f"No EEG for {settings.give_up_s:g} s: stopping.")
+                    break
+
+    def _connect(self, stop: Stop) -> tuple[Link[EegInlet], Link[MarkerInlet]] | None:
+        settings = self._settings
+        found = find_streams(settings.eeg, settings.markers, settings.timeout_s, stop)
+        if found is None:
+            return None
+        open_eeg = partial(EegInlet, wanted=self._decoder.description, names=settings.channels)
+        with ThreadPoolExecutor() as pool:
+            eeg, markers = pool.submit(open_eeg, found[0]), pool.submit(MarkerInlet, found[1])
+            return Link(eeg.result(), open_eeg), Link(markers.result(), MarkerInlet)
+
+    def _has_enough(self) -> bool:
+        limit = self._settings.trials
+        return limit is not None and self._tally.statuses.total() >= limit
+
+    def _end(self, trial: Trial) -> None:
+        if self._has_enough():
+            return
+        if trial.status == "decided":
+            self._outlet.send(trial)
+            self._latencies_ms.append(trial.latency_ms)
+        self._log.write(trial)
+        self._tally.add(trial)
+        self._display.add(trial)
+
+    def _save(self, folder: Path) -> None:
+        self._decoder.save(folder)
+        self._display.say(f"Saved the decoder with its alignment in {folder}")
+
+    def _summarise(self, receiver: Receiver) -> None:
+        lines = ["", *self._tally.summary()]
+        if self._latencies_ms:
+            lines.append(
+                f"From the deciding sample to the command: median "
+                f"{np.median(self._latencies_ms):.1f} ms, at most {max(self._latencies_ms):.1f} ms."
+            )
+        if receiver.ignored and not self._tally.statuses:
+            lines.append(f"No marker was a cue: {', '.join(receiver.ignored)}.")
+            lines.append(how_to_cue(self._decoder.description, self._cues))
+        self._display.say("\n".join([*lines, f"The log is {self._log_path}"]))
+
+
+def _check_writable(folder: Path) -> None:
+    """Now, and not after an hour with the cap on."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise FrdwError(
+            f"--save {folder} cannot be written: {error.strerror}. Name another folder."
+        ) from error

@@ -1,0 +1,76 @@
+"""Finding the two streams on the network."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from mne_lsl.lsl import resolve_streams
+
+from frdw.errors import FrdwError
+from frdw.online.lsl.process import Stop
+
+Found = Any  # mne-lsl keeps the class of a resolved stream private
+
+_MARKER_WORDS = ("marker", "event", "stim", "trig")
+_LISTEN_S = 1.0
+
+
+def look() -> list[Found]:
+    """Every stream that answers. Stopping at the first match would hide a second."""
+    return sorted(resolve_streams(timeout=_LISTEN_S), key=lambda s: (s.name, s.source_id))
+
+
+def printable(text: str) -> str:
+    """Text from the network, without the control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() else "?" for c in text[:200])
+
+
+def find_streams(
+    eeg_name: str | None, markers_name: str | None, timeout_s: float, stop: Stop
+) -> tuple[Found, Found] | None:
+    """The EEG and the marker stream, each by its name or else by its type. None if stopped."""
+    deadline = time.monotonic() + timeout_s
+    while not stop.requested:
+        streams = look()
+        eeg = [s for s in streams if _is_eeg(s, eeg_name)]
+        markers = [s for s in streams if _is_markers(s, markers_name)]
+        sought = (("EEG", "--eeg", eeg_name, eeg), ("marker", "--markers", markers_name, markers))
+        for kind, flag, name, matches in sought:
+            if len(matches) > 1:
+                fix = "Close or rename all but one." if name else f"Choose one with {flag} NAME."
+                raise FrdwError(f"Several {kind} streams match:{_listing(matches)}\n{fix}")
+        if eeg and markers:
+            return eeg[0], markers[0]
+        if time.monotonic() >= deadline:
+            kind, flag, name, _ = sought[bool(eeg)]
+            named = f' named "{name}"' if name else ""
+            advice = (
+                f"Found:{_listing(streams)}\nChoose one with {flag} NAME."
+                if streams
+                else "There is no LSL stream at all. Start the amplifier's LSL program, or "
+                "python -m frdw.replay, and let the firewall pass it."
+            )
+            raise FrdwError(f"No {kind} stream{named} appeared within {timeout_s:g} s. {advice}")
+    return None
+
+
+def _is_eeg(stream: Found, name: str | None) -> bool:
+    if name is None:
+        return stream.stype.casefold() == "eeg"
+    # An amplifier may give all of its streams one name.
+    return stream.name == name and not _is_markers(stream, None)
+
+
+def _is_markers(stream: Found, name: str | None) -> bool:
+    if name is None:
+        return any(word in stream.stype.casefold() for word in _MARKER_WORDS)
+    return stream.name == name and not _is_eeg(stream, None)
+
+
+def _listing(streams: Sequence[Found]) -> str:
+    lines = (
+        f'"{s.name}": type {s.stype}, channels {s.n_channels}, '
+        f"{f'{s.sfreq:g} Hz' if s.sfreq else 'irregular'}, on {s.hostname}"
+        for s in streams
+    )
+    return "".join(f"\n  {printable(line)}" for line in lines)

@@ -1,0 +1,137 @@
+"""Keeps a session fed from its two streams, through silences and reconnections."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from mne_lsl.lsl import local_clock
+
+from frdw.conventions.markers import normalise_marker
+from frdw.errors import FrdwError
+from frdw.online.cues import SAME_CUE_S, Cues
+from frdw.online.lsl.discovery import printable
+from frdw.online.lsl.inlets import EegInlet, MarkerInlet
+from frdw.online.lsl.link import Link
+from frdw.online.lsl.scale import Scale
+from frdw.online.lsl.session import Session
+
+_WAIT_S = 0.05
+_SILENT_S = 2.0
+_MARKERS_SILENT_S = 30.0
+# Two streams of one computer share its clock, whatever noise their two corrections carry.
+_SAME_CLOCK_S = 0.05
+_MOST_IGNORED = 20
+
+
+class Receiver:
+    def __init__(
+        self,
+        session: Session,
+        eeg: Link[EegInlet],
+        markers: Link[MarkerInlet],
+        cues: Cues,
+        unit: str | None,
+        warn: Callable[[str, str], None],
+    ) -> None:
+        self._session, self._eeg, self._markers = session, eeg, markers
+        self._cues, self._unit, self._warn = cues, unit, warn
+        self.ignored: Counter[str] = Counter()  # the first kinds of marker that were no cue
+        self._last_cue: tuple[str | None, float] = None, -math.inf
+        self._marked_at = local_clock()
+        self._eeg_away = self._markers_away = False
+        self._begin()
+
+    @property
+    def silent_s(self) -> float:
+        """Since EEG last came."""
+        return local_clock() - self._heard_at
+
+    @property
+    def state(self) -> str | None:
+        if self._eeg_away or self.silent_s > _SILENT_S:
+            return "waiting for the EEG"
+        return "waiting for the marker stream" if self._markers_away else None
+
+    def step(self) -> None:
+        """Wait briefly for samples, and decode one block of them."""
+        inlet = self._eeg.inlet
+        if not inlet.lost:
+            inlet.pull(_WAIT_S)
+        elif not inlet.backlog:
+            time.sleep(_WAIT_S)
+        self._session.correction_s = inlet.correction_s()
+        self._take_markers()
+        if inlet.backlog:
+            self._eeg.settle()
+            if block := self._scale.convert(*inlet.backlog.popleft()):
+                self._session.push(*block, sum(len(times) for _, times in inlet.backlog))
+            self._heard_at = local_clock()
+        else:
+            self._session.idle(self.silent_s)
+            self._seek_eeg()
+
+    def _begin(self) -> None:
+        inlet = self._eeg.inlet
+        self._heard_at = local_clock()
+        self._scale = Scale(
+            inlet.title,
+            inlet.found.sfreq,
+            inlet.units,
+            self._unit,
+            lambda note: self._warn("unit", note),
+        )
+        self._session.start(inlet.speed)
+
+    def _seek_eeg(self) -> None:
+        inlet = self._eeg.inlet
+        if inlet.lost and not self._eeg_away:
+            self._eeg_away = True
+            self._warn("", f"The EEG {inlet.title} closed. Waiting for it to return.")
+            self._session.finish(signal_lost=True)
+        # A pulled cable closes nothing, so silence starts a search too.
+        if (inlet.lost or self.silent_s > _SILENT_S) and self._renew(self._eeg):
+            self._eeg_away = False
+            self._begin()
+            self._warn("", f"Reconnected to the EEG {inlet.title}.")
+
+    def _take_markers(self) -> None:
+        inlet = self._markers.inlet
+        for text, stamp in [] if inlet.lost else inlet.pull():
+            self._marked_at = local_clock()
+            if (key := normalise_marker(text)) not in self._cues:
+                self._ignore(printable(text))
+            elif (
+                self._cues[key] != self._last_cue[0] or abs(stamp - self._last_cue[1]) > SAME_CUE_S
+            ):
+                self._last_cue = self._cues[key], stamp
+                self._session.add_cue(self._cues[key], stamp + self._to_eeg_clock_s())
+        if inlet.lost and not self._markers_away:
+            self._markers_away = True
+            self._warn("", f"The marker {inlet.title} closed. Waiting for it to return.")
+        silent = self.silent_s > _SILENT_S or local_clock() - self._marked_at > _MARKERS_SILENT_S
+        if not (inlet.lost or silent):
+            self._markers.settle()
+        elif self._renew(self._markers):
+            self._markers_away = False
+            self._warn("", f"Reconnected to the marker {inlet.title}.")
+
+    def _to_eeg_clock_s(self) -> float:
+        eeg, markers = self._eeg.inlet, self._markers.inlet
+        offset_s = markers.correction_s() - eeg.correction_s()
+        same_host = markers.found.hostname == eeg.found.hostname
+        return 0.0 if same_host and abs(offset_s) < _SAME_CLOCK_S else offset_s
+
+    def _ignore(self, text: str) -> None:
+        if text in self.ignored or len(self.ignored) < _MOST_IGNORED:
+            self.ignored[text] += 1
+            if self.ignored[text] == 1:
+                self._warn("", f'Ignoring the marker "{text}": it is no cue.')
+
+    def _renew(self, link: Link[Any]) -> bool:
+        try:
+            return link.renew()
+        except FrdwError as error:
+            self._warn("misfit", f"Not reconnected. {error}")
+            return False

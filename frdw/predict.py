@@ -1,0 +1,67 @@
+"""`python -m frdw.predict`: a decoder and a recording in, decisions out."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+
+from frdw import arguments
+from frdw.errors import FrdwError, plain_errors
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = ArgumentParser(
+        prog="python -m frdw.predict",
+        description="Decode a recording as it would be decoded live. Writes a CSV row for each "
+        "cue, and scores the cues that carry a label.",
+    )
+    arguments.add_decoder(parser)
+    parser.add_argument(
+        "recording", nargs="+", help="EEG files in recorded order, or synthetic[:SUBJECT]"
+    )
+    parser.add_argument(
+        "--out", type=arguments.path, metavar="CSV", help="where to write (default: stdout)"
+    )
+    arguments.add_file_options(parser)
+    args = parser.parse_args(argv)
+    with plain_errors():
+        _predict(args)
+
+
+def _predict(args: Namespace) -> None:
+    if args.out and args.out.resolve() in (arguments.path(r).resolve() for r in args.recording):
+        raise FrdwError(f"--out {args.out} is the recording itself. Name another file.")
+    if args.out and args.out.is_dir():
+        raise FrdwError(f"--out {args.out} is a folder. Name a file.")
+
+    from frdw.data.files.contents import ReadOptions
+    from frdw.data.playback import load_playback
+    from frdw.evaluation.prediction import decode
+    from frdw.online.cues import cue_markers
+    from frdw.online.decoder import Decoder
+    from frdw.online.trials import COLUMNS, Tally
+    from frdw.storage import csv_text, write_text
+
+    decoder = Decoder.load(args.decoder)
+    if args.fresh_alignment:
+        decoder.reset_alignment()
+    cues = cue_markers(decoder.description, args.cue)
+    options = ReadOptions(args.unit, args.sfreq, decoder.ch_names, args.markers_from, args.stream)
+    playback = load_playback(args.recording, options, args.decoder)
+    for note in playback.notes:
+        print(note, file=sys.stderr)
+    trials = decode(decoder, playback, cues)
+
+    text = csv_text(COLUMNS, map(vars, trials))
+    if args.out:
+        write_text(args.out, text)
+    else:
+        print(text, end="", flush=True)
+    tally = Tally(decoder.description)
+    for trial in trials:
+        tally.add(trial)
+    # Beside the table, the summary must not get into a pipe.
+    print(playback.name, *tally.summary(), sep="\n", file=sys.stdout if args.out else sys.stderr)
+
+
+if __name__ == "__main__":
+    main()
