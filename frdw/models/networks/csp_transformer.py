@@ -64,7 +64,7 @@ class CSPTransformer(layers.StackedNetwork):
             filters = csp_one_vs_rest(class_covariances, self._n_each)
         self.csp.copy_(torch.from_numpy(filters).to(self.csp.dtype))
 
-    def forward(self, windows: Tensor) -> Tensor:
+    def _logits(self, windows: Tensor) -> Tensor:
         maps = layers.dropout(self.front(self.csp @ windows), self.dropout, self.training)
         maps = self.norm.elu(layers.depthwise(maps, self.depthwise))
         maps = self.blocks(layers.dropout(maps, self.dropout, self.training))

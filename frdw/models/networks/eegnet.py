@@ -68,11 +68,11 @@ class EEGNet(layers.StackedNetwork):
         self.classifier = init.uniform(task.n_classes, maps * n_features)
         self.classifier_bias = init.constant(task.n_classes)
 
-    def forward(self, windows: Tensor) -> Tensor:
+    def _logits(self, windows: Tensor) -> Tensor:
         maps = layers.dropout(self.front(windows), self.dropout, self.training)
         maps = layers.depthwise(maps, self.depthwise)
         maps = self.norm.elu(self.pointwise.bmm(maps.flatten(2))).view(maps.shape)
-        maps = maps @ layers.pooling_matrix(maps.shape[-1], self.pool, maps)
+        maps = layers.average_pool(maps, self.pool)
         features = layers.dropout(maps, self.dropout, self.training).transpose(1, 2).flatten(2)
         return torch.baddbmm(self.classifier_bias[:, None], features, self.classifier.mT)
 

@@ -9,10 +9,11 @@ import math
 
 import torch
 from torch import Tensor, nn
+from torch.backends import mkldnn
 from torch.nn import functional as F
 
 from frdw.models.networks.kernels import MixAndFilter, elu, padded_length
-from frdw.models.networks.layers import BatchNorm, Initializer, pooling_matrix
+from frdw.models.networks.layers import BatchNorm, Initializer, average_pool
 
 MAX_NORM = 1.0
 
@@ -44,11 +45,15 @@ class FrontEnd(nn.Module):
         self.spatial_norm = BatchNorm(init, maps)
 
     def forward(self, signals: Tensor) -> Tensor:
-        spatial, kernels, shift = self._fit_first_norm(signals) if self.training else self.folded()
-        maps = MixAndFilter.apply(signals, spatial.flatten(0, 1), kernels.flatten(0, 1))
-        maps = maps.unflatten(0, shift.shape) + shift[..., None, None]
-        maps = self.spatial_norm.elu(maps) if self.training else elu(maps)
-        return maps @ pooling_matrix(maps.shape[-1], self.pool, maps)
+        if self.training:
+            spatial, kernels, offset = self._fit_first_norm(signals)
+            maps = self.spatial_norm.elu(_by_fft(signals, spatial, kernels), offset)
+            return average_pool(maps, self.pool)
+        spatial, kernels, shift = self.folded()
+        if signals.is_cpu and signals.dtype == torch.float32 and mkldnn.is_available():
+            return self._by_convolution(signals, spatial, kernels, shift)
+        maps = _by_fft(signals, spatial, kernels) + shift[..., None, None]
+        return average_pool(elu(maps), self.pool)
 
     def folded(self) -> tuple[Tensor, Tensor, Tensor]:
         """Spatial filters, kernels and shifts, each (members, maps, ...), with both norms in."""
@@ -70,3 +75,18 @@ class FrontEnd(nn.Module):
         n_out = padded_length(signals.shape[-1], self.taps)
         self.temporal_norm.track(mean, var, signals.shape[:2].numel() * n_out)
         return self._linear(*self.temporal_norm.affine(mean, var))
+
+    def _by_convolution(
+        self, signals: Tensor, spatial: Tensor, kernels: Tensor, shift: Tensor
+    ) -> Tensor:
+        """With the maps as the innermost axis, oneDNN beats the FFT, though not at gradients."""
+        mixed = (signals.mT.contiguous() @ spatial.flatten(0, 1).T)[:, None].permute(0, 3, 1, 2)
+        weight, padding = kernels.flatten(0, 1)[:, None, None], (0, self.taps // 2)
+        maps = F.conv2d(mixed, weight, shift.flatten(), padding=padding, groups=len(weight))
+        pooled = F.avg_pool2d(elu(maps), (1, self.pool))[:, :, 0]
+        return pooled.transpose(0, 1).contiguous().unflatten(0, shift.shape)
+
+
+def _by_fft(signals: Tensor, spatial: Tensor, kernels: Tensor) -> Tensor:
+    maps = MixAndFilter.apply(signals, spatial.flatten(0, 1), kernels.flatten(0, 1))
+    return maps.unflatten(0, spatial.shape[:2])

@@ -33,13 +33,14 @@ def keep_mask(like: Tensor, rate: float) -> Tensor:
     return keep.view(-1)[: like.numel()].to(like.dtype).view(like.shape)
 
 
-def _elu_and_slope(values: Tensor) -> tuple[Tensor, Tensor]:
-    slope = values.clamp_max(0).mul_(LOG2_E).exp2_()
-    return (slope - 1).clamp_min_(values), slope
+def _elu_slope(values: Tensor) -> Tensor:
+    return values.clamp_max(0).mul_(LOG2_E).exp2_()
 
 
 def elu(values: Tensor) -> Tensor:
-    return F.elu(values) if values.requires_grad else _elu_and_slope(values)[0]
+    if values.requires_grad:
+        return F.elu(values)
+    return _elu_slope(values).sub_(1).clamp_min_(values)
 
 
 class NormElu(Function):
@@ -52,11 +53,11 @@ class NormElu(Function):
         var = torch.linalg.vector_norm(centred, dim=1).square_().div_(rows.shape[1])
         inverse_std = (var + eps).rsqrt_()
         normed = centred.mul_((weight * inverse_std)[:, None]).add_(bias[:, None])
-        result, slope = _elu_and_slope(normed)
+        slope = _elu_slope(normed)
         ctx.save_for_backward(rows, weight, mean, inverse_std, slope)
         ctx.eps = eps
         ctx.mark_non_differentiable(mean, var)
-        return result, mean, var
+        return normed.clamp_min_(0).add_(slope).sub_(1), mean, var
 
     @staticmethod
     @once_differentiable

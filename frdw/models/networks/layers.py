@@ -3,7 +3,9 @@
 Feature maps are laid out as (members, maps, ...), so that a layer is one batched matrix product.
 """
 
+import functools
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -65,6 +67,17 @@ class StackedNetwork(Network):
         super().__init__()
         keep_freed_memory()
 
+    def forward(self, windows: Tensor) -> Tensor:
+        # Spectra and lagged moments need full precision, whatever the Trainer's is.
+        kind = windows.device.type
+        with torch.autocast(
+            kind if torch.amp.is_autocast_available(kind) else "cpu", enabled=False
+        ):
+            return self._logits(windows)
+
+    @abstractmethod
+    def _logits(self, windows: Tensor) -> Tensor: ...
+
     def member_state(self, member: int) -> dict[str, Tensor]:
         state = self.state_dict()
         return {name: state[name][member].clone() for name in state if name not in self.shared}
@@ -88,14 +101,19 @@ class BatchNorm(nn.Module):
         self.register_buffer("running_mean", torch.zeros(init.members, maps))
         self.register_buffer("running_var", torch.ones(init.members, maps))
 
-    def elu(self, maps: Tensor) -> Tensor:
-        """Normalise, then apply ELU."""
+    def elu(self, maps: Tensor, offset: Tensor | None = None) -> Tensor:
+        """Normalise, then apply ELU.
+
+        In training, `offset` (members, maps) stands for a constant added to each map. The batch
+        mean would take it off again, so it has no gradient and only moves the running mean.
+        """
         rows = maps.reshape(self.weight.numel(), -1)
         if not self.training:
             scale, shift = self.folded()
             return elu((rows * scale.view(-1, 1)).add_(shift.view(-1, 1))).view(maps.shape)
         rows, mean, var = NormElu.apply(rows, self.weight.view(-1), self.bias.view(-1), EPS)
-        self.track(mean.view_as(self.bias), var.view_as(self.bias), rows.shape[1])
+        mean = mean.view_as(self.bias)
+        self.track(mean if offset is None else mean + offset, var.view_as(mean), rows.shape[1])
         return rows.view(maps.shape)
 
     @torch.no_grad()
@@ -120,10 +138,16 @@ def dropout(values: Tensor, rate: float, training: bool) -> Tensor:
     return values * keep_mask(values, rate).mul_(1 / (1 - rate))
 
 
-def pooling_matrix(n_times: int, size: int, like: Tensor) -> Tensor:
-    """Average pooling as a matrix (n_times, n_times // size); a remainder is dropped."""
-    bins = torch.arange(n_times, device=like.device) // size
-    return (bins[:, None] == torch.arange(n_times // size, device=like.device)).to(like) / size
+def average_pool(maps: Tensor, size: int) -> Tensor:
+    """Over the last axis, dropping a remainder. As a matrix product it is quicker than torch's."""
+    return maps @ _pooling_matrix(maps.shape[-1], size, maps.dtype, maps.device)
+
+
+@functools.lru_cache(maxsize=64)
+@torch.inference_mode(False)  # training will use it too
+def _pooling_matrix(n_times: int, size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    bins = torch.arange(n_times, device=device) // size
+    return (bins[:, None] == torch.arange(n_times // size, device=device)).to(dtype) / size
 
 
 def depthwise(maps: Tensor, kernels: Tensor) -> Tensor:
