@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         "--subject-pattern", metavar="REGEX", help=r"finds the subject in a path, as in 'S(\d+)'"
     )
     settings = {k: v for k, v in vars(parser.parse_args(argv)).items() if v is not None}
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a marker's letters
     with plain_errors():
         from frdw.data.files.description import describe

@@ -14,7 +14,7 @@ _NOT_EEG = re.compile(
     r"|acc|acc[xyz]|accel\w*|gyro?[xyz]?|gyroscope|mag[xyz]|quaternion|aux|analog|digital|other"
     r"|misc|battery|counter|validation|interpolated|impedance|cq|eq|mot|pow|hsi|quality|rssi"
     r"|status|stim?|trig|trg|triggers?|markers?|events?|time|timestamps?|index|packet|package"
-    r"|sample|not used)(?:$|[^a-z])|^(?:exg|erg)[1-8]$|^plet$"
+    r"|sample|not used)(?:$|[^a-z])|^(?:exg|erg)[1-8]$|^(?:plet|[xyz])$"
 )
 
 

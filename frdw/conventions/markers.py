@@ -27,7 +27,7 @@ def normalise_marker(marker: object) -> str:
     `1`, `1.0`, `"1.000000"` and BrainVision's `Stimulus/S  1` are one marker, as are `Left` and
     `LEFT`.
     """
-    text = tidy_marker(marker).casefold()
+    text = tidy_marker(unicodedata.normalize("NFKC", tidy_marker(marker)).casefold())
     while (bare := tidy_marker(_BRAINVISION.sub("", text))) not in ("", text):
         text = bare
     return text

@@ -87,8 +87,6 @@ def read_cells(path: Path) -> Cells:
                 keep_default_na=False,
                 na_values=_MISSING_SPELLINGS,
                 skipinitialspace=True,
-                # The default reads only 17 digits, counting the zeros of 0.0000123 volts.
-                float_precision="round_trip",
             )
     except (ValueError, OverflowError) as error:
         raise UnreadableError(f"is not a regular table ({str(error)[:160]}).") from error
@@ -105,7 +103,7 @@ def read_cells(path: Path) -> Cells:
     names = [header[i] if i < len(header) else "" for i in range(width)]
     return Cells(
         names=[name or f"Column {i + 1}" for i, name in enumerate(names)],
-        has_header=bool(header),
+        has_header=not all(name.isdigit() for name in header),
         columns=[frame[i] for i in range(width)],
         numeric=dialect.numeric,
         decimal=dialect.decimal,

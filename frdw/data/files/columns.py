@@ -4,10 +4,12 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from frdw.conventions.channels import channel_key, is_eeg_name
 from frdw.data.files.cells import Cells
 from frdw.data.files.contents import ReadOptions, UnreadableError
+from frdw.data.files.triggers import MAX_CODES
 from frdw.dsp.arrays import FloatArray
 
 CLOCK_TIME = re.compile(r"(\d{1,2}):(\d\d):(\d\d)(?:[.,:](\d+))?")
@@ -60,8 +62,8 @@ def assign_roles(cells: Cells, options: ReadOptions) -> Roles:
         elif _TIME.search(name) or _holds_clock_times(cells, index):
             roles.times.append(index)
         elif _MARKER.search(name) and not _SENSOR.search(name):
-            by_name.append(index)
-        elif index not in cells.numeric and not _is_electrode(name):
+            by_name += [index] if _has_few_values(cells, index, MAX_CODES) else []
+        elif not _is_electrode(name) and _holds_words(cells, index):
             by_content.append(index)
         elif _COUNTER.search(name):
             roles.counter = index if roles.counter is None else roles.counter
@@ -92,7 +94,18 @@ def assign_roles(cells: Cells, options: ReadOptions) -> Roles:
 
 
 def _is_electrode(name: str) -> bool:
-    return not name.startswith("column") and bool(_ELECTRODE.fullmatch(channel_key(name)))
+    return not name.isdigit() and bool(_ELECTRODE.fullmatch(channel_key(name)))
+
+
+def _has_few_values(cells: Cells, index: int, most: int) -> bool:
+    return bool(cells.columns[index].nunique() <= most)
+
+
+def _holds_words(cells: Cells, index: int) -> bool:
+    """Words on a few rows escape the sample by which columns were told apart."""
+    if index not in cells.numeric:
+        return True
+    return cells.columns[index].dtype.kind == "O" and _has_few_values(cells, index, _MAX_LABELS)
 
 
 def _holds_clock_times(cells: Cells, index: int) -> bool:
@@ -120,21 +133,21 @@ def _kind(values: FloatArray) -> str:
 
 def _marker_column(cells: Cells, roles: Roles, candidates: list[int]) -> int | None:
     """The one candidate that says something. One that never changes is the last resort."""
-    changes = {}
+    patterns = {}
     for index in candidates:
         codes, texts = cells.texts(index)
         if any(text not in ("", "0", "0.0") for text in texts):
-            changes[index] = np.flatnonzero(np.diff(codes))
-    varying = [index for index in changes if len(changes[index])]
+            patterns[index] = pd.factorize(codes)[0]
+    varying = [index for index in patterns if patterns[index].any()]
     if len(varying) > 1:
-        if not all(np.array_equal(changes[varying[0]], changes[index]) for index in varying):
+        if not all(np.array_equal(patterns[varying[0]], patterns[index]) for index in varying):
             names = ", ".join(roles.names[index] for index in varying)
             raise UnreadableError(
                 f"has several columns that may be markers: {names}. "
                 "Name one with dataset.markers_from."
             )
         varying.sort(key=lambda index: index in cells.numeric)  # names say more than their codes
-    return next(iter(varying or changes), None)
+    return next(iter(varying or patterns), None)
 
 
 def _known_layout(cells: Cells, options: ReadOptions, notes: list[str]) -> list[str] | None:

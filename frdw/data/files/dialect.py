@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from frdw.data.files import limits
 from frdw.data.files.contents import UnreadableError
 
-MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null"})
+_SPREADSHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "null"} | _SPREADSHEET_ERRORS)
 SPACES = " "
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _NUMBER = re.compile(r"[+\u2212-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_COMMENT = re.compile(rb'[ "]*(?:%|#(?!N/A)|//)')
+_COMMENT = re.compile(rb'[ "]*(?:%|#(?!N/A|[A-Z/0]+[!?])|//)')
 _CONTENT = re.compile(rb'[^\s,;|"]')
 _UNIT_CELL = re.compile(r"[(\[]?(?:[uµμmn]?v|m?s|sec|\w*volts?|-|)[)\]]?", re.I)
 _LONGEST_LINE = 64 * limits.MAX_CHANNELS
@@ -135,6 +136,8 @@ def _header(
         while len(cells) > width and not cells[-1]:
             cells.pop()
         filled = [cell for cell in cells if cell]
+        if sum(map(is_number, filled)) > width / 2 and not _counts_columns(cells):
+            continue  # a row that was commented out
         if comment:
             # NumPy writes its header as a comment, directly above the data.
             prose = delimiter == SPACES and any(c in lines[row] for c in b"=:")

@@ -18,6 +18,7 @@ _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 class EdfHeader:
     record_samples: dict[str, int]  # of each signal, by its label
     units: dict[str, str]
+    has_status_bits: bool  # a BioSemi Status channel, whose numbers are bits and must not be scaled
     record_onsets_s: FloatArray | None  # only for a recording with pauses (EDF+D)
     unfinished: bool  # the recorder never wrote the number of records
 
@@ -37,6 +38,7 @@ def read_edf_header(path: Path) -> EdfHeader:
                 return [fields[start + i * width :][:width] for i in range(n_signals)]
 
             sizes = [_integer(size) for size in column(216, 8)]
+            highest = [float(top.split(b"\0")[0].replace(b",", b".")) for top in column(112, 8)]
             if not sizes or min(sizes) < 1:
                 raise ValueError("no samples")
         except ValueError:
@@ -68,6 +70,7 @@ def read_edf_header(path: Path) -> EdfHeader:
     return EdfHeader(
         {labels[i]: sizes[i] for i in signals},
         {labels[i]: units[i] for i in signals},
+        is_bdf and any(labels[i].lower() == "status" and highest[i] >= 2**16 for i in signals),
         onsets,
         unfinished,
     )

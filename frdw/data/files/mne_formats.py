@@ -60,7 +60,8 @@ def _read_edf(path: Path, options: ReadOptions) -> Parsed:
     is_bdf = path.suffix.lower() == ".bdf"
     # MNE cuts the decimals off a stim channel, which turns a scaled 0.9998 into 0. So it is only
     # told of those that it must not scale or must not interpolate.
-    stim = [n for n in sizes if _STIM_NAME.fullmatch(n) and (sizes[n] < size or is_bdf)]
+    stim = [name for name in sizes if _STIM_NAME.fullmatch(name) and sizes[name] < size]
+    stim += [name for name in sizes if header.has_status_bits and name.lower() == "status"]
     # MNE would resample these with future samples.
     other_rate = [name for name in sizes if sizes[name] != size and name not in stim]
     read = mne.io.read_raw_bdf if is_bdf else mne.io.read_raw_edf
@@ -263,7 +264,7 @@ def _stim_markers(path: Path, raw: Any, parsed: Parsed, chosen: str | None) -> l
     for pick in picks:
         parsed.not_eeg.add(names[pick])
         values = parsed.values[pick]
-        if path.suffix.lower() == ".bdf" and names[pick].lower() == "status":
+        if path.suffix.lower() == ".bdf" and kinds[pick] == "stim":
             values = biosemi_triggers(np.nan_to_num(values))
         try:
             markers = markers_from_stim(values, parsed.sfreq, names[pick])

@@ -87,7 +87,7 @@ def find_trials(
             )
         elif marker.n_samples > found[-1][2]:
             found[-1] = (found[-1][0], label, marker.n_samples)
-    cues, labels, lengths = np.array(found, np.int64).reshape(-1, 3).clip(-(2**40), 2**40).T
+    cues, labels, lengths = np.array(found, np.int64).reshape(-1, 3).T
     first = to_samples(tmin or 0, file.sfreq)
     last = None if tmax is None else to_samples(tmax, file.sfreq)
 
@@ -133,7 +133,7 @@ def available_s(parts: list[Part]) -> tuple[float, float]:
     sfreq = parts[0].survey.file.sfreq
     epochings = [part.survey.file.epoching for part in parts]
     earliest = max([0] + [epoching.start for epoching in epochings if epoching])
-    limits = [epoching.start + epoching.n_times for epoching in epochings if epoching]
+    limits: list[float] = [epoching.start + epoching.n_times for epoching in epochings if epoching]
     rooms = [part.room() for part in parts if not part.survey.file.epoching]
     if rooms and len(room := np.concatenate(rooms)):
         # A few short trials should not shorten all; those a little short are kept, and so are

@@ -72,10 +72,12 @@ def _finish(path: Path, parsed: Parsed, options: ReadOptions) -> EegFile:
         )
     if parsed.values.shape[1] < 2:
         raise UnreadableError("holds no signal.")
+    if any(abs(marker.sample) + abs(marker.n_samples) > 2**40 for marker in parsed.markers):
+        raise UnreadableError("is corrupt: a marker lies years from its signal.")
     picks = _pick_channels(path, parsed, options)
     names = tuple(parsed.ch_names[pick] for pick in picks)
     everything = picks == list(range(len(parsed.values)))
-    signal = np.require(parsed.values if everything else parsed.values[picks], float, "CW")
+    signal = np.require(parsed.values if everything else parsed.values[picks], float, ["C", "W"])
 
     choice = choose_unit(signal, parsed.sfreq, declared=parsed.unit, forced=options.unit)
     if choice.note:

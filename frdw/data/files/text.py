@@ -1,6 +1,7 @@
 """The bytes of a text file, whatever saved it, as UTF-8 with Unix line ends."""
 
 import codecs
+import re
 
 from frdw.data.files.contents import UnreadableError
 
@@ -10,6 +11,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = re.compile("[\udc80-\udcff]+")  # bytes that are not UTF-8
 
 
 def decode(data: bytes) -> tuple[bytes, list[str]]:
@@ -24,12 +26,16 @@ def decode(data: bytes) -> tuple[bytes, list[str]]:
         try:
             data.decode()
         except UnicodeError:
-            data = data.decode("cp1252", errors="replace").encode()
+            data = _STRAY.sub(_as_windows, data.decode(errors="surrogateescape")).encode()
             notes.append("Not UTF-8, so read as Windows-1252. If names look wrong, save as UTF-8.")
     if b"\0" in data:
         raise UnreadableError("is corrupt or is not text. Save a spreadsheet as CSV.")
     data = data.replace(codecs.BOM_UTF8, b"").removesuffix(b"\x1a")
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), notes
+
+
+def _as_windows(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -10,7 +10,7 @@ from frdw.data.files.contents import Marker, UnreadableError
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 
 _BLOCK_S = 0.5
-_MAX_CODES = 1000
+MAX_CODES = 1000
 
 
 def markers_from_labels(
@@ -48,7 +48,7 @@ def markers_from_stim(values: FloatArray, sfreq: float, name: str) -> list[Marke
     if np.abs(values - np.round(values)).max() < 0.05:
         values = np.round(values)
     levels, codes = np.unique(values, return_inverse=True)
-    if len(levels) > _MAX_CODES:
+    if len(levels) > MAX_CODES:
         raise UnreadableError(
             f"has {len(levels):,} different values in {name}, so these are not markers. "
             "Name their source with dataset.markers_from."
