@@ -1,7 +1,5 @@
 """The columns that say which variant a row is about, and the notes that go with them."""
 
-from collections.abc import Iterable
-
 from frdw.evaluation.report.published import SUBJECTS, has_published
 from frdw.evaluation.report.table import Column
 from frdw.evaluation.report.variants import Study, Variant
@@ -15,6 +13,7 @@ VARIANT = [
 TRAINING = Column("training", "Training", heads_block=True)
 REMARK = Column("remark", "Remark", heads_block=True)
 N_SUBJECTS = Column("n_subjects", "Subjects", 0, heads_block=True)
+N_SEEDS = Column("n_seeds", "Seeds", 0, heads_block=True)
 
 
 def describe(variant: Variant) -> dict[str, object]:
@@ -24,6 +23,7 @@ def describe(variant: Variant) -> dict[str, object]:
         "settings": variant.label(),
         "training": variant.training,
         "n_subjects": len(variant.subjects),
+        "n_seeds": len(variant.seeds),
         "remark": remark(variant),
     }
 
@@ -37,9 +37,8 @@ def remark(*variants: Variant) -> str:
     return "; ".join(dict.fromkeys(filter(None, remarks)))
 
 
-def caveats(studies: Iterable[Study]) -> list[str]:
+def caveats(study: Study) -> list[str]:
     """What a table must say even when it is copied out of the report."""
-    synthetic = any(study.synthetic for study in studies)
-    return [
-        "Results on synthetic data show that the code runs, not how it does on EEG."
-    ] * synthetic
+    if study.synthetic:
+        return ["Results on synthetic data show that the code runs, not how it does on EEG."]
+    return []

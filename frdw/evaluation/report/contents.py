@@ -8,7 +8,7 @@ from pathlib import Path
 from frdw.evaluation.report import job_tables, plots, result_tables
 from frdw.evaluation.report.curves import Lookup
 from frdw.evaluation.report.figure import Plot
-from frdw.evaluation.report.jobs import find_jobs
+from frdw.evaluation.report.jobs import Job, find_jobs
 from frdw.evaluation.report.runs import Run
 from frdw.evaluation.report.significance_tables import significance_tables
 from frdw.evaluation.report.table import Table
@@ -54,8 +54,7 @@ def make_report(folder: Path) -> Report:
     every_job = job_tables.jobs_table(jobs, studies)
     sections = [
         _section("unfinished", "Unfinished", [job_tables.unfinished_table(every_job)]),
-        *(_study_section(study, lookup) for study in studies),
-        _section("tests", "Tests", significance_tables(studies, lookup)),
+        *(_study_section(study, lookup, jobs) for study in studies),
         _section("tuning", "Tuning", [job_tables.tuning_table(runs)]),
         _section("formula", "The ITR formula", plots.itr_against_accuracy(studies)),
         _section("runs", "Runs", [job_tables.variants_table(studies), every_job]),
@@ -72,13 +71,16 @@ def make_report(folder: Path) -> Report:
     )
 
 
-def _study_section(study: Study, lookup: Lookup) -> Section:
+def _study_section(study: Study, lookup: Lookup, jobs: list[Job]) -> Section:
+    means = result_tables.means_table(study)
+    means.notes.extend(job_tables.without_results(jobs, study))
     items: list[Table | Plot] = [
-        result_tables.means_table(study),
+        means,
         *plots.accuracy_against_time(study, lookup),
         result_tables.subjects_table(study, "itr"),
         result_tables.subjects_table(study, "accuracy"),
         *plots.paired(study),
+        *significance_tables(study, lookup),
         *plots.sensitivity(study, lookup, "min_samples"),
         *plots.sensitivity(study, lookup, "tau"),
         *plots.decision_times(study, lookup),

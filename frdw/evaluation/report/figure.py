@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from matplotlib import style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -79,7 +80,8 @@ class Grid:
         grid = figure.subplots(n_rows, n_columns, squeeze=False, sharey=True).ravel()
         for spare in grid[len(panels) :]:
             spare.remove()
-        title_lines, legend_lines, shared = 1, 0, {}
+        title_lines, legend_lines = 1, 0
+        shared: dict[str, Artist] = {}
         for i, (axes, panel) in enumerate(zip(grid, panels, strict=False)):
             panel.draw(axes)
             heading = _wrapped(panel.title, width)
@@ -98,7 +100,7 @@ class Grid:
         # Laid out in inches by hand: Matplotlib's own layout would draw everything twice.
         total_width = _LEFT_IN + n_columns * (width + _GAP_IN) - _GAP_IN / 2
         title = _wrapped(title, 0.85 * total_width)
-        legend_columns = 2 if len(panels) == 1 else n_columns + 1
+        legend_columns = 2 if len(shared) > 2 * n_columns else max(len(shared), 1)
         above = (title_lines + 1) * _LINE_IN
         below_in = _AXIS_IN + legend_lines * _LINE_IN
         top = above + (title.count("\n") + 2) * _LINE_IN

@@ -1,8 +1,9 @@
 """A table as CSV, Markdown and LaTeX. Whatever a cell holds stays text."""
 
 import re
+import textwrap
 
-from frdw.evaluation.report.table import Cell, Table
+from frdw.evaluation.report.table import Cell, Column, Table
 from frdw.storage import csv_text
 
 _LATEX = str.maketrans(
@@ -24,7 +25,7 @@ _MARKDOWN = str.maketrans(
         **{"&": "&amp;", "<": "&lt;", ">": "&gt;"},
     }
 )
-_LONG_TEXT = 45
+_LONG_TEXT, _HEADING_WIDTH = 40, 8
 
 
 def to_csv(table: Table) -> str:
@@ -52,10 +53,15 @@ def to_latex(table: Table) -> str:
             text = re.sub(r"-(?=\d)", "$-$", text)
         return rf"\textbf{{{text}}}" if cell.bold else text
 
+    def heading(column: Column) -> str:
+        words = textwrap.wrap(one_line(column.heading), _HEADING_WIDTH, break_long_words=False)
+        stacked = r" \\ ".join(map(_latex, words))
+        return rf"\shortstack[r]{{{stacked}}}" if len(words) > 1 else stacked
+
     layout = ""
     for column in table.shown:
         long = any(len(row.text(column)) > _LONG_TEXT for row in table.rows)
-        layout += "r" if column.numeric else "p{7cm}" if long else "l"
+        layout += "r" if column.numeric else "p{5cm}" if long else "l"
     lines, body = table.lines(), []
     has_blocks = not all(line.opens_block for line in lines)
     for number, line in enumerate(lines):
@@ -66,12 +72,12 @@ def to_latex(table: Table) -> str:
         [
             r"% Needs \usepackage{booktabs,graphicx}",
             r"\begin{table*}",
-            r"\centering\footnotesize",
+            r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
             rf"\caption{{{_latex(table.title)}}}\label{{tab:{table.name}}}",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{layout}}}",
             r"\toprule",
-            " & ".join(_latex(column.heading) for column in table.shown) + r" \\",
+            " & ".join(map(heading, table.shown)) + r" \\",
             *body,
             r"\bottomrule",
             r"\end{tabular}}",

@@ -58,6 +58,20 @@ def _job_row(job: Job, studies: Sequence[Study]) -> Row:
     return Row(values, warning=job.status != "finished")
 
 
+def without_results(jobs: Sequence[Job], study: Study) -> list[str]:
+    """A note on the jobs that may have been meant for this study, and that no row can show."""
+
+    def belongs(job: Job) -> bool:
+        if job.run is None:
+            return True
+        same = (job.run.record.dataset, job.run.record.split) == (study.dataset, study.split)
+        return same and not job.run.scores and not job.run.validate_only
+
+    names = [job.name for job in jobs if job.status != "finished" and belongs(job)]
+    note = f"Jobs gave no results, so subjects, seeds or rows may be missing: {listed(names)}."
+    return [note] if names else []
+
+
 def variants_table(studies: Sequence[Study]) -> Table:
     rows = []
     for study in studies:

@@ -33,11 +33,11 @@ def accuracy_against_time(study: Study, lookup: Lookup) -> Iterator[Plot]:
             ea, colour = ("EA, ", COLOURS[1]) if prefix else ("", COLOURS[0])
             if curves := lookup.curves(variant, strategy):
                 for curve, label, line in (
-                    (curves.fixed, "fixed window, each length", {"linestyle": ":", "lw": 1.3}),
-                    (curves.answering, "dynamic, each tau", {}),
+                    (curves.fixed, "fixed window, each length", ":"),
+                    (curves.answering, "dynamic, each tau", "-"),
                 ):
                     points = curve.mean("decision_s"), curve.mean("accuracy")
-                    axes.plot(*points, color=colour, label=ea + label, **line)
+                    axes.plot(*points, color=colour, label=ea + label, linestyle=line)
             for name, marker in (("fw_short", "v"), ("frdw", "o"), ("fw", "s")):
                 if (name := prefix + name) in variant.strategies:
                     point = variant.mean(name, "decision_s"), variant.mean(name, "accuracy")

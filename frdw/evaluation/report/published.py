@@ -23,6 +23,7 @@ _RULES = {
 }
 _PROTOCOL = {
     "recipe": "paper",
+    "online.step": "10",
     "online.n_ea": "10",
     "online.alignment": "initial",
     "online.calibrate": "false",
@@ -44,24 +45,27 @@ def figures() -> dict[tuple[str, ...], float]:
     return {tuple(row[:-1]): float(row[-1]) for row in rows}
 
 
-def follows_paper(variant: Variant) -> bool:
-    """Whether it was tested as the paper tests. How long it trained is shown, not demanded."""
-    settings = variant.settings
-    dataset = settings["dataset"]
-    rule = settings.get("online.min_samples"), settings.get("online.tau")
-    return (
-        dataset in _WINDOWS
-        and settings.get("dataset._target_", "").endswith(f".{dataset.upper()}")
-        and settings.get("window") in (_WINDOWS[dataset], "auto")
-        and settings.get("online.step", "10") == "10"
-        and rule == _RULES.get((settings["split"], dataset == "mi1"))
-        and all(settings.get(key) == value for key, value in _PROTOCOL.items())
-    )
+def departures(variant: Variant) -> list[str]:
+    """How a run on one of the paper's datasets was tested otherwise than in the paper.
+
+    How long it trained is shown beside its figures instead.
+    """
+    settings = {"online.step": "10"} | variant.settings
+    dataset, split = settings["dataset"], settings["split"]
+    if dataset not in _WINDOWS or "dataset._target_" not in settings:
+        return []
+    min_samples, tau = _RULES.get((split, dataset == "mi1"), (None, None))
+    wanted = _PROTOCOL | {"online.min_samples": min_samples, "online.tau": tau}
+    if settings.get("window") != "auto":  # which is how the paper came by its own
+        wanted["window"] = _WINDOWS[dataset]
+    differing = [key for key, value in wanted.items() if settings.get(key) != value]
+    return [f"{key}={settings.get(key, 'null')}" for key in differing]
 
 
 def published(variant: Variant, strategy: str, measure: str, subject: str = "") -> float:
     """NaN where the paper has no such figure. Without a subject, the mean of all nine."""
-    if not follows_paper(variant):
+    reader = f".{variant.settings['dataset'].upper()}"  # a name alone could be anyone's data
+    if not variant.settings.get("dataset._target_", "").endswith(reader) or departures(variant):
         return math.nan
     names = (variant.settings[key] for key in ("dataset", "split", "model", "aug"))
     return figures().get((*names, strategy, subject, measure), math.nan)

@@ -5,10 +5,18 @@ from itertools import groupby, product
 
 from frdw.evaluation.itr import CLOCKS
 from frdw.evaluation.report import columns
-from frdw.evaluation.report.columns import N_SUBJECTS, REMARK, TRAINING, VARIANT, caveats, describe
+from frdw.evaluation.report.columns import (
+    N_SEEDS,
+    N_SUBJECTS,
+    REMARK,
+    TRAINING,
+    VARIANT,
+    caveats,
+    describe,
+)
 from frdw.evaluation.report.curves import MEASURES as CURVE_MEASURES
 from frdw.evaluation.report.curves import Lookup
-from frdw.evaluation.report.published import has_published, published
+from frdw.evaluation.report.published import departures, has_published, published
 from frdw.evaluation.report.table import Column, Row, Table, embolden_best
 from frdw.evaluation.report.variants import Study, Variant
 from frdw.evaluation.report.wording import AUGS, MEASURES, MODELS, STRATEGIES, listed, natural_order
@@ -49,6 +57,9 @@ def means_table(study: Study) -> Table:
     if not any(row.values["unanswered"] > 0 for row in rows):
         for row in rows:
             row.instead |= {"unanswered": "", "answered_accuracy": ""}
+    if all(len(variant.seeds) == 1 for variant in study.variants):
+        for row in rows:
+            row.instead["n_seeds"] = ""
     notes = [
         "Means over subjects, with seeds averaged within each. ITR is in bits/min, and each "
         "block's best is bold. Gain and accuracy change are against FW, or against EA+FW for the "
@@ -62,17 +73,15 @@ def means_table(study: Study) -> Table:
             f"{MODELS[m]} {aug}" for m, aug in product(MODELS, AUGS) if (m, aug) not in run
         ]:
             notes.append(f"In the paper, but without results here: {listed(absent)}.")
-    if study.dataset in ("mi1", "mi2", "mi3") and len(compared) < len(study.variants):
-        notes.append(
-            "The paper's figures stand only beside its own models and augmentations, under "
-            "recipe=paper with its window, filter and online settings."
-        )
+    paper = (variant for variant in study.variants if variant.settings["recipe"] == "paper")
+    if others := dict.fromkeys(setting for variant in paper for setting in departures(variant)):
+        notes.append(f"The paper has no figures for {listed(others)}.")
     return Table(
         f"results_{study.slug}",
         f"ITR and accuracy: {study.title}",
-        [*VARIANT, TRAINING, N_SUBJECTS, REMARK, _STRATEGY, *_MEANS],
+        [*VARIANT, TRAINING, N_SUBJECTS, N_SEEDS, REMARK, _STRATEGY, *_MEANS],
         rows,
-        notes + caveats([study]),
+        notes + caveats(study),
     )
 
 
@@ -138,7 +147,7 @@ def subjects_table(study: Study, measure: str) -> Table:
         f"{MEASURES[measure]} of each subject: {study.title}",
         [*VARIANT, REMARK, _STRATEGY, *each.values(), Column("mean", "Mean", digits)],
         rows,
-        [note, *caveats([study])],
+        [note, *caveats(study)],
         folded=measure != "itr" or len(rows) > 30,
     )
 
@@ -174,7 +183,7 @@ def ablation_table(study: Study) -> Table:
         f"Front-end replication at test time: {study.title}",
         [*VARIANT, TRAINING, N_SUBJECTS, REMARK, _STRATEGY, replication, *figures],
         rows,
-        ["The paper gives this ablation for MI1, within-subject, alone.", *caveats([study])],
+        ["The paper gives this ablation for MI1, within-subject, alone.", *caveats(study)],
     )
 
 
@@ -191,7 +200,7 @@ def timing_table(study: Study) -> Table:
         f"Computation time: {study.title}",
         [*VARIANT, TRAINING, REMARK, _STRATEGY, *_TIMES],
         [row for row in rows if not math.isnan(row.values["update_ms_mean"])],
-        [note, *caveats([study])],
+        [note, *caveats(study)],
     )
 
 

@@ -74,7 +74,8 @@ def telling_keys(own: Settings, everyone: Sequence[Settings]) -> list[str]:
             continue
         scope = scopes.get(key.split(".")[0], others)
         unusual = 2 * sum(other.get(key) == value for other in scope) <= len(scope)
-        if unusual or any(other.get(key) != value for other in namesakes):
+        ablated = (key, value) == ("online.replicate", "false")
+        if unusual or ablated or any(other.get(key) != value for other in namesakes):
             keys.append(key)
     return sorted(keys)
 

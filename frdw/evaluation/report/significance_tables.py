@@ -1,13 +1,14 @@
 """Paired tests across subjects: the paper's three tables, and those that it lacks."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 
 from frdw.evaluation.itr import CLOCKS
-from frdw.evaluation.report.columns import STUDY, VARIANT, caveats, describe, remark
+from frdw.evaluation.report.columns import VARIANT, caveats, describe, remark
 from frdw.evaluation.report.curves import Lookup
 from frdw.evaluation.report.inference import compare, holm
-from frdw.evaluation.report.published import published
+from frdw.evaluation.report.published import has_published, published
 from frdw.evaluation.report.table import Column, Row, Table
 from frdw.evaluation.report.variants import Study, Variant
 from frdw.evaluation.report.wording import MEASURES, STRATEGIES
@@ -15,7 +16,6 @@ from frdw.evaluation.report.wording import MEASURES, STRATEGIES
 _ALPHA = 0.05
 _P_VALUES = ("p", "published_p", "holm_p", "wilcoxon_p", "wilcoxon_holm_p")
 _COLUMNS = [
-    STUDY,
     *VARIANT,
     Column("comparison", "Comparison"),
     Column("n_subjects", "Subjects", 0),
@@ -39,103 +39,86 @@ _MISPRINT = (
     "The paper's cross-subject p-values for MI3 without EA equal its within-subject ones for "
     "MI2, all nine of them, so one set is probably a misprint."
 )
+_MISPRINTED = (("mi2", "within"), ("mi3", "loso"))
 _AGAINST_FW = (("frdw", "fw"), ("ea_frdw", "ea_fw"))
 _AGAINST_SHORT = (("frdw", "fw_short"), ("ea_frdw", "ea_fw_short"))
 
 
-def significance_tables(studies: Sequence[Study], lookup: Lookup) -> Iterator[Table]:
-    def table(name: str, title: str, rows: list[Row], *notes: str, folded: bool = False) -> Table:
-        _correct(rows)
-        titles = {row.values["study"] for row in rows}
-        synthetic = caveats(study for study in studies if study.title in titles)
-        return Table(f"tests_{name}", title, _COLUMNS, rows, [*notes, _METHOD, *synthetic], folded)
-
-    for split, name in (("within", "within"), ("loso", "cross")):
-        chosen = [study for study in studies if study.split == split]
-        rows = _strategy_rows(chosen, _AGAINST_FW, "itr")
-        doubtful = any(
-            study.dataset == ("mi2" if split == "within" else "mi3")
-            and not math.isnan(published(variant, "frdw", "p_against_fw"))
-            for study in chosen
-            for variant in study.variants
+def significance_tables(study: Study, lookup: Lookup) -> Iterator[Table]:
+    def table(
+        name: str, title: str, rows: Iterable[Row], *notes: str, folded: bool = False
+    ) -> Table:
+        return Table(
+            f"tests_{name}_{study.slug}",
+            f"{title}: {study.title}",
+            _COLUMNS,
+            _corrected(list(rows)),
+            [*notes, _METHOD, *caveats(study)],
+            folded,
         )
-        yield table(name, f"ITR: FRDW against FW, {name}-subject", rows, *[_MISPRINT] * doubtful)
-    rows = _strategy_rows(studies, [("ea_frdw", "frdw")], "itr")
-    yield table("ea", "ITR: FRDW with EA against FRDW without", rows)
+
+    doubtful = (study.dataset, study.split) in _MISPRINTED and any(
+        map(has_published, study.variants)
+    )
+    rows = _strategy_rows(study, _AGAINST_FW, "itr")
+    yield table("fw", "ITR of FRDW against FW", rows, *[_MISPRINT] * doubtful)
+    rows = _strategy_rows(study, [("ea_frdw", "frdw")], "itr")
+    yield table("ea", "ITR of FRDW with EA against without", rows)
     yield table(
         "short",
-        "ITR: FRDW against always stopping at the minimum length",
-        _strategy_rows(studies, _AGAINST_SHORT, "itr"),
+        "ITR of FRDW against always stopping at the minimum length",
+        _strategy_rows(study, _AGAINST_SHORT, "itr"),
         "ITR rewards a short window for its own sake. This tests whether choosing when to stop "
         "adds to that.",
     )
     yield table(
         "equal_time",
-        "Accuracy: FRDW against a fixed window of the same mean length",
-        _equal_time_rows(studies, lookup),
-        "Each subject's fixed window is interpolated between the two nearest updates.",
+        "Accuracy of FRDW against a fixed window of the same mean length",
+        _equal_time_rows(study, lookup),
+        "Each subject's fixed window is interpolated between the two nearest updates. A trial "
+        "without an answer counts as wrong.",
     )
     for clock in CLOCKS[1:]:
-        rows = _strategy_rows(studies, [*_AGAINST_FW, *_AGAINST_SHORT], clock)
-        yield table(clock, f"{MEASURES[clock]}: FRDW against fixed windows", rows, folded=True)
+        rows = _strategy_rows(study, [*_AGAINST_FW, *_AGAINST_SHORT], clock)
+        yield table(clock, f"{MEASURES[clock]} of FRDW against fixed windows", rows, folded=True)
     for measure, words in MEASURES.items():
         yield table(
             f"recipes_{measure}",
-            f"{words}: other recipes against recipe=paper",
-            _recipe_rows(studies, measure),
+            f"{words} of other recipes against recipe=paper",
+            _recipe_rows(study, measure),
             "Each side is its saved decoder's strategy: FRDW, or EA+FRDW across subjects.",
             folded=measure != "itr",
         )
-    yield table(
-        "ablation", "ITR: with replication at test time against without", _ablation_rows(studies)
-    )
+    title = "ITR with replication at test time against without"
+    yield table("ablation", title, _ablation_rows(study), folded=True)
 
 
-def _strategy_rows(
-    studies: Sequence[Study], pairs: Sequence[tuple[str, str]], measure: str
-) -> list[Row]:
-    rows = []
-    for study in studies:
-        for variant in study.variants:
-            for first, second in pairs:
-                if {first, second} <= set(variant.strategies):
-                    values = (variant.by_subject(name, measure) for name in (first, second))
-                    words = f"{STRATEGIES[first]} vs {STRATEGIES[second]}"
-                    rows.append(_row(study, [variant], words, *values))
-                    if measure == "itr":
-                        theirs = published(variant, first, f"p_against_{second}")
-                        rows[-1].values["published_p"] = theirs
-    return rows
+def _strategy_rows(study: Study, pairs: Sequence[tuple[str, str]], measure: str) -> Iterator[Row]:
+    for variant, (first, second) in product(study.variants, pairs):
+        if {first, second} <= set(variant.strategies):
+            values = (variant.by_subject(name, measure) for name in (first, second))
+            row = _row([variant], f"{STRATEGIES[first]} vs {STRATEGIES[second]}", *values)
+            if measure == "itr":
+                row.values["published_p"] = published(variant, first, f"p_against_{second}")
+            yield row
 
 
-def _equal_time_rows(studies: Sequence[Study], lookup: Lookup) -> list[Row]:
-    return [
-        _row(
-            study,
-            [variant],
-            f"{STRATEGIES[strategy]} vs fixed",
-            variant.by_subject(strategy, "accuracy"),
-            fixed,
-        )
-        for study in studies
-        for variant in study.variants
-        for strategy in variant.dynamic
-        if (fixed := lookup.fixed_accuracy(variant, strategy))
-    ]
+def _equal_time_rows(study: Study, lookup: Lookup) -> Iterator[Row]:
+    for variant in study.variants:
+        for strategy in variant.dynamic:
+            if fixed := lookup.fixed_accuracy(variant, strategy):
+                dynamic = variant.by_subject(strategy, "accuracy")
+                yield _row([variant], f"{STRATEGIES[strategy]} vs fixed", dynamic, fixed)
 
 
-def _recipe_rows(studies: Sequence[Study], measure: str) -> list[Row]:
-    rows = []
-    for study in studies:
-        paper = [variant for variant in study.variants if variant.settings["recipe"] == "paper"]
-        for variant in study.variants:
-            for baseline in paper if variant not in paper else ():
-                if _recordings(variant) == _recordings(baseline):
-                    pair = [variant, baseline]
-                    values = (each.by_subject(each.dynamic[-1], measure) for each in pair)
-                    training = f" ({baseline.training})" if baseline.training else ""
-                    rows.append(_row(study, pair, f"vs {baseline.title}{training}", *values))
-    return rows
+def _recipe_rows(study: Study, measure: str) -> Iterator[Row]:
+    paper = [variant for variant in study.variants if variant.settings["recipe"] == "paper"]
+    for variant, baseline in product(study.variants, paper):
+        if variant not in paper and _recordings(variant) == _recordings(baseline):
+            pair = [variant, baseline]
+            values = (each.by_subject(each.dynamic[-1], measure) for each in pair)
+            training = f" ({baseline.training})" if baseline.training else ""
+            yield _row(pair, f"vs {baseline.title}{training}", *values)
 
 
 def _recordings(variant: Variant) -> dict[str, str]:
@@ -145,20 +128,15 @@ def _recordings(variant: Variant) -> dict[str, str]:
     return {key: value for key, value in items if key.startswith("dataset.") and key not in cut}
 
 
-def _ablation_rows(studies: Sequence[Study]) -> list[Row]:
-    rows = []
-    for study in studies:
-        for ablated, twin in study.ablations:
-            pair = twin.shared_with(ablated), ablated.shared_with(twin)
-            for strategy in twin.dynamic:
-                values = (variant.by_subject(strategy, "itr") for variant in pair)
-                words = f"{STRATEGIES[strategy]}: with vs without"
-                rows.append(_row(study, [twin, ablated], words, *values))
-    return rows
+def _ablation_rows(study: Study) -> Iterator[Row]:
+    for ablated, twin in study.ablations:
+        pair = twin.shared_with(ablated), ablated.shared_with(twin)
+        for strategy in twin.dynamic:
+            values = (variant.by_subject(strategy, "itr") for variant in pair)
+            yield _row([twin, ablated], f"{STRATEGIES[strategy]}: with vs without", *values)
 
 
 def _row(
-    study: Study,
     variants: Sequence[Variant],
     comparison: str,
     first: dict[str, float],
@@ -168,7 +146,6 @@ def _row(
     test = compared.test
     remarks = [test.undefined and f"not defined: {test.undefined}", remark(*variants)]
     values = describe(variants[0]) | {
-        "study": study.title,
         "comparison": comparison,
         "n_subjects": test.n_subjects,
         "mean_difference": test.mean_difference,
@@ -184,7 +161,7 @@ def _row(
     return Row(values, instead=instead, warning=any(variant.gaps for variant in variants))
 
 
-def _correct(rows: list[Row]) -> None:
+def _corrected(rows: list[Row]) -> list[Row]:
     """Add Holm's p-values, and mark the small ones."""
     for raw, corrected in (("p", "holm_p"), ("wilcoxon_p", "wilcoxon_holm_p")):
         for row, p in zip(rows, holm([row.values[raw] for row in rows]), strict=True):
@@ -196,3 +173,4 @@ def _correct(rows: list[Row]) -> None:
                 row.bold.add(key)
             if p < 0.001:
                 row.instead[key] = "<0.001"
+    return rows
