@@ -57,6 +57,9 @@ class Inlet:
             self._correction = self._inlet.time_correction(0.0)
         return self._correction
 
+    def close(self) -> None:
+        self._inlet.close_stream()
+
 
 class EegInlet(Inlet):
     """The decoder's channels of a stream. Raises FrdwError if the stream does not fit."""

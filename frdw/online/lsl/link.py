@@ -42,6 +42,7 @@ class Link(Generic[Opened]):
         if self._search is not None:
             self._search[0].join()
             self._search = None
+        self.inlet.close()
 
     def _run(self, outcome: "Future[Opened | None]") -> None:
         try:

@@ -12,6 +12,7 @@ from frdw.online.lsl.timeline import Timeline
 from frdw.online.trials import Cue, Trial, TrialRunner
 
 _MAX_CUE_LEAD_S = 2.0
+_ODD_RATE_ERROR = 0.03
 _MAX_RATE_ERROR = 0.1
 _CUE_PATIENCE_S = 5.0  # for EEG to come
 _CLOCK_ADVICE = "Stamp both streams with LSL's local_clock()."
@@ -68,12 +69,15 @@ class Session:
             self._pace.heard(self._local_time(timeline.n_samples - 1 + n_after), self._clock())
             self._feed(block)
         if lost := timeline.n_lost - n_lost:
-            self._warn("lost", f"Lost {lost} samples ({lost / self._decoder.sfreq:.3g} s) of EEG.")
-        if self._rate_is_wrong():
+            count = f"{lost} samples" if lost > 1 else "1 sample"
+            self._warn("lost", f"Lost {count} of EEG ({lost / self._decoder.sfreq:.3g} s).")
+        if self._rate_error() > _ODD_RATE_ERROR:
+            verdict = "invalid" if self._rate_error() > _MAX_RATE_ERROR else "unreliable"
             self._warn(
                 "rate",
                 f"The EEG claims {self._decoder.sfreq:g} Hz, but its timestamps show "
-                f"{timeline.measured_sfreq:.0f} samples a second. Trials are invalid meanwhile.",
+                f"{timeline.measured_sfreq:.0f} samples a second: that rate is wrong, or samples "
+                f"are lost all along. Trials are {verdict} meanwhile.",
             )
         if self.runner.n_pushed and (age_s := self._age_s(self.runner.n_pushed)) > self._max_age_s:
             self._warn("behind", f"Falling behind: the EEG being decoded is {age_s:.1f} s old.")
@@ -137,14 +141,14 @@ class Session:
         """Of the last of the stream's first `n_samples`."""
         return self._pace.age_s(self._local_time(n_samples - 1), self._clock())
 
-    def _rate_is_wrong(self) -> bool:
-        return abs(self._timeline.measured_sfreq / self._decoder.sfreq - 1) > _MAX_RATE_ERROR
+    def _rate_error(self) -> float:
+        return abs(self._timeline.measured_sfreq / self._decoder.sfreq - 1)
 
     def _judge(self, trial: Trial) -> None:
         if trial.status != "decided":
             self._on_trial(trial)
             return
-        if self._rate_is_wrong():
+        if self._rate_error() > _MAX_RATE_ERROR:
             self._on_trial(replace(trial, prediction=None, confidence=math.nan, status="invalid"))
             return
         window_start = self.runner.cue_sample + self._decoder.description.start_samples

@@ -13,6 +13,7 @@ import numpy as np
 from frdw.dsp.arrays import FloatArray
 
 _WARM_UP_S = 1.0  # no gap is called before the jitter is known
+_WARM_UP_CHUNKS = 10
 _FIT_S = 10.0
 _REFIT_S = 0.5
 _FIT_POINTS = 500
@@ -89,9 +90,12 @@ class Timeline:
     def _lasts(self, delays: FloatArray) -> bool:
         if len(delays) < self._n_confirm:
             return False
-        half = len(delays) // 2
-        catching_up = delays[:half].min() - delays[half:].min() > self._tolerance
-        return not catching_up
+        # After a stall the delay falls as the stream catches up. After a gap it is level.
+        size = self._n_confirm // 3
+        lows = delays[len(delays) % size :].reshape(-1, size).min(axis=1)
+        level_s = min(self._tolerance, 0.25 * size * self._period)
+        n_level = 6 if lows[0] - lows.min() > level_s else 3
+        return len(lows) >= n_level and bool(np.ptp(lows[-n_level:]) <= level_s)
 
     def _skip(self, delays: FloatArray, n_channels: int) -> FloatArray | None:
         """Account for a lasting delay, so that the least late of these samples is on time."""
@@ -132,7 +136,9 @@ class Timeline:
         ends = np.flatnonzero(steps > -0.75 * nominal)
         if not len(ends):
             ends = np.array([len(times) - 1])
-        chunk = max(_median(np.diff(edges)) if len(edges) > 2 else 0, len(times) / len(ends))
+        chunk = len(times) / len(ends)
+        if len(edges) > 2 or (len(edges) and self.n_samples < _RATE_AFTER_S * self._sfreq):
+            chunk = max(chunk, _median(np.diff(edges, prepend=-1)))
         self._n_confirm = round(max(_CONFIRM_S * self._sfreq, 3 * chunk))
         ends = ends[:: 1 + len(ends) // _FIT_POINTS]
         numbers, times = numbers[ends], times[ends]
@@ -144,9 +150,11 @@ class Timeline:
             if period > 0 and self._seen.shape[1] >= _RATE_AFTER_S * self._sfreq:
                 self.measured_sfreq = 1 / period
         origins = np.sort(times - self._period * numbers)
-        low, middle, high = (float(origins[int(q * len(origins))]) for q in (0.1, 0.5, 0.9))
+        low, middle, high = (float(origins[int(q * len(origins))]) for q in (0.1, 0.5, 0.75))
         self._origin, self._earliest = middle, low - middle
-        self._tolerance = (high - middle) + (high - low) + 0.6 * nominal
+        self._tolerance = (high - middle) + 2 * (high - low) + 0.6 * nominal
+        if self.n_samples < min(_WARM_UP_CHUNKS * chunk, _FIT_S * self._sfreq):
+            self._tolerance = _MAX_GAP_S
 
 
 def _median(values: np.ndarray) -> float:
