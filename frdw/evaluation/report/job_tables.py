@@ -62,10 +62,20 @@ def without_results(jobs: Sequence[Job], study: Study) -> list[str]:
     """A note on the jobs that may have been meant for this study, and that no row can show."""
 
     def belongs(job: Job) -> bool:
-        if job.run is None:
-            return True
-        same = (job.run.record.dataset, job.run.record.split) == (study.dataset, study.split)
-        return same and not job.run.scores and not job.run.validate_only
+        if job.run:
+            return not job.run.scores and is_of_study(job.run)
+        # Its overrides say how it differs from the others of its sweep; the rest is as theirs.
+        given = dict(text.partition("=")[::2] for text in job.overrides)
+        sweep = job.name.rpartition("/")[0]
+        siblings = [j.run for j in jobs if j.run and j.name.rpartition("/")[0] == sweep]
+        dataset, split = given.get("dataset.name", given.get("dataset")), given.get("split")
+        if siblings:
+            return any(is_of_study(run, dataset, split) for run in siblings)
+        return dataset in (None, study.dataset) and split in (None, study.split)
+
+    def is_of_study(run: Run, dataset: str | None = None, split: str | None = None) -> bool:
+        names = dataset or run.record.dataset, split or run.record.split
+        return names == (study.dataset, study.split) and not run.validate_only
 
     names = [job.name for job in jobs if job.status != "finished" and belongs(job)]
     note = f"Jobs gave no results, so subjects, seeds or rows may be missing: {listed(names)}."

@@ -52,6 +52,8 @@ def find_jobs(root: Path) -> list[Job]:
     for sweep in sweeps:
         own = {path: job for path, job in jobs.items() if path.is_relative_to(sweep)}
         found += _never_started(sweep, root, own)
+    for parent in {path.parent for path in jobs if path != root}:
+        found += _never_drawn([path for path in jobs if path.parent == parent], root)
     if not found:
         raise FrdwError(
             f"There is no run in {root} or below it. Give a folder that `python -m frdw.train` "
@@ -86,10 +88,7 @@ def _never_started(sweep: Path, root: Path, jobs: dict[Path, Job]) -> list[Job]:
         hydra = _read_yaml(sweep / "multirun.yaml")["hydra"]
         sweeper = hydra["sweeper"]
         if not sweeper["_target_"].endswith(".BasicSweeper"):
-            # A search draws its jobs as it goes: only their number is known beforehand.
-            left = sweeper.get("n_trials", 0) - len(jobs)
-            detail = f"{count(left, 'trial')} of the search."
-            return [Job(name, "never started", detail=detail)] if left > 0 else []
+            return []
         params = [f"{key}={value}" for key, value in (sweeper.get("params") or {}).items()]
         planned = _grid([*params, *hydra["overrides"]["task"]])
     except FrdwError as error:
@@ -105,6 +104,18 @@ def _never_started(sweep: Path, root: Path, jobs: dict[Path, Job]) -> list[Job]:
         if frozenset(overrides) not in started and not known_by_number:
             missing.append(Job(_name(folder, root), "never started", overrides))
     return missing
+
+
+def _never_drawn(siblings: list[Path], root: Path) -> list[Job]:
+    """A search has no multirun.yaml. It draws its jobs as it goes, and each knows how many."""
+    try:
+        hydra = _read_yaml(siblings[0] / ".hydra" / "hydra.yaml")["hydra"]
+        left = hydra["sweeper"]["n_trials"] - len(siblings) if hydra["mode"] == "MULTIRUN" else 0
+    except Exception:  # not a search, or a copy that no longer says
+        return []
+    name = _name(siblings[0].with_name("..."), root)
+    detail = f"{count(left, 'trial')} of the search."
+    return [Job(name, "never started", detail=detail)] if left > 0 else []
 
 
 def _grid(arguments: list[str]) -> list[tuple[str, ...]]:

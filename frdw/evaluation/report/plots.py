@@ -52,6 +52,8 @@ def accuracy_against_time(study: Study, lookup: Lookup) -> Iterator[Plot]:
     )
     if any(variant.settings.get("online.abstain") == "true" for variant in study.variants):
         caption += "The lines always answer; a marker counts an abstention as wrong. "
+    if any(variant.settings.get("online.tau", "auto") == "auto" for variant in study.variants):
+        caption += "A marker whose tau was chosen for each subject need not lie on its line. "
     return Grid(
         f"accuracy_time_{study.slug}",
         f"Accuracy against decision time: {study.title}",

@@ -46,14 +46,18 @@ def test_a_named_experiments_grid_gives_the_jobs_that_never_started(tmp_path):
 
 
 def test_a_subject_whose_own_job_never_started_is_noted_under_the_means(tmp_path):
-    write_sweep(tmp_path, ["subjects=1,2"])
-    write_run(tmp_path / "0", subjects=("1",))
-    assert table_of(tmp_path, RESULTS).notes[-1].endswith("may be missing: 1.")
+    write_sweep(tmp_path / "a", ["subjects=1,2"])
+    write_run(tmp_path / "a" / "0", subjects=("1",))
+    write_run(tmp_path / "b", {"split": "loso"})
+    assert table_of(tmp_path, RESULTS).notes[-1].endswith("may be missing: a/1.")
+    assert "missing" not in table_of(tmp_path, "results_mi3_loso").notes[-1]
 
 
 def test_a_search_counts_the_trials_that_it_never_drew(tmp_path):
-    write_sweep(tmp_path, [], _target_="optuna.OptunaSweeper", n_trials=5)
     write_run(tmp_path / "0")
+    write_overrides(tmp_path / "0", "online.tau=0.5")
+    hydra = {"mode": "MULTIRUN", "sweeper": {"n_trials": 5}}
+    OmegaConf.save({"hydra": hydra}, tmp_path / "0" / ".hydra" / "hydra.yaml")
     (row,) = rows_of(tmp_path, "unfinished")
     assert (row["status"], row["detail"]) == ("never started", "4 trials of the search.")
 
