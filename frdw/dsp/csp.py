@@ -16,17 +16,22 @@ def principal_whitener(moments: FloatArray) -> FloatArray:
 def csp_filters(class_covariances: FloatArray, n_filters: int) -> FloatArray:
     """The most telling filters (at most n_filters, n_channels), for any number of classes.
 
-    More than two classes are diagonalised jointly and ranked by mutual information, as in MNE.
+    More than two classes are diagonalised jointly, as in MNE, and ranked by how unequal their
+    variances are. MNE's ranking adds a kurtosis term, which puts the very best filters last.
     """
     whitener = principal_whitener(class_covariances.mean(axis=0))
     n_filters = min(n_filters, len(whitener))
     if len(class_covariances) == 2 or len(whitener) == 1:
         return csp_pair(class_covariances[0], class_covariances[1:].mean(axis=0), n_filters)
-    from pyriemann.spatialfilters import CSP
+    from pyriemann.geometry.ajd import ajd_pham
 
     # A channel may be dead in the trials of one class only, and the solver needs full rank.
     whitened = whitener @ class_covariances @ whitener.T + 1e-9 * np.eye(len(whitener))
-    return CSP(nfilter=n_filters).fit(whitened, np.arange(len(whitened))).filters_ @ whitener
+    filters = ajd_pham(whitened)[0]
+    filters /= np.linalg.norm(filters, axis=1, keepdims=True)
+    variances = np.einsum("fc,kcd,fd->kf", filters, whitened, filters)
+    order = np.argsort(np.log(variances).mean(axis=0), kind="stable")
+    return filters[order[:n_filters]] @ whitener
 
 
 def csp_pair(first: FloatArray, second: FloatArray, n_filters: int) -> FloatArray:
