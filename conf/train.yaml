@@ -50,7 +50,7 @@ hydra:
   run:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S_%f}
   sweep:
-    dir: multirun/${now:%Y-%m-%d_%H-%M-%S}_${oc.select:hydra.runtime.choices.experiment,sweep}
+    dir: multirun/${now:%Y-%m-%d_%H-%M-%S_%f}
   help:
     app_name: frdw.train
     template: |

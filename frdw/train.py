@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import hydra
+from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -23,7 +24,13 @@ CONF_DIR = _HERE / "conf" if (_HERE / "conf").is_dir() else _HERE.parent / "conf
 def main(cfg: DictConfig) -> float:
     """Run one job and return its validation ITR, which a sweeper may maximise."""
     job = HydraConfig.get()
-    sweep = Path(job.sweep.dir).name if job.mode == RunMode.MULTIRUN else None
+    if job.mode == RunMode.MULTIRUN:
+        return _run(cfg, job, Path(job.sweep.dir).name)
+    with plain_errors(), translated(CONF_DIR):  # before Hydra adds a line of its own
+        return _run(cfg, job, None)
+
+
+def _run(cfg: DictConfig, job: HydraConf, sweep: str | None) -> float:
     plain = cast(dict[str, Any], OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True))
     folder = RunFolder(Path(job.runtime.output_dir), plain)
     try:

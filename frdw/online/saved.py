@@ -119,6 +119,9 @@ def _assemble(
         raise ValueError("its stopping rule is out of range")
     if index.step_samples < 1 or index.sfreq != index.filter.sfreq:
         raise ValueError("its step or its rate is out of range")
+    spans = index.start_samples, index.window_samples, index.alignment and index.alignment.n_samples
+    if not 0 < index.sfreq <= 1e6 or any(abs(n or 0) > 1000 * index.sfreq for n in spans):
+        raise ValueError("its trial is too long")
     aligner = None
     if index.alignment is not None:
         if index.alignment_state is None or (

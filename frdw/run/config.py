@@ -129,7 +129,7 @@ def _built(node: Any, key: str) -> Any:
     except (ImportError, ValueError) as error:
         raise FrdwError(f"{key}._target_={target} is not a class that can be imported.") from error
     if not is_dataclass(cls):
-        raise FrdwError(f"{key}._target_={target} must be a dataclass; see docs/extending.md.")
+        raise FrdwError(f"{key}._target_={target} must be a dataclass; see docs/development.md.")
     known = [field.name for field in fields(cls)]
     for name in values.keys() - known:
         hint = did_you_mean(name, known) or f" It has: {', '.join(known)}."

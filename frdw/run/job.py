@@ -77,8 +77,9 @@ def _check_data(plan: Plan, prepared: PreparedData, terminal: Terminal) -> list[
     for subject in needed:
         trials = prepared.load(subject)
         for note in trials.notes:
-            terminal.say(note)
-            notes.append(note)
+            if note not in notes:
+                terminal.say(note)
+                notes.append(note)
         if subject in training:
             validation = plan.config.dataset.validation
             split_off_validation(subject, trials.train, plan.layout.classes, validation)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn
 from rich.table import Table
@@ -65,14 +64,13 @@ class Terminal:
             self.detail(f"{label} {figures}")
 
     def summary(self, means: dict[str, dict[str, float]], tests: list[dict[str, Any]]) -> None:
-        columns = dict(_COLUMNS)
-        table = Table("strategy", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        for name in (*columns, "update_ms"):
+        table = Table("strategy", box=None, pad_edge=False, collapse_padding=True)
+        for name in (*_COLUMNS, "update_ms"):
             table.add_column(name, justify="right")
         for strategy, mean in means.items():
-            cells = [format(mean[name], spec) for name, spec in columns.items()]
+            cells = [format(mean[name], spec) for name, spec in _COLUMNS.items()]
             table.add_row(strategy, *cells, f"{mean['update_ms_mean']:.2f}")
-        self._console.print(table)
+        self._console.print("", table, "")
         for strategy, mean in means.items():
             if mean["unanswered"]:
                 self.say(

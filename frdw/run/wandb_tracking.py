@@ -33,6 +33,8 @@ class WandbTracker(Tracker):
                 save_dir=folder.path,
                 **how,
             )
+            # Lightning always passes this, and W&B warns that it is obsolete.
+            self.logger._wandb_init.pop("anonymous", None)
             return self.logger.experiment
 
         self._run = open_run(init, settings.offline)

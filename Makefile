@@ -1,0 +1,31 @@
+SYSTEM_PYTHON ?= python3
+VENV ?= .venv
+PYTHON := $(VENV)/bin/python
+
+.PHONY: install demo test lint live-demo
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml
+	@$(SYSTEM_PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "frdw needs Python 3.11 or newer: make SYSTEM_PYTHON=python3.11")'
+	test -x $(PYTHON) || $(SYSTEM_PYTHON) -m venv $(VENV)
+	$(PYTHON) -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+demo: install
+	$(PYTHON) -m frdw.train
+
+test: install
+	$(PYTHON) -m pytest --numprocesses auto --maxprocesses 4
+
+lint: install
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	$(PYTHON) -m mypy
+
+live-demo: install
+	test -f outputs/live-demo/decoders/1/decoder.json || $(PYTHON) -m frdw.train model=csp_svm logger=csv 'subjects=[1]' hydra.run.dir=outputs/live-demo
+	@export LSLAPICFG=frdw/online/lsl/loopback.cfg; \
+	$(PYTHON) -m frdw.replay synthetic:1 --speed 2 --name demo-$$$$ >/dev/null & \
+	trap "kill $$! 2>/dev/null; wait" EXIT INT TERM HUP; \
+	$(PYTHON) -m frdw.live outputs/live-demo/decoders/1 --eeg demo-$$$$ --markers demo-$$$$-markers --trials 12 --give-up 10

@@ -1,0 +1,14 @@
+# @package _global_
+# The paper's cross-subject grid.
+experiment: cross
+split: loso
+model:
+  members: 11
+hydra:
+  mode: MULTIRUN
+  sweep:
+    dir: multirun/${experiment}_${now:%Y-%m-%d_%H-%M-%S}
+  sweeper:
+    params:
+      model: csp_svm,eegnet,csp_transformer
+      aug: none,overlap,fr
