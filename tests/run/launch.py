@@ -11,11 +11,11 @@ TINY = ("dataset.n_subjects=2", "dataset.n_train=24", "dataset.n_test=16", "data
 
 def train(folder, *overrides):
     """Run into `folder` and return it. Bad input raises SystemExit, with its message on stderr."""
-    given = {override.split("=")[0] for override in overrides}
     key = "hydra.sweep.dir" if "-m" in overrides else "hydra.run.dir"
     quick = ("logger=csv", "online.timed_trials=2", "trainer.max_epochs=2", f"{key}='{folder}'")
-    defaults = [override for override in quick if override.split("=")[0] not in given]
-    with patch.object(sys, "argv", ["frdw.train", *overrides, *defaults]):
+    last = {override.split("=")[0]: override for override in (*quick, *overrides)}
+    flags_first = sorted(last.values(), key=lambda argument: "=" in argument)
+    with patch.object(sys, "argv", ["frdw.train", *flags_first]):
         cli()
     return folder
 

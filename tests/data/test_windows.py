@@ -1,0 +1,120 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+
+from frdw.data.augment import RandomPrefix, Sliding
+from frdw.data.datamodules import LeaveOneSubjectOut, Serving, WithinSubject
+from frdw.data.source import Recording
+from frdw.data.splits import split_off_validation
+from frdw.data.trials import Cut, Trials, cut_trials
+from frdw.dsp.alignment import covariance
+from frdw.dsp.filters import Band, Filter
+from frdw.errors import FrdwError
+from frdw.online.aligner import Alignment
+
+PAPER = Filter((Band(8, 26, 5),), 250.0, causal=False)
+NONE, OVERLAP = Sliding(name="none"), Sliding(name="overlap", stride=25)
+FR, PREFIX = Sliding(name="fr", stride=25, share=0.7), RandomPrefix(name="prefix")
+
+
+def trials_of(x):
+    n = len(x)
+    return Trials(x, x[:, None], np.arange(n) % 2, np.full(n, x.shape[-1]))
+
+
+def numbered(n_trials=10):
+    """Channel 0 holds the trial's number, and channel 1 the sample's."""
+    grid = np.meshgrid(np.arange(n_trials), np.arange(750), indexing="ij")
+    return trials_of(np.stack(grid, axis=1).astype(np.float32))
+
+
+def served(trials, aug, lengths=(100,), design=PAPER, retraining=False):
+    split = split_off_validation("1", trials, ("a", "b"), 0.2)
+    data = WithinSubject([split], design, aug, None, seed=0)
+    data.serve(Serving((0,), lengths, 64, retraining))
+    return data
+
+
+def everything(loader):
+    windows, labels = zip(*loader, strict=True)
+    assert len(windows) == len(loader)
+    return np.concatenate(windows), np.concatenate(labels)
+
+
+@pytest.mark.parametrize(("aug", "n_each"), [(NONE, 7), (OVERLAP, 27), (FR, 28)])
+def test_no_trial_feeds_both_training_and_validation(aug, n_each):
+    data = served(numbered(), aug)
+    (train, labels), (val, _) = map(everything, (data.train_dataloader(), data.val_dataloader()))
+    assert np.bincount(train[:, 0, 0].astype(int)).tolist() == [n_each] * 8
+    assert set(train[:, 0].ravel()) == set(range(8))
+    assert set(val[:, 0].ravel()) == {8, 9}
+    assert (labels == train[:, 0, 0] % 2).all()
+
+
+def test_retraining_takes_the_validation_trials_too():
+    windows, _ = everything(served(numbered(), NONE, retraining=True).train_dataloader())
+    assert set(windows[:, 0].ravel()) == set(range(10))
+
+
+def test_fr_windows_repeat_their_front():
+    windows, _ = everything(served(numbered(), FR).val_dataloader())
+    assert windows[1, 1].tolist() == [*range(25, 95), *range(25, 55)]
+
+
+def test_prefixes_have_online_lengths_and_change_each_epoch():
+    loader = served(
+        numbered(), PREFIX, (60, 70, 100), replace(PAPER, causal=True)
+    ).train_dataloader()
+    first, second = everything(loader)[0][:, 1], everything(loader)[0][:, 1]
+    n_real = (np.ptp(first, axis=1) + 1).astype(int)
+    assert set(n_real) == {60, 70, 100}
+    assert (first == first[:, :1] + np.arange(100) % n_real[:, None]).all()
+    assert sorted(first[:, 0]) != sorted(second[:, 0])
+
+
+def test_zero_phase_prefixes_are_filtered_as_online():
+    x = np.random.default_rng(0).normal(size=(10, 2, 750)).astype(np.float32)
+    loader = served(trials_of(x), PREFIX, (60, 100)).val_dataloader()
+    places, (windows, _) = loader.places(), everything(loader)
+    prefix = x[8, :, places.starts[3] :][:, : places.n_real[3]].astype(float)
+    sos = signal.butter(5, [8, 26], "bandpass", fs=250, output="sos")
+    expected = np.tile(signal.sosfiltfilt(sos, signal.detrend(prefix)), 2)[:, :100]
+    assert_allclose(windows[3], expected, atol=1e-5)
+
+
+def test_each_source_subject_is_aligned_by_its_own_reference():
+    rng = np.random.default_rng(0)
+    mixed = [rng.normal(size=(3, 3)) @ rng.normal(size=(10, 3, 200)) for _ in range(2)]
+    splits = [split_off_validation("s", trials_of(x), ("a", "b"), 1) for x in mixed]
+    data = LeaveOneSubjectOut(splits, PAPER, NONE, Alignment("initial", 10, 100), seed=0)
+    data.serve(Serving((0,), (100,), 64))
+    for own in np.split(data.train_dataloader().trials.signals, 2):
+        assert_allclose(covariance(own.mT).mean(axis=0), np.eye(3), atol=1e-4)
+
+
+def test_a_class_with_too_few_trials_is_named():
+    with pytest.raises(FrdwError, match='too few trials to split: the class "b" has 2'):
+        split_off_validation("1", numbered(5), ("a", "b"), 0.2)
+
+
+def test_spoilt_trials_are_dropped_and_counted():
+    x = np.random.default_rng(0).normal(size=(2, 2000))
+    x[0, 450] = np.nan
+    x[:, 720:800] = 0
+    cues = np.array([0, 400, 700, 1000, 1050, 1950])
+    recording = Recording(x, cues, np.arange(6))
+    trials, dropped = cut_trials([recording], Cut(10, 100, PAPER), 2, for_training=True)
+    assert trials.labels.tolist() == [0, 4]
+    assert list(dropped.values()) == [1, 1, 1, 1]
+    assert np.isfinite(trials.filtered).all()
+    assert_allclose(trials.raw[1], x[:, 1060:1160] - x[:, 1060:1061], atol=1e-6)
+
+
+def test_test_trials_are_never_filtered_with_zero_phase():
+    recording = Recording(
+        np.random.default_rng(0).normal(size=(2, 500)), np.array([0]), np.array([0])
+    )
+    assert cut_trials([recording], Cut(0, 100, PAPER), 2, for_training=False)[0].filtered.size == 0

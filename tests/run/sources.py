@@ -1,0 +1,66 @@
+"""Synthetic data with something done to them. A run picks one with `dataset._target_`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from frdw.data.source import Recordings
+from frdw.data.synthetic import Synthetic
+from frdw.storage import digest
+from tests.run.launch import TINY
+
+# Set by the test: (subject, Recordings) -> Recordings.
+CHANGES = {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Changed(Synthetic):
+    def load(self, subject):
+        return CHANGES["current"](subject, super().load(subject))
+
+    def fingerprint(self, subject):
+        loaded = self.load(subject)
+        recordings = (*loaded.train, *loaded.test)
+        return digest([(hash(r.signal.tobytes()), r.labels.tolist()) for r in recordings])
+
+
+def changed(change):
+    CHANGES["current"] = change
+    return f"dataset._target_={__name__}.Changed"
+
+
+def on_side(side, change, only=None):
+    """Apply `change` to each recording of the `train` or the `test` side."""
+
+    def apply(subject, recordings):
+        if only not in (None, subject):
+            return recordings
+        return replace(recordings, **{side: tuple(map(change, getattr(recordings, side)))})
+
+    return changed(apply)
+
+
+def on_signals(change):
+    def apply(subject, loaded):
+        sides = (loaded.train, loaded.test)
+        return Recordings(*(tuple(replace(r, signal=change(r.signal)) for r in s) for s in sides))
+
+    return changed(apply)
+
+
+def tiny_source():
+    pairs = (override.removeprefix("dataset.").split("=") for override in TINY)
+    return Synthetic(**{key: int(value) for key, value in pairs})
+
+
+def stream(decoder, recordings, chunk_sizes=(10,)):
+    """Feed recordings to a decoder, in chunks whose sizes take turns; return its decisions."""
+    decisions, sizes = [], np.resize(chunk_sizes, 1_000_000).cumsum()
+    for recording in recordings:
+        decoder.reset()
+        for i, piece in enumerate(np.split(recording.signal, recording.cues, axis=1)):
+            if i:
+                decisions.append(decoder.cue())
+            for chunk in np.split(piece, sizes[: np.searchsorted(sizes, piece.shape[1])], axis=1):
+                decisions.append(decoder.push(chunk))
+    return [decision for decision in decisions if decision is not None]
