@@ -118,7 +118,9 @@ def _updates(load: Workload, predictor: Predictor, classify: Classify) -> Sample
     assert aligner.whitener is not None
     plain = PlainUpdate(classify, aligner.whitener[0], n_times)
     lengths = range(MIN_SAMPLES, n_times + 1, STEP)
-    ours, baseline, found, expected = [], [], [], []
+    ours, expected = [], []
+    found: list[Any] = []
+    baseline: list[float] = []
 
     def plain_update(prefix: Any) -> bool:
         expected.append(plain(prefix))

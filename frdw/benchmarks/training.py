@@ -63,7 +63,7 @@ def _steps(load: Workload, device: str, members: int, rounds: int, calls: int) -
 
     in_turn(ours, baseline, device, rounds=1)
     samples = in_turn(ours, baseline, device, rounds, calls)
-    return Samples(*([ms / members for ms in side] for side in (samples.ours, samples.baseline)))
+    return Samples([ms / members for ms in samples.ours], [ms / members for ms in samples.baseline])
 
 
 def _stepper(model: nn.Module, windows: Tensor, labels: Tensor) -> Work:

@@ -11,6 +11,7 @@ from frdw.models.networks import layers
 from frdw.models.networks.encoder import WIDTH, EncoderBlock, NormedLinear
 from frdw.models.networks.front_end import FrontEnd
 from frdw.models.networks.graph import Graph
+from frdw.models.networks.kernels import Correlate
 from frdw.models.task import Task
 
 FILTERS_PER_CLASS = 4
@@ -66,7 +67,7 @@ class CSPTransformer(layers.StackedNetwork):
 
     def _logits(self, windows: Tensor) -> Tensor:
         maps = layers.dropout(self.front(self.csp @ windows), self.dropout, self.training)
-        maps = self.norm.elu(layers.depthwise(maps, self.depthwise))
+        maps = self.norm(Correlate.apply(maps, self.depthwise))
         maps = self.blocks(layers.dropout(maps, self.dropout, self.training))
         return self.classifier(maps.mean(-1)).mT.contiguous()
 
@@ -80,6 +81,7 @@ class CSPTransformer(layers.StackedNetwork):
         maps = graph.op("Reshape", maps, [0, self.members, WIDTH, -1])
         tokens = graph.op("Transpose", maps, perm=[0, 1, 3, 2])
         for block in self.blocks:
+            assert isinstance(block, EncoderBlock)
             tokens = block.write(graph, tokens)
         logits = self.classifier.write(graph, graph.op("ReduceMean", tokens, [2]))
         return graph.finish(logits, self.task, any_length)

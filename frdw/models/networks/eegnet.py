@@ -10,7 +10,7 @@ from frdw.errors import FrdwError
 from frdw.models.networks import layers
 from frdw.models.networks.front_end import FrontEnd
 from frdw.models.networks.graph import Graph
-from frdw.models.networks.kernels import padded_length
+from frdw.models.networks.kernels import Correlate, padded_length
 from frdw.models.networks.stock import braindecode_models
 from frdw.models.task import Task
 
@@ -70,9 +70,8 @@ class EEGNet(layers.StackedNetwork):
 
     def _logits(self, windows: Tensor) -> Tensor:
         maps = layers.dropout(self.front(windows), self.dropout, self.training)
-        maps = layers.depthwise(maps, self.depthwise)
-        maps = self.norm.elu(self.pointwise.bmm(maps.flatten(2))).view(maps.shape)
-        maps = layers.average_pool(maps, self.pool)
+        maps = Correlate.apply(maps, self.depthwise)
+        maps = self.norm(self.pointwise.bmm(maps.flatten(2)).view_as(maps), self.pool)
         features = layers.dropout(maps, self.dropout, self.training).transpose(1, 2).flatten(2)
         return torch.baddbmm(self.classifier_bias[:, None], features, self.classifier.mT)
 

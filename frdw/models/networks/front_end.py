@@ -12,8 +12,8 @@ from torch import Tensor, nn
 from torch.backends import mkldnn
 from torch.nn import functional as F
 
-from frdw.models.networks.kernels import MixAndFilter, elu, padded_length
-from frdw.models.networks.layers import BatchNorm, Initializer, average_pool
+from frdw.models.networks.kernels import MixAndFilter, average_pool, elu, padded_length
+from frdw.models.networks.layers import EPS, BatchNorm, Initializer
 
 MAX_NORM = 1.0
 
@@ -46,35 +46,43 @@ class FrontEnd(nn.Module):
 
     def forward(self, signals: Tensor) -> Tensor:
         if self.training:
-            spatial, kernels, offset = self._fit_first_norm(signals)
-            maps = self.spatial_norm.elu(_by_fft(signals, spatial, kernels), offset)
-            return average_pool(maps, self.pool)
+            return self._with_batch_statistics(signals)
         spatial, kernels, shift = self.folded()
         if signals.is_cpu and signals.dtype == torch.float32 and mkldnn.is_available():
             return self._by_convolution(signals, spatial, kernels, shift)
-        maps = _by_fft(signals, spatial, kernels) + shift[..., None, None]
+        maps = _mix_and_filter(signals, spatial, kernels) + shift[..., None, None]
         return average_pool(elu(maps), self.pool)
 
     def folded(self) -> tuple[Tensor, Tensor, Tensor]:
         """Spatial filters, kernels and shifts, each (members, maps, ...), with both norms in."""
-        spatial, kernels, offset = self._linear(*self.temporal_norm.folded())
+        spatial = self._constrained()
+        first_scale, first_shift = self.temporal_norm.folded()
         scale, shift = self.spatial_norm.folded()
-        return spatial, kernels * scale[..., None], offset * scale + shift
+        kernels = (self.temporal * first_scale[..., None]).repeat_interleave(self.depth, 1)
+        return (
+            spatial,
+            kernels * scale[..., None],
+            self._offset(first_shift, spatial) * scale + shift,
+        )
 
-    def _linear(self, scale: Tensor, shift: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The same as `folded`, up to the second norm, given the first one's scale and shift."""
-        spatial = self.spatial.flatten(0, 1).renorm(2, 0, MAX_NORM).view_as(self.spatial)
-        kernels = (self.temporal * scale[..., None]).repeat_interleave(self.depth, 1)
-        return spatial, kernels, shift.repeat_interleave(self.depth, 1) * spatial.sum(-1)
-
-    def _fit_first_norm(self, signals: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """`_linear` under this batch's statistics, which the running ones then follow."""
+    def _with_batch_statistics(self, signals: Tensor) -> Tensor:
+        norm, spatial = self.temporal_norm, self._constrained()
         lag_mean, lag_covariance = lagged_moments(signals, self.taps)
-        mean = self.temporal @ lag_mean
         var = ((self.temporal @ lag_covariance) * self.temporal).sum(-1).clamp_min(0)
-        n_out = padded_length(signals.shape[-1], self.taps)
-        self.temporal_norm.track(mean, var, signals.shape[:2].numel() * n_out)
-        return self._linear(*self.temporal_norm.affine(mean, var))
+        scale = norm.weight * torch.rsqrt(var + EPS)
+        with torch.no_grad():
+            mean, n_out = self.temporal @ lag_mean, padded_length(signals.shape[-1], self.taps)
+            norm.track(mean, var, signals.shape[:2].numel() * n_out)
+            offset = self._offset(norm.bias - mean * scale, spatial)
+        maps = _mix_and_filter(signals, spatial, self.temporal * scale[..., None])
+        return self.spatial_norm(maps, self.pool, offset)
+
+    def _constrained(self) -> Tensor:
+        return self.spatial.flatten(0, 1).renorm(2, 0, MAX_NORM).view_as(self.spatial)
+
+    def _offset(self, first_shift: Tensor, spatial: Tensor) -> Tensor:
+        """What the first norm's shift adds to each map."""
+        return first_shift.repeat_interleave(self.depth, 1) * spatial.sum(-1)
 
     def _by_convolution(
         self, signals: Tensor, spatial: Tensor, kernels: Tensor, shift: Tensor
@@ -87,6 +95,7 @@ class FrontEnd(nn.Module):
         return pooled.transpose(0, 1).contiguous().unflatten(0, shift.shape)
 
 
-def _by_fft(signals: Tensor, spatial: Tensor, kernels: Tensor) -> Tensor:
+def _mix_and_filter(signals: Tensor, spatial: Tensor, kernels: Tensor) -> Tensor:
+    """To (members, maps, batch, time). Neighbouring maps share a kernel if there are fewer."""
     maps = MixAndFilter.apply(signals, spatial.flatten(0, 1), kernels.flatten(0, 1))
-    return maps.unflatten(0, spatial.shape[:2])
+    return maps.view(*spatial.shape[:2], len(signals), -1)

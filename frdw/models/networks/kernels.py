@@ -3,6 +3,7 @@
 They are made of ordinary tensor operations, so they run on any device.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -43,45 +44,90 @@ def elu(values: Tensor) -> Tensor:
     return _elu_slope(values).sub_(1).clamp_min_(values)
 
 
-class NormElu(Function):
-    """Training-mode batch norm of each row of (maps, n), then ELU. Also gives mean and variance."""
+def average_pool(maps: Tensor, size: int) -> Tensor:
+    """Over the last axis, dropping a remainder. As a matrix product it is quicker than torch's."""
+    if size == 1:
+        return maps
+    return maps @ _pooling_matrix(maps.shape[-1], size, maps.dtype, maps.device)
+
+
+@functools.lru_cache(maxsize=64)
+@torch.inference_mode(False)  # training will use it too
+def _pooling_matrix(n_times: int, size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    bins = torch.arange(n_times, device=device) // size
+    return (bins[:, None] == torch.arange(n_times // size, device=device)).to(dtype) / size
+
+
+class NormEluPool(Function):
+    """Training-mode batch norm, ELU and average pooling of (members, maps, batch, time).
+
+    Also gives the batch's mean and variance, (members, maps).
+    """
 
     @staticmethod
-    def forward(ctx: Any, rows: Tensor, weight: Tensor, bias: Tensor, eps: float) -> Any:
-        mean = rows.mean(1)
-        centred = rows - mean[:, None]
-        var = torch.linalg.vector_norm(centred, dim=1).square_().div_(rows.shape[1])
+    def forward(ctx: Any, maps: Tensor, weight: Tensor, bias: Tensor, eps: float, pool: int) -> Any:
+        mean = maps.mean((2, 3), keepdim=True)
+        centred = maps - mean
+        var = torch.linalg.vector_norm(centred.flatten(2), dim=2).square_()
+        var /= maps.shape[2:].numel()
         inverse_std = (var + eps).rsqrt_()
-        normed = centred.mul_((weight * inverse_std)[:, None]).add_(bias[:, None])
-        slope = _elu_slope(normed)
-        ctx.save_for_backward(rows, weight, mean, inverse_std, slope)
-        ctx.eps = eps
+        normed = centred.mul_((weight * inverse_std).view_as(mean)).add_(bias.view_as(mean))
+        slope, mean = _elu_slope(normed), mean.view_as(var)
+        ctx.save_for_backward(maps, weight, mean, inverse_std, slope)
+        ctx.eps, ctx.pool = eps, pool
         ctx.mark_non_differentiable(mean, var)
-        return normed.clamp_min_(0).add_(slope).sub_(1), mean, var
+        return average_pool(normed.clamp_min_(0).add_(slope), pool).sub_(1), mean, var
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, grad: Tensor, *_: Tensor) -> Any:
-        rows, weight, mean, inverse_std, slope = ctx.saved_tensors
-        d_rows, d_weight, d_bias = torch.ops.aten.native_batch_norm_backward(
-            (grad * slope)[None],
-            rows[None],
-            weight,
-            None,
-            None,
-            mean,
-            inverse_std,
-            True,
-            ctx.eps,
-            [True] * 3,
+        maps, weight, mean, inverse_std, slope = ctx.saved_tensors
+        if ctx.pool == 1:
+            grad = grad * slope
+        else:
+            pooling = _pooling_matrix(maps.shape[-1], ctx.pool, maps.dtype, maps.device)
+            grad = (grad @ pooling.T).mul_(slope)
+        flat = 1, weight.numel(), -1
+        d_maps, d_weight, d_bias = torch.ops.aten.native_batch_norm_backward.default(
+            *(grad.reshape(flat), maps.reshape(flat), weight.view(-1), None, None),
+            *(mean.view(-1), inverse_std.view(-1), True, ctx.eps, [True] * 3),
         )
-        return d_rows[0], d_weight, d_bias, None
+        return d_maps.view_as(maps), d_weight.view_as(mean), d_bias.view_as(mean), None, None
+
+
+class Correlate(Function):
+    """Correlate (..., rows, time) with kernels (..., taps) as a product with Toeplitz matrices.
+
+    Padded as by `padded_length`. Its cost is quadratic in time, so it suits short rows.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, rows: Tensor, kernels: Tensor) -> Tensor:
+        n_in, taps = rows.shape[-1], kernels.shape[-1]
+        n_out = padded_length(n_in, taps)
+        # Row t is the kernel moved to output t.
+        line = F.pad(kernels, (n_out - 1 - taps // 2, n_in - taps + taps // 2))
+        toeplitz = line.unfold(-1, n_in, 1).flip(-2)
+        ctx.save_for_backward(rows, toeplitz)
+        ctx.taps = taps
+        return rows @ toeplitz.mT
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> Any:
+        rows, toeplitz = ctx.saved_tensors
+        d_toeplitz = F.pad(grad.mT @ rows, (ctx.taps // 2, ctx.taps // 2))
+        *outer, n_out, width = d_toeplitz.shape
+        strides = (*d_toeplitz.stride()[:-2], width + 1, 1)
+        diagonals = d_toeplitz.as_strided((*outer, n_out, ctx.taps), strides)
+        return grad @ toeplitz, diagonals.sum(-2)
 
 
 class MixAndFilter(Function):
-    """Mix (batch, signals, time) by (maps, signals), then correlate each map with its own kernel.
+    """Mix (batch, signals, time) by (maps, signals), then correlate with (kernels, taps).
 
-    Gives (maps, batch, time), padded as by `padded_length`. Works on spectra.
+    Gives (kernels, maps of a kernel * batch, time), padded as by `padded_length`.
+    Works on spectra.
     """
 
     @staticmethod
@@ -90,9 +136,8 @@ class MixAndFilter(Function):
         # Long enough that whatever wraps around is padding.
         n_fft = 16 * next_fast_len(-(-max(n_times + taps // 2 + 1, taps) // 16), real=True)
         spectra = torch.view_as_real(torch.fft.rfft(signals.transpose(0, 1), n_fft)).contiguous()
-        mixed = torch.view_as_complex(
-            (spatial @ spectra.flatten(1)).unflatten(1, spectra.shape[1:])
-        )
+        mixed = (spatial @ spectra.flatten(1)).view(len(kernels), -1, *spectra.shape[2:])
+        mixed = torch.view_as_complex(mixed)
         response = torch.fft.rfft(F.pad(kernels, (0, n_fft - taps)).roll(-(taps // 2), -1))[:, None]
         ctx.save_for_backward(spectra, mixed, response, spatial)
         ctx.sizes = n_times, taps, n_fft
@@ -105,7 +150,7 @@ class MixAndFilter(Function):
         spectra, mixed, response, spatial = ctx.saved_tensors
         n_times, taps, n_fft = ctx.sizes
         d_maps = torch.fft.rfft(grad, n_fft)
-        d_mixed = torch.view_as_real(d_maps * response)
+        d_mixed = torch.view_as_real(d_maps * response).reshape(len(spatial), *spectra.shape[1:])
         cross = torch.view_as_real(d_maps.conj_physical_().mul_(mixed)).sum(1)
         d_kernels = torch.fft.irfft(torch.view_as_complex(cross), n_fft).roll(taps // 2, -1)
         # Parseval: every bin but the first and the last stands for two.

@@ -3,7 +3,6 @@
 Feature maps are laid out as (members, maps, ...), so that a layer is one batched matrix product.
 """
 
-import functools
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -11,12 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
 from frdw.errors import FrdwError
 from frdw.models.networks.allocator import keep_freed_memory
 from frdw.models.networks.base import Network
-from frdw.models.networks.kernels import NormElu, elu, keep_mask, padded_length
+from frdw.models.networks.kernels import NormEluPool, average_pool, elu, keep_mask
 
 MOMENTUM = 0.1
 EPS = 1e-3  # braindecode's, for EEGNet
@@ -89,7 +87,7 @@ class StackedNetwork(Network):
 
 
 class BatchNorm(nn.Module):
-    """Batch normalisation of (members, maps, ...) over the trailing axes."""
+    """Batch normalisation of (members, maps, batch, time), with the layers that follow it."""
 
     running_mean: Tensor
     running_var: Tensor
@@ -101,20 +99,18 @@ class BatchNorm(nn.Module):
         self.register_buffer("running_mean", torch.zeros(init.members, maps))
         self.register_buffer("running_var", torch.ones(init.members, maps))
 
-    def elu(self, maps: Tensor, offset: Tensor | None = None) -> Tensor:
-        """Normalise, then apply ELU.
+    def forward(self, maps: Tensor, pool: int = 1, offset: Tensor | None = None) -> Tensor:
+        """Normalise, apply ELU and pool by `pool`.
 
         In training, `offset` (members, maps) stands for a constant added to each map. The batch
         mean would take it off again, so it has no gradient and only moves the running mean.
         """
-        rows = maps.reshape(self.weight.numel(), -1)
         if not self.training:
-            scale, shift = self.folded()
-            return elu((rows * scale.view(-1, 1)).add_(shift.view(-1, 1))).view(maps.shape)
-        rows, mean, var = NormElu.apply(rows, self.weight.view(-1), self.bias.view(-1), EPS)
-        mean = mean.view_as(self.bias)
-        self.track(mean if offset is None else mean + offset, var.view_as(mean), rows.shape[1])
-        return rows.view(maps.shape)
+            scale, shift = (part[..., None, None] for part in self.folded())
+            return average_pool(elu((maps * scale).add_(shift)), pool)
+        pooled, mean, var = NormEluPool.apply(maps, self.weight, self.bias, EPS, pool)
+        self.track(mean if offset is None else mean + offset, var, maps.shape[2:].numel())
+        return pooled
 
     @torch.no_grad()
     def track(self, mean: Tensor, var: Tensor, count: int) -> None:
@@ -122,38 +118,13 @@ class BatchNorm(nn.Module):
         self.running_mean.lerp_(mean, MOMENTUM)
         self.running_var.lerp_(var * (count / max(count - 1, 1)), MOMENTUM)
 
-    def affine(self, mean: Tensor, var: Tensor) -> tuple[Tensor, Tensor]:
-        """The scale and shift, each (members, maps), that normalise by these statistics."""
-        scale = self.weight * torch.rsqrt(var + EPS)
-        return scale, self.bias - mean * scale
-
     def folded(self) -> tuple[Tensor, Tensor]:
-        """The scale and shift of evaluation mode."""
-        return self.affine(self.running_mean, self.running_var)
+        """The scale and shift of evaluation mode, each (members, maps)."""
+        scale = self.weight * torch.rsqrt(self.running_var + EPS)
+        return scale, self.bias - self.running_mean * scale
 
 
 def dropout(values: Tensor, rate: float, training: bool) -> Tensor:
     if not training or rate == 0:
         return values
     return values * keep_mask(values, rate).mul_(1 / (1 - rate))
-
-
-def average_pool(maps: Tensor, size: int) -> Tensor:
-    """Over the last axis, dropping a remainder. As a matrix product it is quicker than torch's."""
-    return maps @ _pooling_matrix(maps.shape[-1], size, maps.dtype, maps.device)
-
-
-@functools.lru_cache(maxsize=64)
-@torch.inference_mode(False)  # training will use it too
-def _pooling_matrix(n_times: int, size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
-    bins = torch.arange(n_times, device=device) // size
-    return (bins[:, None] == torch.arange(n_times // size, device=device)).to(dtype) / size
-
-
-def depthwise(maps: Tensor, kernels: Tensor) -> Tensor:
-    """Correlate (members, maps, batch, time) with (members, maps, taps), padded by taps // 2."""
-    n_in, taps = maps.shape[-1], kernels.shape[-1]
-    n_out = padded_length(n_in, taps)
-    # Row t is the kernel moved to output t. Toeplitz products beat grouped convolutions here.
-    line = F.pad(kernels, (n_out - 1 - taps // 2, n_in - taps + taps // 2))
-    return maps @ line.unfold(-1, n_in, 1).flip(-2).transpose(-1, -2)

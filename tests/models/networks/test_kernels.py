@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from torch.nn import functional as F
 
 from frdw.models.networks.front_end import lagged_moments
-from frdw.models.networks.kernels import Attention, MixAndFilter, keep_mask
-from frdw.models.networks.layers import depthwise, dropout
+from frdw.models.networks.kernels import Attention, Correlate, MixAndFilter, keep_mask
+from frdw.models.networks.layers import dropout
 
 LENGTHS, TAPS = st.integers(1, 70), st.integers(1, 40)
 
@@ -38,7 +38,7 @@ def test_mixing_and_filtering_is_a_convolution(n_times, taps):
 def test_the_toeplitz_product_is_a_convolution(n_times, taps):
     inputs = maps, kernels = normal(1, 3, 2, n_times), normal(1, 3, taps)
     expected = F.conv1d(maps[0].transpose(0, 1), kernels[0, :, None], padding=taps // 2, groups=3)
-    assert_same_with_gradients(depthwise(*inputs)[0], expected.transpose(0, 1), inputs)
+    assert_same_with_gradients(Correlate.apply(*inputs)[0], expected.transpose(0, 1), inputs)
 
 
 @given(LENGTHS, TAPS)
