@@ -9,20 +9,23 @@ from typing import Any
 import mne
 import numpy as np
 
-from frdw.conventions.channels import is_eeg_name, match_channels
+from frdw.conventions.channels import is_eeg_name
 from frdw.conventions.markers import tidy_marker
 from frdw.conventions.units import MICROVOLTS_PER, parse_unit
-from frdw.data.files import bids, clock, limits
+from frdw.data.files import bids, limits
+from frdw.data.files.containers import check_fif, check_mat
 from frdw.data.files.contents import Marker, Parsed, ReadOptions, UnreadableError
 from frdw.data.files.edf import EdfHeader, check_gdf, read_edf_header
 from frdw.data.files.epochs import join_epochs
-from frdw.data.files.triggers import biosemi_triggers, markers_from_stim
-from frdw.dsp.timing import to_samples
+from frdw.data.files.mne_markers import (
+    BREAK,
+    STIM_NAME,
+    annotation_markers,
+    blank_bad_spans,
+    open_pauses,
+    stim_markers,
+)
 from frdw.errors import FrdwError
-
-_STIM_NAME = re.compile(r"(status|stim?|trig|trg|triggers?|markers?|events?)(\W.*|[\d_]*)", re.I)
-_BREAK = re.compile(r"(bad |edge )?boundary|new segment.*", re.I)
-_BAD = re.compile(r"bad([_ ].*)?", re.I)
 
 
 def parse(path: Path, options: ReadOptions) -> Parsed:
@@ -60,7 +63,7 @@ def _read_edf(path: Path, options: ReadOptions) -> Parsed:
     is_bdf = path.suffix.lower() == ".bdf"
     # MNE cuts the decimals off a stim channel, which turns a scaled 0.9998 into 0. So it is only
     # told of those that it must not scale or must not interpolate.
-    stim = [name for name in sizes if _STIM_NAME.fullmatch(name) and sizes[name] < size]
+    stim = [name for name in sizes if STIM_NAME.fullmatch(name) and sizes[name] < size]
     stim += [name for name in sizes if header.has_status_bits and name.lower() == "status"]
     # MNE would resample these with future samples.
     other_rate = [name for name in sizes if sizes[name] != size and name not in stim]
@@ -124,6 +127,7 @@ def _read_brainvision(path: Path, options: ReadOptions) -> Parsed:
 
 
 def _read_fif(path: Path, options: ReadOptions) -> Parsed:
+    check_fif(path)
     if mne.what(path) != "epochs":
         raw = mne.io.read_raw_fif(path)
         return _continuous(path, raw, options, "V", _from_volts(raw, "V"))
@@ -143,6 +147,7 @@ def _read_fif(path: Path, options: ReadOptions) -> Parsed:
 
 
 def _read_eeglab(path: Path, options: ReadOptions) -> Parsed:
+    check_mat(path)
     try:
         raw = mne.io.read_raw_eeglab(path)
     except TypeError as error:
@@ -210,98 +215,21 @@ def _continuous(
         bids.apply_channels(table, parsed)
 
     # Onsets count from the start of the acquisition, which a cropped file no longer holds.
-    annotated = _markers(raw.annotations, raw.first_time, sfreq)
+    annotated = annotation_markers(raw.annotations, raw.first_time, sfreq)
     if header and header.record_onsets_s is not None:
-        annotated = _open_pauses(path, parsed, header.record_onsets_s)
+        annotated = open_pauses(path, parsed, header.record_onsets_s)
     if table := bids.sidecar(path, "events"):
-        breaks = [marker for marker in annotated if _BREAK.fullmatch(marker.text)]
+        breaks = [marker for marker in annotated if BREAK.fullmatch(marker.text)]
         parsed.markers = breaks + bids.read_events(table, sfreq, options.markers_from)
     else:
-        stim = _stim_markers(path, raw, parsed, options.markers_from)
+        stim = stim_markers(path, raw, parsed, options.markers_from)
         parsed.markers = stim + [
             marker
             for marker in annotated
-            if not options.markers_from or _BREAK.fullmatch(marker.text)
+            if not options.markers_from or BREAK.fullmatch(marker.text)
         ]
-    _blank_bad_spans(parsed)
+    blank_bad_spans(parsed)
     return parsed
-
-
-def _markers(annotations: Any, first_time: float, sfreq: float) -> list[Marker]:
-    limits.check_markers(len(annotations))
-    spans = zip(annotations.onset, annotations.duration, annotations.description, strict=True)
-    return [
-        Marker(
-            to_samples(onset - first_time, sfreq),
-            tidy_marker(text),
-            to_samples(np.nan_to_num(duration), sfreq),
-        )
-        for onset, duration, text in spans
-    ]
-
-
-def _open_pauses(path: Path, parsed: Parsed, onsets: Any) -> list[Marker]:
-    """MNE joins the records of an EDF+D file without its pauses, and so misplaces its markers."""
-    sfreq, size = parsed.sfreq, parsed.values.shape[1] // len(onsets)
-    times = (onsets[:, None] - onsets[0] + np.arange(size) / sfreq).ravel()
-    lost = np.clip(np.round(np.diff(times) * sfreq) - 1, 0, 2**40).astype(np.int64)
-    parsed.values, places = clock.open_gaps(parsed.values, lost, sfreq)
-    markers = _markers(mne.read_annotations(path), 0, sfreq)
-    moments = np.array([marker.sample / sfreq for marker in markers])
-    samples = clock.samples_at(moments, times, places, sfreq)
-    return [Marker(int(at), m.text, m.n_samples) for at, m in zip(samples, markers, strict=True)]
-
-
-def _stim_markers(path: Path, raw: Any, parsed: Parsed, chosen: str | None) -> list[Marker]:
-    names = parsed.ch_names
-    kinds = raw.get_channel_types()
-    picks = [i for i, name in enumerate(names) if kinds[i] == "stim" or _STIM_NAME.fullmatch(name)]
-    if chosen:
-        picks = match_channels([chosen], names, str(path))
-    elif combined := [i for i in picks if names[i] in ("STI101", "STI 014")]:
-        picks = combined[:1]  # the others are its single bits
-    found = {}
-    for pick in picks:
-        parsed.not_eeg.add(names[pick])
-        values = parsed.values[pick]
-        if path.suffix.lower() == ".bdf" and kinds[pick] == "stim":
-            values = biosemi_triggers(np.nan_to_num(values))
-        try:
-            markers = markers_from_stim(values, parsed.sfreq, names[pick])
-        except UnreadableError:
-            if chosen:
-                raise
-            parsed.notes.append(f"{names[pick]} has too many different values to be markers.")
-            continue
-        if any(marker.n_samples < len(values) for marker in markers):
-            found[names[pick]] = markers
-    if len(found) == 1:
-        return next(iter(found.values()))
-    # With a trigger line for each class, a pulse means nothing without the line's name.
-    return [
-        Marker(marker.sample, f"{name}/{marker.text}", marker.n_samples)
-        for name, markers in found.items()
-        for marker in markers
-    ]
-
-
-def _blank_bad_spans(parsed: Parsed) -> None:
-    """Turn breaks and spans marked as bad into lost samples."""
-    kept, n_bad = [], 0
-    for marker in parsed.markers:
-        if _BREAK.fullmatch(marker.text):
-            # EEGLAB's duration is that of what was cut out, not of what is here.
-            if 1 < marker.sample < parsed.values.shape[1]:
-                parsed.values[:, marker.sample - 1] = np.nan
-        elif _BAD.fullmatch(marker.text):
-            stop = marker.sample + max(marker.n_samples, 1)
-            parsed.values[:, max(marker.sample, 0) : max(stop, 0)] = np.nan
-            n_bad += 1
-        else:
-            kept.append(marker)
-    parsed.markers = kept
-    if n_bad:
-        parsed.notes.append(f"Spans marked as bad count as missing ({n_bad}).")
 
 
 _READERS = {

@@ -93,6 +93,21 @@ def test_suffixes_in_capitals(tmp_path, name):
     assert_same(read_file(path.rename(tmp_path / name.upper())))
 
 
+def test_compressed_fif_and_eeglab(tmp_path):
+    assert_same(read_file(write_fif(tmp_path / "a.fif.gz")))
+    content = scipy.io.loadmat(export(tmp_path / "a.set"), appendmat=False)
+    content = {name: value for name, value in content.items() if not name.startswith("__")}
+    scipy.io.savemat(tmp_path / "b.set", content, appendmat=False, do_compression=True)
+    assert_same(read_file(tmp_path / "b.set"))
+
+
+def test_a_fif_whose_tags_run_in_a_circle_is_refused(tmp_path):
+    data = write_fif(tmp_path / "a.fif").read_bytes()
+    (tmp_path / "a.fif").write_bytes(data[:68] + (36).to_bytes(4, "big") + data[72:])
+    with pytest.raises(FrdwError, match="corrupt"):
+        read_file(tmp_path / "a.fif")
+
+
 def test_brainvision(tmp_path):
     assert_same(read_file(brainvision(tmp_path)))
     with pytest.raises(FrdwError, match=r"Name its \.vhdr"):

@@ -2,6 +2,7 @@
 
 import os
 import random
+import struct
 
 import mne
 import numpy as np
@@ -25,6 +26,20 @@ def damage(data, rng):
     return bytes(data)
 
 
+def gdf_bytes(signal, cues, labels):
+    """GDF 1.25, with one sample a record."""
+    n_channels, n_times = signal.shape
+    head = b"GDF 1.25".ljust(168) + b"2020010112000000" + struct.pack("<q", 256 * (n_channels + 1))
+    head = head.ljust(236, b"\0") + struct.pack("<qIII", n_times, 1, 100, n_channels)
+    ranges = [struct.pack(*end) for end in [("<d", -99), ("<d", 99), ("<q", -99), ("<q", 99)]]
+    fields = [b" " * 80, b"uV".ljust(8), *ranges, b" " * 80, b"\1\0\0\0", b"\3\0\0\0", b" " * 32]
+    head += "".join(name.ljust(16) for name in writers.NAMES).encode()
+    head += b"".join(field * n_channels for field in fields)
+    events = struct.pack("<BHxI", 1, 100, len(cues)) + (cues + 1).astype("<u4").tobytes()
+    events += (768 + labels).astype("<u2").tobytes()
+    return head + signal.T.astype("<i2").tobytes() + events
+
+
 def sample(folder, kind):
     """The file to read, and the file to damage."""
     signal, cues, labels = writers.recording(n_trials=10, spacing=30)
@@ -41,6 +56,10 @@ def sample(folder, kind):
         cue_stream = writers.xdf_stream(2, "m", "Markers", 0, times[cues], list(map(str, labels)))
         eeg = writers.xdf_stream(1, "e", "EEG", 100, times, signal.T, writers.NAMES)
         writers.write_xdf(path, cue_stream, eeg)
+    elif kind == "gdf":
+        path.write_bytes(gdf_bytes(signal, cues, labels))
+    elif kind == "fif":
+        writers.write_fif(path, signal, cues, labels)
     elif kind == "npz":
         np.savez(path, y=labels, sfreq=100, X=signal.reshape(10, 3, -1))
     else:
@@ -51,7 +70,7 @@ def sample(folder, kind):
     return path, path
 
 
-@pytest.mark.parametrize("kind", ["csv", "txt", "xdf", "npz", "edf", "bids"])
+@pytest.mark.parametrize("kind", ["csv", "txt", "xdf", "npz", "edf", "gdf", "fif", "set", "bids"])
 def test_damage_never_crashes(tmp_path, kind):
     path, target = sample(tmp_path, kind)
     assert "100 Hz" in describe([str(path)], {})
