@@ -7,3 +7,4 @@ n_components: 4 # CSP components for each band
 shrinkage: 0.05
 C: 0.2
 half_life: 120 # a training trial counts half after so many more; null for equal weights
+onset_s: 1.0 # a window's samples fade in until this long after the cue

@@ -1,5 +1,7 @@
 """Common spatial patterns that survive rank-deficient data."""
 
+import warnings
+
 import numpy as np
 
 from frdw.dsp.alignment import RANK_TOLERANCE
@@ -27,7 +29,10 @@ def csp_filters(class_covariances: FloatArray, n_filters: int) -> FloatArray:
 
     # A channel may be dead in the trials of one class only, and the solver needs full rank.
     whitened = whitener @ class_covariances @ whitener.T + 1e-9 * np.eye(len(whitener))
-    filters = ajd_pham(whitened)[0]
+    with warnings.catch_warnings():
+        # Directions that tell no class apart never settle, and are not the ones wanted.
+        warnings.filterwarnings("ignore", "Convergence not reached")
+        filters = ajd_pham(whitened)[0]
     filters /= np.linalg.norm(filters, axis=1, keepdims=True)
     variances = np.einsum("fc,kcd,fd->kf", filters, whitened, filters)
     order = np.argsort(np.log(variances).mean(axis=0), kind="stable")

@@ -14,6 +14,8 @@ from frdw.online.stopping import StoppingRule
 
 # The spread of the prior on the log of the sharpness, which a few trials should not move far.
 _PRIOR_SD = 0.7
+# An expected ITR within this share of the best counts as just as good.
+_PLATEAU = 0.98
 
 
 def fit_sharpness(tables: Sequence[ProbabilityTable], min_samples: int) -> FloatArray:
@@ -51,19 +53,21 @@ def mean_score(tables: Sequence[ProbabilityTable], rule: StoppingRule, name: str
 
 
 def tau_for_itr(
-    tables: Sequence[ProbabilityTable], rule: StoppingRule, clock: str, trust: float
+    tables: Sequence[ProbabilityTable], rule: StoppingRule, clock: str, by_confidence: bool
 ) -> float:
-    """The threshold with the best mean ITR over the tables' subjects; the lowest, in a tie.
+    """The threshold with the best mean ITR over the tables' subjects.
 
-    A trial counts as right by its label, or with the weight `trust` by its confidence. Calibrated
-    confidences estimate the same accuracy with far less noise than a few dozen labels do.
+    A trial counts as right by its label or, if that is calibrated, by its confidence, which
+    estimates the same accuracy with far less noise than a few dozen labels do. The ITR is then a
+    smooth hill, and of the thresholds on its top the highest is taken: it is the most accurate.
     """
     taus = _candidates(tables[0])
-    rates = [
-        np.mean([_expected_itr(table, replace(rule, tau=tau), clock, trust) for table in tables])
-        for tau in taus
-    ]
-    return taus[int(np.argmax(rates))]
+    rules = [replace(rule, tau=tau) for tau in taus]
+    if not by_confidence:
+        return taus[int(np.argmax([mean_score(tables, each, clock) for each in rules]))]
+    rates = np.array([[_expected_itr(table, each, clock) for table in tables] for each in rules])
+    rates = rates.mean(axis=1)
+    return taus[np.flatnonzero(rates >= _PLATEAU * rates.max())[-1]]
 
 
 def tau_for_accuracy(
@@ -87,11 +91,11 @@ def _candidates(table: ProbabilityTable) -> list[float]:
     return [percent / 100 for percent in range(lowest, 100)]
 
 
-def _expected_itr(table: ProbabilityTable, rule: StoppingRule, clock: str, trust: float) -> float:
+def _expected_itr(table: ProbabilityTable, rule: StoppingRule, clock: str) -> float:
     decided = table.decide(rule)
     answered = decided.predictions != NO_ANSWER
     if not answered.any():
         return 0.0
-    right = trust * decided.confidences + (1 - trust) * (decided.predictions == table.labels)
-    bits = bits_per_trial(float(right[answered].mean()), table.probabilities.shape[-1])
+    accuracy = float(decided.confidences[answered].mean())
+    bits = bits_per_trial(accuracy, table.probabilities.shape[-1])
     return 60 * answered.mean() * bits / table.clock.trial_s(decided.n_samples, clock)

@@ -1,5 +1,6 @@
 """Band-wise covariances in tangent space, under a logistic regression for each prefix length."""
 
+import math
 import warnings
 
 import numpy as np
@@ -10,9 +11,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
 from frdw.data.windows import Places, WindowLoader
-from frdw.dsp.alignment import covariance
+from frdw.dsp.alignment import covariance, inverse_sqrt
 from frdw.dsp.arrays import FloatArray
-from frdw.dsp.csp import csp_filters
+from frdw.dsp.csp import csp_one_vs_rest, csp_pair
 from frdw.dsp.features import shrink
 from frdw.models.task import Task
 from frdw.online.predictors import TangentPredictor
@@ -32,17 +33,22 @@ def fit_filterbank(
     shrinkage: float,
     c: float,
     half_life: float | None,
+    onset_s: float,
 ) -> TangentPredictor:
     trials = windows.trials
     projection = _projection(windows, task, n_components, shrinkage)
     recency = 0.5 ** (trials.ages / half_life) if half_life else np.ones(len(trials.ages))
+    n_rising = max(1.0, (onset_s - task.tmin) * task.sfreq)
+    taper = np.sqrt(np.minimum(1, np.arange(1, task.n_times + 1) / n_rising)).astype(np.float32)
     model = LogisticRegression(C=c, max_iter=200, warm_start=True)
     weights, intercepts = [], []
     lengths = _distinct(task.lengths)
     for n_seen in lengths:
         loader = windows.at_length(n_seen)
         places = _thinned(loader.places(), len(trials.labels), windows.seed)
-        moments = np.concatenate([_moments(projection, b) for b in loader.batches(places)])
+        moments = np.concatenate(
+            [_moments(projection, b * taper[:n_seen]) for b in loader.batches(places)]
+        )
         features = upper(logm(shrink(moments, shrinkage))).reshape(len(places), -1)
         # A trial weighs one however many windows it gave, so that C means the same for any aug.
         weight = recency[places.trials] * len(trials.labels) / recency[places.trials].sum()
@@ -54,7 +60,8 @@ def fit_filterbank(
         weights.append(np.pad(model.coef_.T, ((0, 0), (padding, 0))))
         intercepts.append(np.pad(model.intercept_, (padding, 0)))
     return TangentPredictor(
-        projection,
+        projection.astype(np.float32),
+        taper,
         np.array(shrinkage),
         np.array(lengths),
         np.array(weights),
@@ -78,11 +85,8 @@ def _projection(
     The reduction keeps the cost of a matrix logarithm the same at any number of channels.
     """
     by_class = windows.trials.class_covariances(task.n_classes, task.n_bands)
-    n_components = min(n_components, task.n_channels)
-    filters = np.zeros((task.n_bands, n_components, task.n_channels))
-    for band in range(task.n_bands):
-        found = csp_filters(shrink(by_class[:, band], shrinkage), n_components)
-        filters[band, : len(found)] = found
+    by_band = shrink(by_class, shrinkage).swapaxes(0, 1)
+    filters = np.array([_spatial_filters(own, n_components) for own in by_band])
     signals = windows.trials.signals
     some = signals[:: max(1, len(signals) // _TRIALS_FOR_MEAN)]
     moments = np.concatenate([_moments(filters, trial.T[None]) for trial in some])
@@ -91,6 +95,15 @@ def _projection(
         for own in shrink(moments, shrinkage).swapaxes(0, 1)
     ]
     return invsqrtm(np.array(means)) @ filters
+
+
+def _spatial_filters(by_class: FloatArray, n_components: int) -> FloatArray:
+    n_classes, n_channels, _ = by_class.shape
+    if n_channels <= n_components:
+        return inverse_sqrt(by_class.mean(axis=0))
+    if n_classes == 2:
+        return csp_pair(by_class[0], by_class[1], n_components)
+    return csp_one_vs_rest(by_class, math.ceil(n_components / n_classes))
 
 
 def _moments(filters: FloatArray, batch: FloatArray) -> FloatArray:

@@ -165,6 +165,7 @@ class FilterBankSpec(SingleSpec):
     shrinkage: Annotated[float, Field(gt=0, lt=1)] = 0.05
     C: Positive = 0.2
     half_life: Positive | None = 120  # in trials: sessions drift, so older ones count for less
+    onset_s: float = 1.0  # imagery builds up until then, so earlier samples count for less
     reads_replicas = False
 
     def build(self, task: Task, seed: int) -> "ModelModule":
@@ -179,6 +180,7 @@ class FilterBankSpec(SingleSpec):
             shrinkage=self.shrinkage,
             c=self.C,
             half_life=self.half_life,
+            onset_s=self.onset_s,
         )
         return SklearnModule(fit, TangentPredictor)
 

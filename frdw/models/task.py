@@ -14,6 +14,7 @@ class Task:
     n_bands: int = 1
     lengths: tuple[int, ...] = ()  # the prefix lengths that it will be shown online
     cross_subject: bool = False
+    tmin: float = 1.0  # from the cue to an online window's first sample, in seconds
 
     @property
     def n_signals(self) -> int:

@@ -95,13 +95,14 @@ class TangentPredictor(Predictor):
 
     kind = "tangent"
     projection: FloatArray  # (n_bands, n_components, n_channels), to where the mean is identity
+    taper: FloatArray  # (N,), what each sample is multiplied by
     shrinkage: FloatArray  # ()
     lengths: IntArray  # (n_lengths,)
     weights: FloatArray  # (n_lengths, n_features, n_classes)
     intercepts: FloatArray  # (n_lengths, n_classes)
 
     def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
-        moments = covariance(self.projection @ windows[..., :n_seen])
+        moments = covariance(self.projection @ windows[..., :n_seen] * self.taper[:n_seen])
         features = tangent_vectors(shrink(moments, float(self.shrinkage)))
         at = np.searchsorted(self.lengths, n_seen)
         logits = features.reshape(len(windows), -1) @ self.weights[at] + self.intercepts[at]

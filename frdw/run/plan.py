@@ -77,6 +77,7 @@ class Plan:
             n_bands=len(component.bands),
             lengths=tuple(update_lengths(n_times, self.step).tolist()),
             cross_subject=self.config.split == "loso",
+            tmin=self.clock.tmin,
         )
 
 

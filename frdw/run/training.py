@@ -22,9 +22,6 @@ from frdw.run.terminal import Terminal
 from frdw.run.tracking import Tracker
 from frdw.storage import code_digest, digest, read_arrays, write_arrays
 
-# How far tau's choice relies on calibrated confidences rather than on the validation labels.
-_TRUST = 0.5
-
 
 @dataclass(frozen=True)
 class Context:
@@ -99,8 +96,8 @@ class Fold:
                     f"{online.accuracy:g} on the validation trials; {tau:g} comes nearest."
                 )
         elif plan.tau is None:
-            trust = _TRUST if online.calibrate else 0.0
-            rule = replace(rule, tau=tuning.tau_for_itr(tables, rule, online.clock, trust))
+            tau = tuning.tau_for_itr(tables, rule, online.clock, by_confidence=online.calibrate)
+            rule = replace(rule, tau=tau)
         validation_itr = tuning.mean_score(tables, rule, online.clock)
         return Trained(modules, n_times, rule, sharpness, validation_itr, tuple(notes))
 

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -78,10 +79,18 @@ def test_calibration_undoes_overconfidence():
 
 def test_a_slower_clock_asks_for_a_higher_threshold():
     tables, rule = [drifting(1000)], StoppingRule(20, 0)
-    quick, slow = (tuning.tau_for_itr(tables, rule, c, 0) for c in ("itr", "itr_with_rest"))
+    quick, slow = (tuning.tau_for_itr(tables, rule, c, False) for c in ("itr", "itr_with_rest"))
     assert quick < slow
     best = max(tables[0].score(StoppingRule(20, t / 100)).itr for t in range(50, 100))
     assert tables[0].score(StoppingRule(20, quick)).itr == pytest.approx(best)
+
+
+def test_true_confidences_find_the_threshold_without_the_labels():
+    known = drifting(4000)
+    unlabelled = replace(known, labels=np.zeros_like(known.labels))
+    tau = tuning.tau_for_itr([unlabelled], StoppingRule(20, 0), "itr", by_confidence=True)
+    rates = {t: known.score(StoppingRule(20, t / 100)).itr for t in range(50, 100)}
+    assert rates[round(100 * tau)] > 0.95 * max(rates.values())
 
 
 def test_threshold_for_an_accuracy_is_the_lowest_that_reaches_it():

@@ -1,0 +1,16 @@
+# @package _global_
+# The most bits a minute once the time between decisions counts: it listens until it is sure.
+defaults:
+  - override /model: filterbank
+  - override /aug: prefix
+  - override /filter: causal
+
+recipe: accurate
+dataset:
+  tmin: 0.5
+window: trial
+online:
+  alignment: running
+  calibrate: true
+  tau: auto
+  clock: itr_with_rest
