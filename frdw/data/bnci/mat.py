@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from frdw.data.bnci.protocol import N_EOG, SFREQ, Protocol, Run
+from frdw.data.files.containers import check_mat
 from frdw.dsp.arrays import IntArray
 from frdw.errors import FrdwError
 
@@ -59,6 +60,7 @@ def _variable(path: Path, name: str, expected: str, fix: str) -> Any:
 
     with path.open("rb") as file:
         try:
+            check_mat(path)
             content = loadmat(file, simplify_cells=True, variable_names=[name])
         except Exception as error:  # SciPy has no one error for a damaged file
             raise FrdwError(f"{path} is cut short, damaged or not a .mat file. {_AGAIN}") from error
