@@ -30,7 +30,7 @@ def open_run(init: Callable[..., Any], offline: bool = False) -> Any:
     mode = os.environ.get("WANDB_MODE") or ambient.mode
     if mode == "disabled":
         return init(mode=mode, settings=settings)
-    if not offline and mode not in ("offline", "dryrun") and _has_login(ambient.base_url):
+    if not offline and mode not in ("offline", "dryrun") and has_login(ambient.base_url):
         try:
             return init(mode="online", settings=settings)
         except wandb.Error:  # no network, or a login that the server refuses
@@ -51,7 +51,7 @@ def close_run(run: Any, failed: bool = False) -> str | None:
     return where
 
 
-def _has_login(base_url: str) -> bool:
+def has_login(base_url: str) -> bool:
     if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
         return True
     for path in (os.environ.get("NETRC"), "~/.netrc", "~/_netrc"):

@@ -6,7 +6,7 @@ import wandb
 
 from frdw.errors import FrdwError
 from frdw.evaluation.report.wording import MEASURES, STRATEGIES
-from frdw.evaluation.wandb_session import _has_login
+from frdw.evaluation.wandb_session import has_login
 
 _REPORT_PLOTS = ("accuracy_time", "paired", "min_samples", "tau", "decision_times")
 _TIMEOUT_S = 20
@@ -70,7 +70,7 @@ def make_workspace(entity: str, project: str, name: str, studies: list[str]) -> 
 
 def save_workspace(workspace: Any) -> str:
     """Save it as a new view, under the login's own entity if it names none. Returns its URL."""
-    if not _has_login(wandb.setup().settings.base_url):  # or W&B would prompt for one
+    if not has_login(wandb.setup().settings.base_url):  # or W&B would prompt for one
         raise FrdwError("A dashboard is saved on W&B's server. Log in first: wandb login")
     try:
         workspace.entity = workspace.entity or wandb.Api(timeout=_TIMEOUT_S).default_entity

@@ -70,7 +70,7 @@ def requests(monkeypatch):
     api = SimpleNamespace(default_entity="me", client=SimpleNamespace(app_url="http://127.0.0.1/"))
     monkeypatch.setattr(wandb, "Api", lambda **_: api)
     monkeypatch.setattr(internal, "execute_graphql", execute)
-    monkeypatch.setattr("frdw.evaluation.report.workspace._has_login", lambda _: True)
+    monkeypatch.setattr("frdw.evaluation.report.workspace.has_login", lambda _: True)
     monkeypatch.delenv("WANDB_ENTITY", raising=False)
     return sent
 
@@ -96,7 +96,7 @@ def test_the_dashboard_says_what_it_lacks(requests, monkeypatch, capsys, lacking
         raise wandb.errors.CommError("no such project")
 
     if lacking == "login":
-        monkeypatch.setattr("frdw.evaluation.report.workspace._has_login", lambda _: False)
+        monkeypatch.setattr("frdw.evaluation.report.workspace.has_login", lambda _: False)
     elif lacking == "package":
         monkeypatch.setitem(sys.modules, "wandb_workspaces.workspaces", None)
     else:
