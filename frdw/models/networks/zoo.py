@@ -16,6 +16,8 @@ from frdw.models.task import Task
 
 # A run builds the same network many times, and finding its arguments and graph takes seconds.
 _KNOWN: dict[str, tuple[Blueprint, Template]] = {}
+# It clamps a weight in place as it runs, and torch's exporter then kills the whole process.
+_CRASH_THE_EXPORTER = {"SyncNet"}
 
 
 class BraindecodeNetwork(Network):
@@ -59,6 +61,8 @@ def _template(blueprint: Blueprint, task: Task) -> Template:
         f"braindecode's {blueprint.kind.__name__} cannot be exported to ONNX, which the decoder "
         f"runs. {OTHERS}"
     )
+    if blueprint.kind.__name__ in _CRASH_THE_EXPORTER:
+        raise refusal
     try:
         with warnings.catch_warnings(action="ignore"), torch.random.fork_rng(devices=[]):
             template = Template(blueprint.build(0), task)

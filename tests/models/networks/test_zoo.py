@@ -81,6 +81,7 @@ def test_options_reach_the_network():
         ("EEGNet", {"activation": "nope"}, "torch.nn layer"),
         ("REVE", {}, "pretrained weights"),
         ("Labram", {}, "pretrained weights"),
+        ("SyncNet", {}, "cannot be exported"),
         ("DGCNN", {}, "channel positions"),
     ],
 )
