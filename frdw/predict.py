@@ -58,7 +58,7 @@ def _predict(args: Namespace) -> None:
         print(text, end="", flush=True)
     tally = Tally(decoder.description)
     for trial in trials:
-        tally.add(trial)
+        tally.add(trial, at_end=trial is trials[-1])
     # Beside the table, the summary must not get into a pipe.
     print(playback.name, *tally.summary(), sep="\n", file=sys.stdout if args.out else sys.stderr)
 

@@ -51,7 +51,8 @@ def load_playback(
     first, *others = (_load(recording, options, decoder) for recording in recordings)
     if not others:
         return first
-    stretches, notes = [], []
+    stretches: list[Stretch] = []
+    notes: list[str] = []
     for part in (first, *others):
         if not same_rate(part.sfreq, first.sfreq):
             raise FrdwError(

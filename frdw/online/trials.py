@@ -84,9 +84,10 @@ class Tally:
         self.statuses: Counter[str] = Counter()
         self._labelled: list[tuple[int, int, int]] = []
 
-    def add(self, trial: Trial) -> None:
+    def add(self, trial: Trial, *, at_end: bool = False) -> None:
+        """A trial that only the end of the recording left unfinished is not scored."""
         self.statuses[trial.status] += 1
-        if trial.label is None:
+        if trial.label is None or (at_end and trial.status == "unfinished"):
             return
         classes = self._description.classes
         answer = trial.prediction if trial.status == "decided" else None
@@ -110,9 +111,9 @@ class Tally:
         counts = ", ".join(f"{n} {status}" for status, n in self.statuses.most_common())
         lines = [f"Trials: {self.statuses.total()} ({counts})."]
         if (scored := self.score()) is None:
-            return [*lines, "No cue had a label, so there is no score."]
+            return [*lines, "No finished trial had a label, so there is no score."]
         lines.append(
-            f"Of {scored.n_trials} labelled: accuracy {scored.accuracy:.3f}, "
+            f"Of {scored.n_trials} scored: accuracy {scored.accuracy:.3f}, "
             f"decision_s {scored.decision_s:.3f}."
         )
         if 0 < scored.unanswered < 1:

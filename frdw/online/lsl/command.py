@@ -51,6 +51,7 @@ class LiveCommand:
         self._tally = Tally(decoder.description)
         self._display = Display(decoder, self._tally)
         self._latencies_ms: list[float] = []
+        self._ending = False
         # From the start, so that its clients can connect before the first decision.
         self._outlet = CommandOutlet(settings.outlet)
 
@@ -77,7 +78,7 @@ class LiveCommand:
                 f'Commands go to the stream "{settings.outlet}", and trials to {self._log_path}'
             )
             closing.enter_context(display.panel())
-            closing.callback(session.finish)
+            closing.callback(self._finish, session)
             # Waking more threads takes longer than these small products.
             closing.enter_context(threadpool_limits(1))
             while not (stop.requested or self._has_enough()):
@@ -108,8 +109,12 @@ class LiveCommand:
             self._outlet.send(trial)
             self._latencies_ms.append(trial.latency_ms)
         self._log.write(trial)
-        self._tally.add(trial)
+        self._tally.add(trial, at_end=self._ending)
         self._display.add(trial)
+
+    def _finish(self, session: Session) -> None:
+        self._ending = True
+        session.finish()
 
     def _save(self, folder: Path) -> None:
         self._decoder.save(folder)

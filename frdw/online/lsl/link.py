@@ -19,6 +19,10 @@ class Link(Generic[Opened]):
         self.inlet, self._connect = inlet, connect
         self._search: tuple[threading.Thread, Future[Opened | None]] | None = None
 
+    @property
+    def searching(self) -> bool:
+        return self._search is not None
+
     def renew(self) -> bool:
         """Keep looking for the stream; True once `inlet` is new. A misfit raises FrdwError."""
         if self._search is None:

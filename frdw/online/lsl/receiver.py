@@ -19,7 +19,7 @@ from frdw.online.lsl.session import Session
 
 _WAIT_S = 0.05
 _SILENT_S = 2.0
-_MARKERS_SILENT_S = 30.0
+_MARKERS_SILENT_S = 10.0
 # Two streams of one computer share its clock, whatever noise their two corrections carry.
 _SAME_CLOCK_S = 0.05
 _MOST_IGNORED = 20
@@ -66,7 +66,9 @@ class Receiver:
         if inlet.backlog:
             self._eeg.settle()
             if block := self._scale.convert(*inlet.backlog.popleft()):
-                self._session.push(*block, sum(len(times) for _, times in inlet.backlog))
+                self._session.unit_in_doubt = self._scale.in_doubt
+                n_behind = sum(len(times) for _, times in inlet.backlog)
+                self._session.push(block[0], block[1], n_behind)
             self._heard_at = local_clock()
         else:
             self._session.idle(self.silent_s)
@@ -75,12 +77,12 @@ class Receiver:
     def _begin(self) -> None:
         inlet = self._eeg.inlet
         self._heard_at = local_clock()
-        self._scale = Scale(
+        self._scale: Scale = Scale(
             inlet.title,
             inlet.found.sfreq,
             inlet.units,
             self._unit,
-            lambda note: self._warn("unit", note),
+            lambda note: self._warn("", note),
         )
         self._session.start(inlet.speed)
 
@@ -90,7 +92,7 @@ class Receiver:
             self._eeg_away = True
             self._warn("", f"The EEG {inlet.title} closed. Waiting for it to return.")
             self._session.finish(signal_lost=True)
-        # A pulled cable closes nothing, so silence starts a search too.
+        # A pulled cable closes nothing, and liblsl misses some closes, so silence counts too.
         if (inlet.lost or self.silent_s > _SILENT_S) and self._renew(self._eeg):
             self._eeg_away = False
             self._begin()
@@ -111,9 +113,7 @@ class Receiver:
             self._markers_away = True
             self._warn("", f"The marker {inlet.title} closed. Waiting for it to return.")
         silent = self.silent_s > _SILENT_S or local_clock() - self._marked_at > _MARKERS_SILENT_S
-        if not (inlet.lost or silent):
-            self._markers.settle()
-        elif self._renew(self._markers):
+        if (inlet.lost or silent or self._markers.searching) and self._renew(self._markers):
             self._markers_away = False
             self._warn("", f"Reconnected to the marker {inlet.title}.")
 

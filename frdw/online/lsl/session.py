@@ -12,17 +12,19 @@ from frdw.online.lsl.timeline import Timeline
 from frdw.online.trials import Cue, Trial, TrialRunner
 
 _MAX_CUE_LEAD_S = 2.0
+_CATCH_UP_S = 1.0  # for an EEG that is behind, before the clocks are blamed
 _ODD_RATE_ERROR = 0.03
 _MAX_RATE_ERROR = 0.1
-_CUE_PATIENCE_S = 5.0  # for EEG to come
+_PATIENCE_S = 5.0  # for EEG to come
 _CLOCK_ADVICE = "Stamp both streams with LSL's local_clock()."
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Waiting:
     cue: Cue
     time: float  # on the EEG's clock
     arrived: float
+    ahead_since: float | None = None
 
 
 class Session:
@@ -41,6 +43,7 @@ class Session:
         self._clock, self._on_trial, self._warn = clock, on_trial, warn
         self._waiting: deque[_Waiting] = deque()
         self.correction_s = 0.0  # from the EEG's clock to this computer's
+        self.unit_in_doubt = False
         self.start(1.0)
 
     def start(self, speed: float) -> None:
@@ -86,8 +89,12 @@ class Session:
         """Attend to the cues while no sample comes."""
         if self.runner.n_pushed:
             self._feed(None)
-        while self._waiting and silent_s > _CUE_PATIENCE_S:
-            if self._clock() - self._waiting[0].arrived < _CUE_PATIENCE_S:
+            if silent_s > _PATIENCE_S:
+                self._warn("", f"No EEG has come for {_PATIENCE_S:g} s. Waiting for it to return.")
+                self.runner.reset(signal_lost=True)
+                self._timeline = Timeline(self._decoder.sfreq)
+        while self._waiting and silent_s > _PATIENCE_S:
+            if self._clock() - self._waiting[0].arrived < _PATIENCE_S:
                 break
             self._refuse("no EEG", "A cue came while there was no EEG.")
 
@@ -114,6 +121,9 @@ class Session:
                     f"not decoded: it was held up, or the two clocks differ. {_CLOCK_ADVICE}",
                 )
             elif lead_s > _MAX_CUE_LEAD_S and sample > end:
+                waiting.ahead_since = waiting.ahead_since or self._clock()
+                if self._clock() - waiting.ahead_since < _CATCH_UP_S:
+                    break
                 self._refuse(
                     "clock",
                     f"A cue is stamped {lead_s * self._speed:,.1f} s after the EEG that came with "
@@ -148,7 +158,7 @@ class Session:
         if trial.status != "decided":
             self._on_trial(trial)
             return
-        if self._rate_error() > _MAX_RATE_ERROR:
+        if self.unit_in_doubt or self._rate_error() > _MAX_RATE_ERROR:
             self._on_trial(replace(trial, prediction=None, confidence=math.nan, status="invalid"))
             return
         window_start = self.runner.cue_sample + self._decoder.description.start_samples

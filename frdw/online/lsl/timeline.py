@@ -84,7 +84,7 @@ class Timeline:
         places = np.flatnonzero(on_time)
         if not len(places):
             return 0
-        near = np.searchsorted(places, _REFIT_S * self._sfreq)
+        near = int(np.searchsorted(places, _REFIT_S * self._sfreq))
         return int(places[max(near - 1, 0)]) + 1
 
     def _lasts(self, delays: FloatArray) -> bool:

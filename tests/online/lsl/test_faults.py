@@ -139,7 +139,7 @@ def test_a_rate_that_the_timestamps_contradict_voids_trials(plain, amplifier, li
 
 
 def test_a_stream_that_returns_is_checked_anew_and_keeps_the_alignment(
-    aligned, amplifier, live, printed
+    aligned, amplifier, live, printed, monkeypatch
 ):
     amp = amplifier()
     session = live(aligned, amp.name).ready()
@@ -149,7 +149,9 @@ def test_a_stream_that_returns_is_checked_anew_and_keeps_the_alignment(
     session.rows(8)
     time.sleep(0.3)
     amp.close()
-    assert statuses(session.rows(9))[8] == "invalid"
+    with monkeypatch.context() as hasty:
+        hasty.setattr("frdw.online.lsl.session._PATIENCE_S", 1.0)
+        assert statuses(session.rows(9))[8] == "invalid"
 
     amp.open_markers()
     amp.open_eeg(sfreq=500.0)
@@ -164,8 +166,25 @@ def test_a_stream_that_returns_is_checked_anew_and_keeps_the_alignment(
     np.testing.assert_allclose(got, simulated[8:], atol=1e-3)
 
 
-def test_a_sampled_trigger_stream_cues_at_its_steps(plain, amplifier, live, printed):
+def test_a_silent_stream_voids_its_trials_and_is_waited_for(
+    plain, amplifier, live, printed, monkeypatch
+):
     amp = amplifier()
+    session = live(plain, amp.name).ready()
+    cue_first(amp, plain.cues[:3], printed)
+    amp.send(plain.signal, 0, plain.cues[1][1] + 100)
+    session.rows(1)
+    with monkeypatch.context() as hasty:
+        hasty.setattr("frdw.online.lsl.session._PATIENCE_S", 0.3)
+        assert statuses(session.rows(3)) == ["decided", "invalid", "invalid"]
+    assert "No EEG has come" in printed()
+    cue_first(amp, plain.cues[3:4], printed)
+    amp.send(plain.signal, plain.cues[3][1])
+    assert_as_simulated(session.rows(4)[3:], plain.simulated[3:4])
+
+
+def test_a_sampled_trigger_stream_cues_at_its_steps(plain, amplifier, live, printed):
+    amp = amplifier(unit="-3")  # millivolts, as MNE writes it
     amp.open_markers("int32", SFREQ)
     session = live(plain, amp.name, "--cue", "4").ready()
     sample = plain.cues[0][1]
@@ -173,7 +192,7 @@ def test_a_sampled_trigger_stream_cues_at_its_steps(plain, amplifier, live, prin
     levels[sample : sample + 200], levels[-1] = 4, 9
     amp.markers.push_chunk(levels, amp.time_of(np.arange(len(levels))))
     wait_for(lambda: 'marker "9"' in printed())
-    amp.send(plain.signal, 0, sample + 1000)
+    amp.send(plain.signal / 1000, 0, sample + 1000)
     session.rows(1)
     session.close()
     (row,) = session.ended()
@@ -181,7 +200,10 @@ def test_a_sampled_trigger_stream_cues_at_its_steps(plain, amplifier, live, prin
     assert float(row["confidence"]) == pytest.approx(float(plain.simulated[0]["confidence"]), 1e-5)
 
 
-def test_a_decision_on_old_samples_is_stale_and_sends_nothing(plain, amplifier, live, printed):
+def test_a_decision_on_old_samples_is_stale_and_sends_nothing(
+    plain, amplifier, live, printed, monkeypatch
+):
+    monkeypatch.setattr("frdw.online.lsl.session._CATCH_UP_S", PATIENCE_S)
     amp = amplifier(real_time=True)
     session = live(plain, amp.name, "--max-age", 20).ready(listen=True)
     # The amplifier's program was stuck for 45 s, and now delivers all that it has.
@@ -214,4 +236,5 @@ def test_a_signal_leaves_a_summary_and_a_whole_log(plain, amplifier, tmp_path, n
             process.kill()
     assert statuses(read_rows(log)) == ["decided", "decided", "unfinished"]
     assert "Trials: 3 (2 decided, 1 unfinished)." in output.read_text()
+    assert "Of 2 scored" in output.read_text()
     assert "Traceback" not in output.read_text()

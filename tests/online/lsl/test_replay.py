@@ -49,8 +49,8 @@ def test_a_saved_alignment_carries_over_unless_it_is_forgotten(aligned, replayed
 
 
 def test_real_mi3(plain, replayed, real_data, tmp_path):
-    root = real_data / "bnci2014-004"
-    run = train(tmp_path, "dataset=mi3", f"dataset.root='{root}'", "model=csp_svm", "subjects=[4]")
+    root, settings = real_data / "bnci2014-004", ("model=csp_svm", "aug=none", "subjects=[4]")
+    run = train(tmp_path, "dataset=mi3", f"dataset.root='{root}'", *settings)
     simulated = read_rows(run / "decisions.csv", strategy="frdw")
     trained = replace(plain, decoder=run / "decoders" / "4")
     rows = replayed(trained, root / "B04E.mat", 1000, "--trials", len(simulated))

@@ -60,7 +60,10 @@ def test_a_stream_that_does_not_fit_is_refused_by_name(
 def test_a_unit_that_the_signal_contradicts_is_refused(plain, amplifier, live, printed):
     amp = amplifier(unit="microvolts")
     session = live(plain, amp.name).ready()
+    amp.mark("left_hand", 0)
     amp.send(plain.signal * 1e-6, 0, 1000)
+    assert [row["status"] for row in session.rows(1)] == ["invalid"]
+    amp.send(plain.signal * 1e-6, 1000, 2000)
     with pytest.raises(SystemExit):
         session.ended()
     assert "says it is in uV" in printed() and "--unit V" in printed()
