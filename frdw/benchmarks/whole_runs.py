@@ -58,7 +58,7 @@ def scaling(load: Workload, device: str) -> Iterator[Samples]:
         small, large = (
             partial(_job, [*_overrides(load, 3, n), *choices]) for n in (n_trials, 10 * n_trials)
         )
-        small()
+        _job([*_overrides(load, 3, 12), *choices])  # pays for the imports
         ms = in_turn(large, small, "cpu", rounds=1)
         yield Samples([ms.ours[0] / 1000], [ms.baseline[0] / 1000], case=f"{model}, {split}")
 

@@ -6,7 +6,6 @@ is then copies of this template, each with a member's weights put in.
 
 import contextlib
 import io
-import logging
 import warnings
 from collections.abc import Iterator, Sequence
 
@@ -17,6 +16,7 @@ from onnx import TensorProto, compose, helper, numpy_helper
 from torch import Tensor, nn
 
 from frdw.models.networks.graph import OPSET, signature
+from frdw.models.networks.stock import no_logging
 from frdw.models.task import Task
 from frdw.online.predictors import OnnxPredictor
 
@@ -99,14 +99,11 @@ class Template:
 
 @contextlib.contextmanager
 def _silence() -> Iterator[None]:
-    level, sink = logging.root.manager.disable, io.StringIO()
-    logging.disable()
-    try:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            contextlib.redirect_stdout(sink),
-            contextlib.redirect_stderr(sink),
-        ):
-            yield
-    finally:
-        logging.disable(level)
+    sink = io.StringIO()
+    with (
+        no_logging(),
+        warnings.catch_warnings(action="ignore"),
+        contextlib.redirect_stdout(sink),
+        contextlib.redirect_stderr(sink),
+    ):
+        yield

@@ -1,6 +1,9 @@
 """The one place that imports braindecode, which is slow to load and can fail to."""
 
+import contextlib
+import logging
 import warnings
+from collections.abc import Iterator
 from types import ModuleType
 
 from frdw.errors import FrdwError
@@ -8,8 +11,7 @@ from frdw.errors import FrdwError
 
 def braindecode_models() -> ModuleType:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"), no_logging():
             from braindecode import models
     except (ImportError, OSError, RuntimeError) as error:
         cause = str(error).strip().partition("\n")[0]
@@ -20,3 +22,14 @@ def braindecode_models() -> ModuleType:
             "pip install --force-reinstall torch torchaudio braindecode"
         ) from error
     return models
+
+
+@contextlib.contextmanager
+def no_logging() -> Iterator[None]:
+    """Hydra shows every library's INFO lines."""
+    level = logging.root.manager.disable
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(level)

@@ -16,8 +16,8 @@ from frdw.models.task import Task
 
 # A run builds the same network many times, and finding its arguments and graph takes seconds.
 _KNOWN: dict[str, tuple[Blueprint, Template]] = {}
-# It clamps a weight in place as it runs, and torch's exporter then kills the whole process.
-_CRASH_THE_EXPORTER = {"SyncNet"}
+# These change a weight's `.data` as they run, and torch's exporter then kills the process.
+_CRASH_THE_EXPORTER = {"SSTDPN", "SyncNet"}
 
 
 class BraindecodeNetwork(Network):
