@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.kernel_approximation import Nystroem
 from sklearn.multiclass import OneVsOneClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -18,6 +19,10 @@ from frdw.dsp.features import log_variance
 from frdw.online.predictors import SvmPredictor
 
 _PLATT_FOLDS = 5
+# libsvm's time grows with the square of the windows. Past this many, the RBF kernel is expanded
+# on a fixed number of landmarks, which in so few dimensions reproduces it all but exactly.
+MAX_LIBSVM_WINDOWS = 3000
+_LANDMARKS = 300
 
 
 def fit_csp_svm(
@@ -34,17 +39,19 @@ def fit_pipeline(
     features: FloatArray, trial_labels: IntArray, trials: IntArray, kernel: str, c: float
 ) -> Pipeline:
     """Fit on windows' features (n_windows, n_features); `trials` gives each window's trial."""
-    if kernel == "linear":
+    gamma = 1 / max(features.var(axis=0).sum(), 1e-12)
+    steps = [StandardScaler(with_std=False)]
+    if kernel == "rbf" and len(features) <= MAX_LIBSVM_WINDOWS:
+        svm = SVC(C=c, kernel="rbf", gamma=gamma)
+    else:
         # libsvm's problem, pair by pair, but solved in time linear in the number of windows.
         svm = LinearSVC(C=c, loss="hinge", tol=1e-2, random_state=0)
         svm = OneVsOneClassifier(svm) if trial_labels.max() > 1 else svm
-    else:
-        svm = SVC(C=c, kernel="rbf", gamma=1 / max(features.var(axis=0).sum(), 1e-12))
+        if kernel == "rbf":
+            steps.append(Nystroem(gamma=gamma, n_components=_LANDMARKS, random_state=0))
     folds = trial_folds(trial_labels)[trials]
     cv = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in np.unique(folds)]
-    pipeline = make_pipeline(
-        StandardScaler(with_std=False), CalibratedClassifierCV(svm, cv=cv, ensemble=False)
-    )
+    pipeline = make_pipeline(*steps, CalibratedClassifierCV(svm, cv=cv, ensemble=False))
     with warnings.catch_warnings():
         # liblinear's last digits converge slowly on overlapping classes, and decide nothing.
         warnings.simplefilter("ignore", ConvergenceWarning)
@@ -72,6 +79,9 @@ def freeze(filters: FloatArray, pipeline: Pipeline) -> SvmPredictor:
         pairs = getattr(svm, "estimators_", [svm])
         weights = np.stack([pair.coef_[0] for pair in pairs], axis=1)
         intercepts = np.concatenate([pair.intercept_ for pair in pairs])
+        if isinstance(landmarks := pipeline[-2], Nystroem):
+            support, gamma = np.ascontiguousarray(landmarks.components_.T), landmarks.gamma
+            weights = landmarks.normalization_.T @ weights
     platt = np.array([(sigmoid.a_, sigmoid.b_) for sigmoid in calibrated.calibrators]).T
     centre = pipeline[0].mean_
     return SvmPredictor(filters, centre, support, np.array(gamma), weights, intercepts, platt)
