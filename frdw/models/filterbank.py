@@ -11,15 +11,16 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
 from frdw.data.windows import Places, WindowLoader
-from frdw.dsp.alignment import covariance, inverse_sqrt
+from frdw.dsp.alignment import inverse_sqrt
 from frdw.dsp.arrays import FloatArray
 from frdw.dsp.csp import csp_one_vs_rest, csp_pair
 from frdw.dsp.features import shrink
 from frdw.models.task import Task
 from frdw.online.predictors import TangentPredictor
 
-# Overlapping windows repeat each other, so beyond this many (or two a trial) more add only time.
+# Overlapping windows repeat each other: more than these, or more to a sample, only add time.
 _MAX_WINDOWS = 4000
+_MAX_OVERLAP = 3
 _TRIALS_FOR_MEAN = 200
 # A prefix uses the model of a longer one if that is longer by less than this factor.
 _SAME_LENGTH = 1.06
@@ -45,13 +46,15 @@ def fit_filterbank(
     lengths = _distinct(task.lengths)
     for n_seen in lengths:
         loader = windows.at_length(n_seen)
-        places = _thinned(loader.places(), len(trials.labels), windows.seed)
+        n_trials, n_trial_samples, _ = trials.signals.shape
+        n_each = min(_MAX_WINDOWS // n_trials, _MAX_OVERLAP * n_trial_samples // n_seen)
+        places = _thinned(loader.places(), n_trials, max(n_each, 2), windows.seed)
         moments = np.concatenate(
             [_moments(projection, b * taper[:n_seen]) for b in loader.batches(places)]
         )
         features = upper(logm(shrink(moments, shrinkage))).reshape(len(places), -1)
         # A trial weighs one however many windows it gave, so that C means the same for any aug.
-        weight = recency[places.trials] * len(trials.labels) / recency[places.trials].sum()
+        weight = recency[places.trials] * n_trials / recency[places.trials].sum()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
             model.fit(features, trials.labels[places.trials], sample_weight=weight)
@@ -108,10 +111,12 @@ def _spatial_filters(by_class: FloatArray, n_components: int) -> FloatArray:
 
 def _moments(filters: FloatArray, batch: FloatArray) -> FloatArray:
     by_band = batch.reshape(len(batch), len(filters), -1, batch.shape[-1])
-    return covariance(filters.astype(np.float32) @ by_band)
+    sources = filters.astype(np.float32) @ by_band
+    # Single precision is twice as quick, and plenty for matrices that are shrunk anyway.
+    return (sources @ sources.mT).astype(np.float64) / batch.shape[-1]
 
 
-def _thinned(places: Places, n_trials: int, seed: int) -> Places:
-    n_each, n_kept = len(places) // n_trials, max(2, _MAX_WINDOWS // n_trials)
-    order = np.random.default_rng(seed).permuted(np.arange(len(places)).reshape(-1, n_each), axis=1)
-    return places[order[:, :n_kept].ravel()]
+def _thinned(places: Places, n_trials: int, n_each: int, seed: int) -> Places:
+    """At most `n_each` of every trial's windows."""
+    by_trial = np.arange(len(places)).reshape(n_trials, -1)
+    return places[np.random.default_rng(seed).permuted(by_trial, axis=1)[:, :n_each].ravel()]
