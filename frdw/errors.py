@@ -1,5 +1,6 @@
 """The one error that users are meant to see, and how commands show it."""
 
+import difflib
 import os
 import sys
 from collections.abc import Iterator
@@ -8,6 +9,12 @@ from contextlib import contextmanager
 
 class FrdwError(Exception):
     """Bad input. The message names the cause and the fix, and stands without a traceback."""
+
+
+def did_you_mean(word: str, choices: list[str]) -> str:
+    """A sentence to append to a message, if one of the choices is close."""
+    close = difflib.get_close_matches(word, choices, n=1, cutoff=0.7)
+    return f" Did you mean {close[0]}?" if close else ""
 
 
 @contextmanager

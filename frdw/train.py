@@ -11,7 +11,6 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from frdw.errors import plain_errors
-from frdw.run.config import parse_config
 from frdw.run.folder import RunFolder
 from frdw.run.hydra_errors import translated
 
@@ -34,8 +33,10 @@ def _run(cfg: DictConfig, job: HydraConf, sweep: str | None) -> float:
     plain = cast(dict[str, Any], OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True))
     folder = RunFolder(Path(job.runtime.output_dir), plain)
     try:
-        config = parse_config(plain)
         # Each of these imports takes longer than all the checks before it.
+        from frdw.run.config import parse_config
+
+        config = parse_config(plain)
         from frdw.run.plan import make_plan
 
         plan = make_plan(config)

@@ -1,6 +1,5 @@
 """The schema of a run's config. Checking one imports nothing slow."""
 
-import difflib
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -19,7 +18,7 @@ from pydantic import (
 
 from frdw.data.augment import Augmentation
 from frdw.data.source import Source
-from frdw.errors import FrdwError
+from frdw.errors import FrdwError, did_you_mean
 from frdw.models.specs import Bands, ModelSpec, Order
 
 Count = Annotated[StrictInt, Field(gt=0)]
@@ -110,11 +109,6 @@ def parse_config(plain: dict[str, Any]) -> RunConfig:
     limits = {field.name: config.trainer.get(field.name) for field in fields(_TrainerLimits)}
     _validated(_TrainerLimits, limits, "trainer.")
     return config
-
-
-def did_you_mean(word: str, choices: list[str]) -> str:
-    close = difflib.get_close_matches(word, choices, n=1, cutoff=0.7)
-    return f" Did you mean {close[0]}?" if close else ""
 
 
 def _built(node: Any, key: str) -> Any:

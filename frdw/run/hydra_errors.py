@@ -11,8 +11,7 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from frdw.errors import FrdwError
-from frdw.run.config import did_you_mean
+from frdw.errors import FrdwError, did_you_mean
 
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
 
