@@ -33,7 +33,7 @@ class Filter:
         if self.causal:
             return RunningFilter(self).push(signal)
         filtered = np.full((len(self.bands), *signal.shape), np.nan, dtype=np.float32)
-        for part in stretches(np.isfinite(signal).all(axis=0)):
+        for part in stretches(finite_samples(signal)):
             filtered[..., part] = self.zero_phase(signal[:, part])
         return filtered
 
@@ -76,7 +76,7 @@ class RunningFilter:
     def push(self, chunk: FloatArray) -> FloatArray:
         """From (n_channels, n) to float32 (n_bands, n_channels, n). It restarts after a NaN."""
         filtered = np.full((len(self._sections), *chunk.shape), np.nan, dtype=np.float32)
-        finite = np.isfinite(chunk).all(axis=0)
+        finite = finite_samples(chunk)
         for part in stretches(finite):
             if part.start > 0 or self._offset is None:
                 # Without the first sample taken off, an amplifier's offset would ring for seconds.
@@ -90,6 +90,11 @@ class RunningFilter:
         if len(finite) and not finite[-1]:
             self._offset = None
         return filtered
+
+
+def finite_samples(signal: FloatArray) -> BoolArray:
+    """Which samples of (n_channels, n_times) every channel has."""
+    return np.asarray(np.isfinite(signal).all(axis=0))
 
 
 def stretches(mask: BoolArray) -> list[slice]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from frdw.dsp.arrays import FloatArray
-from frdw.dsp.filters import stretches
+from frdw.dsp.filters import finite_samples, stretches
 from frdw.dsp.timing import to_samples
 
 FLAT_S = 0.1
@@ -15,7 +15,7 @@ def usable_length(raw: FloatArray, sfreq: float) -> int:
     It ends before a NaN, or once most channels have not moved for FLAT_S. One dead electrode
     among several is not enough: the models cope with that.
     """
-    finite = np.isfinite(raw).all(axis=0)
+    finite = finite_samples(raw)
     n_usable = len(finite) if finite.all() else int(finite.argmin())
     frozen = 2 * (raw[:, 1:] == raw[:, :-1]).sum(axis=0) > len(raw)
     n_flat = max(to_samples(FLAT_S, sfreq), 2)

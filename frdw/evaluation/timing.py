@@ -22,7 +22,7 @@ def time_updates(decoder: Decoder, raw: FloatArray) -> UpdateTimes:
     """Stream trials (n_trials, n_channels, n_times) and time each update that classifies."""
     described = decoder.description
     step = described.step_samples
-    seconds = []
+    seconds: list[float] = []
     for trial in raw:
         decoder.cue(samples_ago=described.start_samples)
         for at in range(0, described.window_samples, step):

@@ -79,7 +79,7 @@ def tau_for_accuracy(
     for tau in taus:
         decided = [table.decide(replace(rule, tau=tau)).predictions for table in tables]
         predictions, labels = np.concatenate(decided), np.concatenate([t.labels for t in tables])
-        n_answers = np.count_nonzero(predictions != NO_ANSWER)
+        n_answers = int(np.count_nonzero(predictions != NO_ANSWER))
         reached.append(np.count_nonzero(predictions == labels) / max(n_answers, 1))
         if reached[-1] >= accuracy:
             return tau, True

@@ -64,6 +64,8 @@ class Decoder:
         ).tolist()
         self._block = math.ceil(description.sfreq)
         self._trial: _Trial | None = None
+        # The latest update's probabilities, in the order of `classes`.
+        self.probabilities: FloatArray | None = None
         self.reset()
         self._warm_up()
 
@@ -143,8 +145,7 @@ class Decoder:
             shape = len(described.filter.bands), len(described.ch_names)
             self._input = History(shape, n_kept, np.float32)
             self._running = RunningFilter(described.filter)
-        # The latest update's probabilities, in the order of `classes`.
-        self.probabilities: FloatArray | None = None
+        self.probabilities = None
         return unfinished
 
     def reset_alignment(self) -> None:

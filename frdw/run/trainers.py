@@ -65,7 +65,7 @@ def run_simulation(
     model: Ensemble, trials: OnlineTrials, simulation: OnlineSimulation, options: dict[str, Any]
 ) -> FloatArray:
     """The table's probabilities. Full precision and every trial, as the decoder will have."""
-    placed = {key: options[key] for key in ("accelerator", "devices") if key in options}
+    placed = {key: value for key, value in options.items() if key in ("accelerator", "devices")}
     batches = _Batches(list(trials.batches(_SIMULATION_BATCH)))
     make_trainer(placed, [simulation]).test(model, batches, verbose=False)
     return np.asarray(simulation.probabilities)
