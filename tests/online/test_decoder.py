@@ -21,11 +21,22 @@ SETUPS = {
     "svm-ea": ("model=csp_svm", "split=loso", "online.n_ea=4", "online.calibrate=true"),
     "svm-bank": ("model=csp_svm", "filter=bank", "aug=prefix", "online.abstain=true"),
     "svm-running": ("model=csp_svm", "aug=none", "online.alignment=running"),
-    "braindecode": ("model=braindecode", "aug=none", "filter=causal"),
+    "shallow": ("model=braindecode", "aug=none", "filter=causal"),
+    "atcnet": ("model=braindecode", "model.name=ATCNet", "aug=none", "dataset.tmax=1.6"),
+    "conformer": ("model=braindecode", "model.name=EEGConformer", "aug=none", "dataset.tmax=1.6"),
     "ensemble": ("model=ensemble", "model.kinds=[filterbank,eegnet,csp_svm]", "aug=none"),
     "fast": ("recipe=fast",),
     "fast-loso": ("recipe=fast", "split=loso"),
     "accurate": ("recipe=accurate",),
+}
+REAL_SETUPS = {
+    "eegnet": ("model=eegnet", "aug=none"),
+    "transformer": ("model=csp_transformer", "aug=none"),
+    "svm-ea": ("model=csp_svm", "aug=none", "split=loso"),
+    "braindecode": ("model=braindecode", "aug=none", "dataset.tmax=1.6"),
+    "ensemble": ("model=ensemble", "aug=none", "filter=causal"),
+    "fast": ("recipe=fast",),
+    "accurate": ("recipe=accurate", "aug=none", "online.step=50"),
 }
 RECORDINGS = tiny_source().load("1").test
 
@@ -54,11 +65,7 @@ def test_decoder_equals_the_simulation_whatever_the_chunking(overrides, tmp_path
         assert_same(stream(Decoder.load(tmp_path / "decoders/1"), RECORDINGS, sizes), tmp_path)
 
 
-@pytest.mark.parametrize(
-    "overrides",
-    [("model=eegnet", "aug=none"), ("model=csp_svm", "aug=none", "split=loso"), ("recipe=fast",)],
-    ids=["eegnet", "svm-ea", "fast"],
-)
+@pytest.mark.parametrize("overrides", REAL_SETUPS.values(), ids=REAL_SETUPS)
 def test_decoder_equals_the_simulation_on_real_eeg(overrides, real_data, tmp_path):
     root = real_data / "bnci2014-004"
     train(tmp_path, "dataset=mi3", f"dataset.root='{root}'", "subjects=[4]", *overrides)
