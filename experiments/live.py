@@ -95,14 +95,16 @@ def measure_delay(decoder: Path, playback: Playback, n_trials: int, log: Path) -
             eeg.push_chunk(chunk, due)
         del client
 
+    rows = rows_of(log)[:n_trials]
     delays_ms = [
         1000 * (arrived[trial] - pushed[(starts[trial - 1] + int(row["n_samples"]) - 1) // step])
-        for row in rows_of(log)[:n_trials]
+        for row in rows
         if (trial := int(row["trial"])) in arrived
     ]
     p50, p95, p99, most = np.percentile(delays_ms, [50, 95, 99, 100])
     print(
-        f"Delay of {len(delays_ms)} commands from {n_trials} cues, in ms: "
+        f"{n_trials} cues, {dict(Counter(row['status'] for row in rows))}\n"
+        f"Delay of {len(delays_ms)} commands, in ms: "
         f"median {p50:.2f}, p95 {p95:.2f}, p99 {p99:.2f}, most {most:.2f}"
     )
 
