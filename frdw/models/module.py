@@ -18,6 +18,10 @@ class ModelModule(LightningModule, ABC):
 
     trains_by_epoch: ClassVar[bool]
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.curves: dict[str, float] = {}  # the last epoch's figures, averaged over members
+
     @abstractmethod
     def probabilities(self, windows: FloatArray, n_seen: int) -> FloatArray:
         """From (batch, n_bands, n_channels, n_times) to (batch, n_classes), on its device."""

@@ -28,7 +28,6 @@ class NetworkModule(ModelModule):
         super().__init__()
         self.network, self.task, self.lr = network, task, lr
         self.best_epochs = [0] * network.members  # counted from 1
-        self.curves: dict[str, float] = {}  # the last epoch's figures, averaged over members
         self._best_scores = [(-math.inf, -math.inf)] * network.members
         self._kept: dict[int, dict[str, Tensor]] = {}
         self._losses: list[Tensor] = []

@@ -40,7 +40,7 @@ class SklearnModule(ModelModule):
         """There are no gradients."""
 
     def training_step(self, batch: Any, batch_idx: int) -> None:
-        """Never reached: the Trainer runs no epoch for this module, but asks for the method."""
+        """Nothing to do: the callback has fitted it, but the Trainer asks for this method."""
 
     def probabilities(self, windows: FloatArray, n_seen: int) -> FloatArray:
         return self.fitted(windows, n_seen)

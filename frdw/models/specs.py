@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, InstanceOf
+from pydantic import BeforeValidator, Field, InstanceOf
 
 from frdw.dsp.timing import at_rate
 from frdw.errors import FrdwError
@@ -21,8 +21,18 @@ if TYPE_CHECKING:
 Count = Annotated[int, Field(gt=0)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Share = Annotated[float, Field(ge=0, lt=1)]
-Bands = Annotated[tuple[tuple[Positive, Positive], ...], Field(min_length=1)]
 Order = Annotated[int, Field(ge=1, le=12)]
+
+
+def _nested(bands: Any) -> Any:
+    """One band may be given as [low, high]."""
+    is_flat = isinstance(bands, list) and bands and isinstance(bands[0], int | float)
+    return [bands] if is_flat else bands
+
+
+Bands = Annotated[
+    tuple[tuple[Positive, Positive], ...], Field(min_length=1), BeforeValidator(_nested)
+]
 
 
 @dataclass(frozen=True, kw_only=True)

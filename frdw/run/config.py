@@ -76,6 +76,8 @@ class _TrainerLimits:
     max_epochs: Count
     max_steps: Count | Literal[-1]
     devices: Literal[1] | tuple[StrictInt]
+    limit_train_batches: Count | Annotated[float, Field(gt=0, le=1)] | None
+    precision: Literal[32, "32", "32-true", "16-mixed", "bf16-mixed"]
     accelerator: Literal["auto", "cpu", "gpu", "cuda", "mps"]
 
 
@@ -153,6 +155,7 @@ def _explain(error: ValidationError, values: dict[str, Any], prefix: str) -> str
         if problem["type"] == "missing" and isinstance(node, dict):
             return f"{key.rstrip('.')} needs the key {problem['loc'][-1]}.".strip()
         want = problem["msg"].removeprefix("Input should be ").split(", unable")[0]
+        want = "a list that is not empty" if problem["type"] == "too_short" else want
         wants.setdefault(key, (node, []))[1].append(want.replace("tuple", "list"))
     key, (value, allowed) = next(iter(wants.items()))
     shown = "null" if value is None else value

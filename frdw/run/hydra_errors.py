@@ -56,7 +56,7 @@ def _explain(error: Exception, conf_dir: Path) -> str:
     if text.startswith("Ambiguous value"):
         return f"{text.splitlines()[0]}. To sweep, add -m; for a list, write key=[a,b]."
     cause = f" ({str(error.__cause__).splitlines()[0]})" if error.__cause__ else ""
-    return " ".join(text.splitlines()[:3]) + cause
+    return " ".join(" ".join(text.splitlines()[:2]).split()) + cause
 
 
 def _known_keys(conf_dir: Path) -> dict[str, list[str]]:

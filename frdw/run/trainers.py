@@ -43,7 +43,11 @@ def make_trainer(
     try:
         return Trainer(**ours | options)
     except (MisconfigurationException, TypeError, ValueError) as error:
-        raise FrdwError(f"Lightning refuses the `trainer` keys: {error}") from error
+        raise _refusal(error) from error
+
+
+def _refusal(error: Exception) -> FrdwError:
+    return FrdwError(f"Lightning refuses the `trainer` keys: {error}")
 
 
 def fit(
@@ -58,7 +62,10 @@ def fit(
         options = options | {"max_epochs": 0, "min_epochs": None}
     if data.serving.retraining or not module.trains_by_epoch:
         options = options | {"limit_val_batches": 0}
-    make_trainer(options, callbacks, logger).fit(module, datamodule=data)
+    try:
+        make_trainer(options, callbacks, logger).fit(module, datamodule=data)
+    except MisconfigurationException as error:  # some keys are checked only against the data
+        raise _refusal(error) from error
 
 
 def run_simulation(
