@@ -25,6 +25,9 @@ Count = Annotated[StrictInt, Field(gt=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 
 
+_WORDING = {"too_short": "a list that is not empty", "missing": "a list of pairs"}
+
+
 def _as_names(value: Any) -> Any:
     if value is None:
         return None
@@ -155,7 +158,7 @@ def _explain(error: ValidationError, values: dict[str, Any], prefix: str) -> str
         if problem["type"] == "missing" and isinstance(node, dict):
             return f"{key.rstrip('.')} needs the key {problem['loc'][-1]}.".strip()
         want = problem["msg"].removeprefix("Input should be ").split(", unable")[0]
-        want = "a list that is not empty" if problem["type"] == "too_short" else want
+        want = _WORDING.get(problem["type"], want)
         wants.setdefault(key, (node, []))[1].append(want.replace("tuple", "list"))
     key, (value, allowed) = next(iter(wants.items()))
     shown = "null" if value is None else value
