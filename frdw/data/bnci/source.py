@@ -29,6 +29,11 @@ class Bnci(Source):
     def subjects(self) -> tuple[str, ...]:
         return SUBJECTS
 
+    def markers(self) -> dict[str, list[str]]:
+        """The GDF codes of the cues, which Graz-style paradigms also send live."""
+        classes = self.protocol.classes[: self.n_classes]
+        return {name: [str(code)] for code, name in enumerate(classes, 769)}
+
     def layout(self, needed: tuple[str, ...]) -> Layout:
         # A missing file or a failed download should stop a run before its first subject trains.
         for subject in needed:
