@@ -79,12 +79,14 @@ class FoldData(LightningDataModule):
         return sets
 
     def online_test(
-        self, test: Trials, alignment: Alignment | None, n_times: int
+        self, stream: Trials, alignment: Alignment | None, n_times: int
     ) -> tuple[OnlineTrials, BoolArray]:
-        """Test trials as they arrive online, and which of them came before the alignment."""
+        """The scored trials as they arrive online, and which of them came before the alignment."""
+        test = stream.select(stream.scored)
         whiteners, waiting = None, np.zeros(len(test), dtype=bool)
         if alignment is not None:
-            whiteners, waiting = follow(test, self.design, Aligner(alignment, self.prior))
+            whiteners, waiting = follow(stream, self.design, Aligner(alignment, self.prior))
+            whiteners, waiting = whiteners[stream.scored], waiting[stream.scored]
         signal = test.online_input(self.design)[..., :n_times]
         return OnlineTrials(signal, test.n_usable, whiteners), waiting
 

@@ -63,7 +63,7 @@ class PreparedData:
             trials, dropped = cut_trials(
                 group, self._cut, len(self._layout.ch_names), for_training=side == "training"
             )
-            if not len(trials):
+            if not trials.scored.any():
                 cause = f" ({_counts(dropped)} dropped)" if dropped else ""
                 raise FrdwError(
                     f"Subject {subject} has no whole {side} trial{cause}. Check the markers, and "

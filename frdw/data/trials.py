@@ -30,7 +30,10 @@ class Trials:
     # that mixes in the future, so test trials have no bands here.
     filtered: FloatArray
     labels: IntArray  # (n_trials,)
-    n_usable: IntArray  # (n_trials,), the samples before the signal goes flat, if it does
+    n_usable: IntArray  # (n_trials,), the samples before a gap or a flat signal, if any
+    # (n_trials,). A test trial with a gap is not scored, but online it would still have been
+    # heard, and perhaps aligned by, so it keeps its place in the stream.
+    scored: BoolArray
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -56,6 +59,7 @@ def cut_trials(
         filtered=np.empty((n_trials, n_bands, n_channels, cut.n_samples), dtype=np.float32),
         labels=np.empty(n_trials, dtype=np.int64),
         n_usable=np.empty(n_trials, dtype=np.int64),
+        scored=np.empty(n_trials, dtype=bool),
     )
     done = 0
     for recording, indices in zip(recordings, kept, strict=True):
@@ -64,6 +68,7 @@ def cut_trials(
         for i, part in enumerate(parts, done):
             raw = recording.signal[:, part]
             trials.raw[i] = raw - raw[:, :1]
+            trials.scored[i] = np.isfinite(raw).all()
             trials.n_usable[i] = usable_length(raw, cut.filter.sfreq)
         # A band at a time: a whole filter bank of a long recording would not fit in memory.
         for b, band in enumerate(cut.filter.bands[: n_bands if parts else 0]):
@@ -92,6 +97,8 @@ def _whole_trials(
             dropped["overlapping the next cue"] += 1
         elif not np.isfinite(signal).all():
             dropped["with a gap or NaNs"] += 1
+            if not for_training:
+                kept.append(i)
         # A flat test trial stays: online it is met, and gives no command.
         elif for_training and usable_length(signal, cut.filter.sfreq) < cut.n_samples:
             dropped["with a flat signal"] += 1

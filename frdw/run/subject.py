@@ -41,6 +41,7 @@ def run_subject(context: Context, prepared: PreparedData, subject: str) -> Outco
     key = digest(
         code_digest("data", "dsp", "models", "online", "evaluation", "run"),
         (data_key, prepared.key(subject), config.split, config.seed, config.validate_only),
+        (config.threads, config.dataset.markers()),
         (plan.components, plan.windows, config.aug, config.online, config.trainer),
     )
     folder = context.cache_dir / "outcomes" / key
@@ -109,7 +110,7 @@ def _test_table(
     trials, waiting = fold.data.online_test(test, alignment, trained.n_times)
     probabilities = fold.simulate(trained.modules, trials, trained.n_times)
     lengths = update_lengths(trained.n_times, plan.step)
-    table = ProbabilityTable(probabilities, lengths, test.labels, waiting, plan.clock)
+    table = ProbabilityTable(probabilities, lengths, test.labels[test.scored], waiting, plan.clock)
     table = calibrated(table, trained.sharpness)
     if unaligned is not None:
         table.probabilities[waiting] = unaligned.probabilities[waiting]
@@ -149,13 +150,13 @@ def _score(
     }
     for name, rule in rules.items():
         names: Row = {"subject": outcome.subject, "strategy": prefix + name}
-        timed = test.raw[: plan.config.online.timed_trials]
+        timed = test.raw[test.scored][: plan.config.online.timed_trials]
         outcome.results.append(
             names
             | asdict(table.score(rule))
             | asdict(time_updates(decoder.with_rule(rule), timed))
             | {
-                "chance_accuracy": chance_accuracy(np.bincount(test.labels).tolist()),
+                "chance_accuracy": chance_accuracy(np.bincount(table.labels).tolist()),
                 "validation_itr": trained.validation_itr if name == "frdw" else None,
                 "window": trained.n_times,
                 "min_samples": rule.min_samples,
@@ -168,7 +169,7 @@ def _score(
                 names
                 | {
                     "trial": i + 1,
-                    "label": classes[test.labels[i]],
+                    "label": classes[table.labels[i]],
                     "prediction": None if prediction == NO_ANSWER else classes[prediction],
                     "confidence": float(decided.confidences[i]),
                     "n_samples": int(decided.n_samples[i]),

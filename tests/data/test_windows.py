@@ -22,7 +22,7 @@ FR, PREFIX = Sliding(name="fr", stride=25, share=0.7), RandomPrefix(name="prefix
 
 def trials_of(x):
     n = len(x)
-    return Trials(x, x[:, None], np.arange(n) % 2, np.full(n, x.shape[-1]))
+    return Trials(x, x[:, None], np.arange(n) % 2, np.full(n, x.shape[-1]), np.ones(n, dtype=bool))
 
 
 def numbered(n_trials=10):

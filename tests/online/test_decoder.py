@@ -85,6 +85,17 @@ def test_a_flat_trial_gives_no_command_in_either(tmp_path):
     assert_same(decisions, tmp_path)
 
 
+def test_a_trial_dropped_for_a_late_gap_leaves_the_others_as_they_are_live(tmp_path):
+    def lose(recording):
+        signal = recording.signal.copy()
+        signal[0, recording.cues[2] + 950] = np.nan
+        return replace(recording, signal=signal)
+
+    train(tmp_path, *TINY, "subjects=[1]", *SETUPS["svm-ea"], on_side("test", lose, "1"))
+    decisions = stream(Decoder.load(tmp_path / "decoders/1"), map(lose, RECORDINGS), (250,))
+    assert_same(decisions[:2] + decisions[3:], tmp_path)
+
+
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1e30])
 def test_a_trial_with_lost_samples_is_invalid_and_the_rest_recover(bad, fast):
     (recording,) = RECORDINGS
