@@ -46,7 +46,10 @@ class ProbabilityTable:
     def score(self, rule: StoppingRule) -> Score:
         decided = self.decide(rule)
         n_classes = self.probabilities.shape[-1]
-        return score(self.labels, decided.predictions, decided.n_samples, n_classes, self.clock)
+        # A trial that broke off is charged all it might have taken, or faults would raise the ITR.
+        broke_off = np.isnan(decided.confidences) & (rule.tau > 0)
+        n_samples = np.where(broke_off, self.lengths[-1], decided.n_samples)
+        return score(self.labels, decided.predictions, n_samples, n_classes, self.clock)
 
     def save(self, path: Path) -> None:
         arrays = {name: getattr(self, name) for name in _ARRAYS}

@@ -59,6 +59,7 @@ def test_stopping_by_hand():
     decided = looked_up.decide(StoppingRule(15, 0.75))
     assert decided.n_samples.tolist() == [20, 25, 25, 20]
     assert decided.predictions.tolist() == [0, 1, 1, NO_ANSWER]
+    assert looked_up.score(StoppingRule(15, 0.75)).decision_s == (20 + 25 + 25 + 25) / 4 / 250
     unsure = looked_up.decide(StoppingRule(15, 0.75, abstain=True))
     assert unsure.predictions.tolist() == [0, NO_ANSWER, 1, NO_ANSWER]
 
@@ -86,7 +87,7 @@ def test_a_slower_clock_asks_for_a_higher_threshold():
 
 
 def test_true_confidences_find_the_threshold_without_the_labels():
-    known = drifting(4000)
+    known = drifting(30_000)
     unlabelled = replace(known, labels=np.zeros_like(known.labels))
     tau = tuning.tau_for_itr([unlabelled], StoppingRule(20, 0), "itr", by_confidence=True)
     rates = {t: known.score(StoppingRule(20, t / 100)).itr for t in range(50, 100)}
