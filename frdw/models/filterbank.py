@@ -49,6 +49,9 @@ def fit_filterbank(
         n_trials, n_trial_samples, _ = trials.signals.shape
         n_each = min(_MAX_WINDOWS // n_trials, _MAX_OVERLAP * n_trial_samples // n_seen)
         places = _thinned(loader.places(), n_trials, max(n_each, 2), windows.seed)
+        # Only the places are the augmentation's: this model is never shown replicated samples.
+        starts = np.minimum(places.starts, n_trial_samples - n_seen)
+        places = Places(places.trials, starts, np.full_like(starts, n_seen))
         moments = np.concatenate(
             [_moments(projection, b * taper[:n_seen]) for b in loader.batches(places)]
         )

@@ -162,6 +162,8 @@ def _filter(
         for low, high in wanted:
             if low >= high:
                 raise FrdwError(f"{key}.bands has [{low:g},{high:g}]. Put the lower edge first.")
+        if spec.bands:
+            notes.append(f"{spec.name} filters by its own `bands` and `order`, not by `filter`'s.")
         order = spec.order or config.filter.order
         bands = [Band(low, min(high, highest), order) for low, high in wanted if low < highest]
         if not bands:
