@@ -10,7 +10,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from frdw.errors import plain_errors
+from frdw.errors import FrdwError, plain_errors
 from frdw.run.folder import RunFolder
 from frdw.run.hydra_errors import translated
 
@@ -24,9 +24,17 @@ def main(cfg: DictConfig) -> float:
     """Run one job and return its validation ITR, which a sweeper may maximise."""
     job = HydraConfig.get()
     if job.mode == RunMode.MULTIRUN:
+        _check_grid(cfg, job)
         return _run(cfg, job, Path(job.sweep.dir).name)
     with plain_errors(), translated(CONF_DIR):  # before Hydra adds a line of its own
         return _run(cfg, job, None)
+
+
+def _check_grid(cfg: DictConfig, job: HydraConf) -> None:
+    """Hydra drops an experiment's own grid, without a word, if `experiment` is swept too."""
+    given = {override.split("=")[0] for override in job.overrides.task}
+    if cfg.experiment and set(job.sweeper.get("params") or ()) - given:
+        raise FrdwError("Launch one experiment at a time: each brings its own grid of jobs.")
 
 
 def _run(cfg: DictConfig, job: HydraConf, sweep: str | None) -> float:

@@ -17,4 +17,4 @@ hydra:
       seed: 0
     params:
       online.tau: interval(0.3, 0.95)
-      online.min_samples: range(30, 100, step=10)
+      online.min_samples: range(20, 60, step=10) # at the recording's rate, and within N

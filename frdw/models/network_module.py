@@ -34,7 +34,8 @@ class NetworkModule(ModelModule):
         self._validation: list[Tensor] = []
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return torch.optim.Adam(self.network.parameters(), lr=self.lr, fused=True)
+        fused = not self.trainer.gradient_clip_val  # under mixed precision the two do not combine
+        return torch.optim.Adam(self.network.parameters(), lr=self.lr, fused=fused)
 
     def on_fit_start(self) -> None:
         trials = self.trainer.datamodule.train_dataloader().trials  # type: ignore[attr-defined]

@@ -119,10 +119,10 @@ class Fold:
         if validated is not None and (n_epochs := module.repeat(validated)):
             options = options | {"max_epochs": n_epochs, "max_steps": -1}
         key = digest(
-            code_digest("data", "dsp", "models", "online"),
+            code_digest("data", "dsp", "models", "online", "run"),
             self._data_key,
             (component.spec, task, serving, config.aug, self.data.alignment, config.seed),
-            config.trainer if module.trains_by_epoch else None,
+            (config.trainer, config.threads) if module.trains_by_epoch else None,
         )
         path = context.cache_dir / "models" / f"{key}.npz"
         label = self._label(component, n_times, serving.retraining)

@@ -20,10 +20,11 @@ class WandbTracker(Tracker):
     ) -> None:
         *names, seed = map(str, folder.identity.values())
         tags = dict.fromkeys([*names, config["experiment"], *settings.tags])
+        job = [f"job{folder.path.name}"] if sweep else []  # jobs may differ in any other key
 
         def init(**how: Any) -> Any:
             self.logger = WandbLogger(
-                name="-".join([*names, f"seed{seed}"]),
+                name="-".join([*names, f"seed{seed}", *job]),
                 project=settings.project,
                 entity=settings.entity,
                 group=settings.group or sweep or "-".join(names[:3]),

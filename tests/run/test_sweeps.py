@@ -84,6 +84,12 @@ def test_sensitivity_ablation_and_timing_reuse_the_grids_models(fits, tmp_path):
     assert on == read_rows(tmp_path / "within/1/decisions.csv") != off
 
 
+def test_sweeping_experiments_is_refused(tmp_path, capsys):
+    with pytest.raises(SystemExit, match="1"):
+        train(tmp_path, "-m", *TINY, "experiment=within,cross")
+    assert "one experiment at a time" in capsys.readouterr().err
+
+
 def test_the_cross_subject_grid_is_the_papers(tmp_path):
     train(tmp_path, "-m", *TINY, "subjects=[1]", "experiment=cross", "aug=none", "dataset.tmax=1.6")
     rows = [read_rows(tmp_path / f"{job}/results.csv")[-1] for job in range(3)]
