@@ -51,18 +51,3 @@ hydra:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S_%f}
   sweep:
     dir: multirun/${now:%Y-%m-%d_%H-%M-%S_%f}
-  help:
-    app_name: frdw.train
-    template: |
-      Train a motor-imagery classifier, simulate it online, and score it.
-
-        python -m frdw.train dataset=mi1 model=eegnet aug=fr
-        python -m frdw.train -m dataset=mi3 model=eegnet,csp_svm split=within,loso
-
-      Choose with group=name:
-
-      $APP_CONFIG_GROUPS
-      Override with key=value:
-
-      $CONFIG
-      --hydra-help lists Hydra's own flags.

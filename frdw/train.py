@@ -12,6 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from frdw.errors import FrdwError, plain_errors
 from frdw.run.folder import RunFolder
+from frdw.run.help import help_text
 from frdw.run.hydra_errors import translated
 
 # Inside the package once installed, and beside it in a clone.
@@ -63,6 +64,9 @@ def _run(cfg: DictConfig, job: HydraConf, sweep: str | None) -> float:
 
 
 def cli() -> None:
+    if {"-h", "--help"} & set(sys.argv[1:]):
+        print(help_text(CONF_DIR))
+        return
     with plain_errors(), translated(CONF_DIR):
         main()
 

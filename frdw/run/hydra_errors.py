@@ -12,6 +12,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from frdw.errors import FrdwError, did_you_mean
+from frdw.run.help import GROUPS
 
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
 
@@ -62,7 +63,7 @@ def _explain(error: Exception, conf_dir: Path) -> str:
 def _known_keys(conf_dir: Path) -> dict[str, list[str]]:
     """Every dotted key, with the choices of its group that have it."""
     known: dict[str, list[str]] = {key: [] for key in _keys(conf_dir / "train.yaml", "")}
-    for group in ("dataset", "model", "aug", "filter", "logger", "recipe", "experiment"):
+    for group in GROUPS:
         known[group] = []
         for path in sorted((conf_dir / group).glob("*.yaml")):
             if not path.read_text(encoding="utf-8").startswith("# @package"):

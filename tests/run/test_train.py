@@ -37,6 +37,15 @@ def test_the_files_of_a_run_agree(tmp_path, capsys):
     assert "ea_fw_short" in shown.out and str(tmp_path) in shown.out and not shown.err
 
 
+def test_help_lists_the_choices_and_the_keys(tmp_path, capsys):
+    train(tmp_path, "--help")
+    shown = capsys.readouterr().out
+    assert (
+        "recipe: accurate, fast, paper" in shown and "n_ea: 10" in shown and "threads: 1" in shown
+    )
+    assert "defaults:" not in shown and "sweep:" not in shown
+
+
 def test_the_seed_fixes_the_result_whichever_subjects_are_run(tmp_path):
     def decisions(name, *overrides):
         return read_rows(train(tmp_path / name, *TINY, *overrides) / "decisions.csv", subject="2")
