@@ -48,7 +48,7 @@ def fit(load: Workload, device: str) -> Iterator[Samples]:
 
     ours(1)
     epochs = load.size(4, 1)
-    yield in_turn(lambda: ours(epochs), lambda: bare(epochs), device, rounds=load.size(3, 1))
+    yield in_turn(lambda: ours(epochs), lambda: bare(epochs), device, rounds=load.size(9, 1))
 
 
 def _steps(load: Workload, device: str, members: int, rounds: int, calls: int) -> Samples:
