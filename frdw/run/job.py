@@ -9,12 +9,11 @@ from platformdirs import user_cache_path
 
 from frdw.data.datamodules import DATAMODULES
 from frdw.data.prepared import PreparedData
-from frdw.data.splits import split_off_validation
 from frdw.errors import FrdwError
 from frdw.run.folder import RunFolder
 from frdw.run.outcome import Outcome
 from frdw.run.plan import Plan
-from frdw.run.subject import run_subject
+from frdw.run.subject import run_subject, split_trials
 from frdw.run.summary import paired_tests, strategy_means
 from frdw.run.terminal import Terminal
 from frdw.run.tracking import Tracker
@@ -81,8 +80,7 @@ def _check_data(plan: Plan, prepared: PreparedData, terminal: Terminal) -> list[
                 terminal.say(note)
                 notes.append(note)
         if subject in training:
-            validation = plan.config.dataset.validation
-            split_off_validation(subject, trials.train, plan.layout.classes, validation)
+            split_trials(plan, subject, trials.train)
     return notes
 
 

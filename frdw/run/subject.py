@@ -26,8 +26,7 @@ from frdw.run.training import Context, Fold, Trained
 from frdw.storage import code_digest, digest
 
 
-def load_split(plan: Plan, prepared: PreparedData, subject: str) -> Split:
-    trials = prepared.load(subject).train
+def split_trials(plan: Plan, subject: str, trials: Trials) -> Split:
     return split_off_validation(
         subject, trials, plan.layout.classes, plan.config.dataset.validation
     )
@@ -48,7 +47,7 @@ def run_subject(context: Context, prepared: PreparedData, subject: str) -> Outco
     if context.resume and (outcome := Outcome.load(folder)):
         context.terminal.detail("already finished: reused its results")
         return outcome
-    splits = [load_split(plan, prepared, source) for source in sources]
+    splits = [split_trials(plan, source, prepared.load(source).train) for source in sources]
     outcome = _train_and_test(context, subject, splits, data_key, prepared.load(subject).test)
     with contextlib.suppress(OSError):  # a full or read-only cache only costs time
         outcome.save(folder)
@@ -148,9 +147,9 @@ def _score(
         "fw_short": StoppingRule(plan.min_samples, 0.0),
         "frdw": trained.rule,
     }
+    timed = test.raw[test.scored][: plan.config.online.timed_trials]
     for name, rule in rules.items():
         names: Row = {"subject": outcome.subject, "strategy": prefix + name}
-        timed = test.raw[test.scored][: plan.config.online.timed_trials]
         outcome.results.append(
             names
             | asdict(table.score(rule))

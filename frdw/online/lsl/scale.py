@@ -7,6 +7,7 @@ import numpy as np
 
 from frdw.conventions.units import MICROVOLTS_PER, band_amplitude, choose_unit
 from frdw.dsp.arrays import FloatArray
+from frdw.dsp.filters import finite_samples
 from frdw.errors import FrdwError
 
 # A stream may open with a ramp or with padding, so one second does not settle a doubt.
@@ -57,7 +58,7 @@ class Scale:
             return samples * (MICROVOLTS_PER[self._unit] if self._unit else math.nan), times
 
     def _listen(self, samples: FloatArray) -> None:
-        finite = samples[:, np.isfinite(samples).all(axis=0)]
+        finite = samples[:, finite_samples(samples)]
         signal, n_second = np.concatenate([*self._unjudged, finite], axis=1), round(self._sfreq)
         while signal.shape[1] >= n_second and not self._settled:
             second, signal = signal[:, :n_second], signal[:, n_second:]
