@@ -125,7 +125,9 @@ def test_a_cue_older_than_the_history_is_invalid(fast):
 
 def test_a_new_cue_reports_the_old_trial_as_unfinished(fast):
     decoder = Decoder.load(fast)
+    assert not decoder.in_trial
     assert decoder.cue() is None
+    assert decoder.in_trial
     decoder.push(RECORDINGS[0].signal[:, :280])
     unfinished = decoder.cue()
     assert (unfinished.status, unfinished.label, unfinished.n_samples) == ("unfinished", None, 30)
