@@ -22,6 +22,7 @@ lint: install
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
+	$(VENV)/bin/lint-imports
 
 live-demo: install
 	test -f outputs/live-demo/decoders/1/decoder.json || $(PYTHON) -m frdw.train model=csp_svm logger=csv 'subjects=[1]' hydra.run.dir=outputs/live-demo

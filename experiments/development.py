@@ -5,8 +5,8 @@ python -m frdw.train dataset=mi3 dataset._target_=experiments.development.Sessio
 
 from dataclasses import dataclass
 
-from frdw.data.bnci import MI3
-from frdw.data.source import Recording, Recordings
+from frdw.sources.base import Recording, Recordings
+from frdw.sources.bnci import MI3
 from frdw.storage import digest
 
 

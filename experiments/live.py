@@ -25,8 +25,8 @@ from mne_lsl.lsl import StreamInfo, StreamInlet, StreamOutlet, local_clock, reso
 
 import frdw.online.lsl
 from frdw import Decoder
-from frdw.data.files.contents import ReadOptions
-from frdw.data.playback import Playback, load_playback
+from frdw.sources.files.contents import ReadOptions
+from frdw.sources.playback import Playback, load_playback
 
 PATIENCE_S = 120
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from frdw.errors import FrdwError
 
 if TYPE_CHECKING:
-    from frdw.online.decoder import Decision, Decoder
+    from frdw.decoder.streaming import Decision, Decoder
 
 __all__ = ["Decision", "Decoder", "FrdwError"]
 __version__ = "0.1.0"
@@ -14,7 +14,7 @@ __version__ = "0.1.0"
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `--help` does not wait for SciPy.
     if name in ("Decision", "Decoder"):
-        from frdw.online import decoder
+        from frdw.decoder import streaming
 
-        return getattr(decoder, name)
+        return getattr(streaming, name)
     raise AttributeError(f"module 'frdw' has no attribute {name!r}")

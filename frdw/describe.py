@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a marker's letters
     with plain_errors():
-        from frdw.data.files.description import describe
+        from frdw.sources.files.description import describe
 
         print(describe(settings.pop("paths"), settings))
 

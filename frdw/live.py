@@ -81,8 +81,8 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 def _live(args: Namespace) -> None:
     quiet_liblsl()
+    from frdw.decoder.streaming import Decoder
     from frdw.online.cues import cue_markers
-    from frdw.online.decoder import Decoder
     from frdw.online.lsl.command import LiveCommand, Settings
 
     decoder = Decoder.load(args.decoder)

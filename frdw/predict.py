@@ -33,12 +33,12 @@ def _predict(args: Namespace) -> None:
     if args.out and args.out.is_dir():
         raise FrdwError(f"--out {args.out} is a folder. Name a file.")
 
-    from frdw.data.files.contents import ReadOptions
-    from frdw.data.playback import load_playback
-    from frdw.evaluation.prediction import decode
+    from frdw.decoder.streaming import Decoder
     from frdw.online.cues import cue_markers
-    from frdw.online.decoder import Decoder
-    from frdw.online.trials import COLUMNS, Tally
+    from frdw.online.prediction import decode
+    from frdw.online.scoring import COLUMNS, Tally
+    from frdw.sources.files.contents import ReadOptions
+    from frdw.sources.playback import load_playback
     from frdw.storage import csv_text, write_text
 
     decoder = Decoder.load(args.decoder)

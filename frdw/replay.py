@@ -45,9 +45,9 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 def _replay(args: Namespace) -> None:
     quiet_liblsl()
-    from frdw.data.files.contents import ReadOptions
-    from frdw.data.playback import load_playback
     from frdw.online.lsl.player import Player
+    from frdw.sources.files.contents import ReadOptions
+    from frdw.sources.playback import load_playback
 
     options = ReadOptions(args.unit, args.sfreq, None, args.markers_from, args.stream)
     playback = load_playback(args.recording, options)

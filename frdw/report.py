@@ -30,10 +30,10 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 def _report(folder: Path, out: Path, to_wandb: bool | None) -> None:
-    from frdw.evaluation.report.contents import make_report
-    from frdw.evaluation.report.formats import one_line
-    from frdw.evaluation.report.output import FILES, PAGE, write_report
-    from frdw.evaluation.report.wandb_summary import log_summary, wandb_loggers
+    from frdw.reporting.contents import make_report
+    from frdw.reporting.formats import one_line
+    from frdw.reporting.output import FILES, PAGE, write_report
+    from frdw.reporting.wandb_summary import log_summary, wandb_loggers
 
     folder, out = folder.expanduser(), out.expanduser()
     report = make_report(folder)

@@ -8,10 +8,10 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
-from frdw.data.files.quoting import override
+from frdw.conventions.quoting import override
 from frdw.describe import main
-from tests.data.files import writers
 from tests.run.launch import read_rows, train
+from tests.sources.files import writers
 
 posix = pytest.mark.skipif(os.name == "nt", reason="needs a POSIX shell")
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from frdw import predict, replay
-from frdw.data.files.contents import ReadOptions
-from frdw.data.playback import load_playback
+from frdw.sources.files.contents import ReadOptions
+from frdw.sources.playback import load_playback
 from tests.run.launch import TINY, read_rows, train
 
 SHARED = ("trial", "label", "prediction", "n_samples")

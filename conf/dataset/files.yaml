@@ -1,5 +1,5 @@
 # Your own recordings. `python -m frdw.describe FILE` prints a command; see docs/own-data.md.
-_target_: frdw.data.files.source.Files
+_target_: frdw.sources.files.source.Files
 name: files
 train: null # a file, a folder, a glob or a list of them
 test: null # the same; unset, the last part in time is held out

@@ -1,5 +1,5 @@
 # BCI Competition IV 2b (BNCI2014-004), left and right hand. See docs/datasets.md.
-_target_: frdw.data.bnci.MI3
+_target_: frdw.sources.bnci.MI3
 name: mi3
 root: null # a folder of .mat, or .gdf and label files; unset, MOABB downloads and caches them
 drop_artifacts: false # leave out the trials that the dataset's authors flagged

@@ -1,5 +1,5 @@
 # Any motor-imagery dataset of MOABB. See docs/datasets.md.
-_target_: frdw.data.moabb_source.Moabb
+_target_: frdw.sources.moabb.source.Moabb
 name: "" # required: MOABB's class name, such as PhysionetMI
 root: null # a MOABB cache, or a folder of the dataset's files; unset, MOABB's own cache
 events: null # the classes, as [left_hand,right_hand] or {left:left_hand,...}; unset, all

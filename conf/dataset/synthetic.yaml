@@ -1,5 +1,5 @@
 # Seeded EEG-like data, generated on the fly. See docs/datasets.md.
-_target_: frdw.data.synthetic.Synthetic
+_target_: frdw.sources.synthetic.Synthetic
 name: synthetic
 tmin: 1.0 # a trial, in seconds from the cue
 tmax: 4.0

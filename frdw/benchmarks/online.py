@@ -16,21 +16,21 @@ from frdw.benchmarks.baselines import Classify, PlainUpdate
 from frdw.benchmarks.timing import Samples, time_ms
 from frdw.benchmarks.workload import FILTER, MIN_SAMPLES, SFREQ, STEP, Workload, trainer_options
 from frdw.data.streams import OnlineTrials
+from frdw.decoder.classifier import Classifier, Part
+from frdw.decoder.description import Description
+from frdw.decoder.predictors import Predictor
+from frdw.decoder.streaming import Decoder
 from frdw.dsp.csp import csp_filters
 from frdw.dsp.features import log_variance
 from frdw.evaluation.simulation import OnlineSimulation
+from frdw.method.alignment import Aligner
+from frdw.method.stopping import StoppingRule, update_lengths
 from frdw.models.csp_svm import fit_pipeline, freeze
 from frdw.models.module import Ensemble
 from frdw.models.network_module import NetworkModule
-from frdw.models.networks.csp_transformer import CSPTransformer
-from frdw.models.networks.eegnet import EEGNet
-from frdw.models.networks.plain import PlainCSPTransformer
-from frdw.online.aligner import Aligner
-from frdw.online.classifier import Classifier, Part
-from frdw.online.decoder import Decoder
-from frdw.online.description import Description
-from frdw.online.predictors import Predictor
-from frdw.online.stopping import StoppingRule, update_lengths
+from frdw.models.networks.csp_transformer import PlainCSPTransformer
+from frdw.models.networks.fast.csp_transformer import CSPTransformer
+from frdw.models.networks.fast.eegnet import EEGNet
 from frdw.run.trainers import run_simulation
 
 

@@ -18,7 +18,7 @@ from frdw.benchmarks.results import Result, Spread, judge
 from frdw.benchmarks.timing import Samples
 from frdw.benchmarks.workload import Workload
 from frdw.errors import FrdwError
-from frdw.run.trainers import quiet_libraries
+from frdw.run.quiet import quiet_libraries
 
 FORMAT = 1
 # Between the two sides' probabilities. A GPU's reduced-precision convolutions need this much.

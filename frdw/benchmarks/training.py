@@ -14,7 +14,7 @@ from torch.nn import functional as F
 from frdw.benchmarks.timing import Samples, Work, in_turn
 from frdw.benchmarks.workload import BATCH, Workload, trainer_options
 from frdw.data.windows import WindowLoader
-from frdw.models.networks.eegnet import EEGNet
+from frdw.models.networks.fast.eegnet import EEGNet
 from frdw.models.specs import EEGNetSpec
 from frdw.run import trainers
 from frdw.run.progress import EpochReport

@@ -7,13 +7,13 @@ from typing import Any
 from frdw.benchmarks.catalogue import Shape
 from frdw.data.augment import Sliding
 from frdw.data.datamodules import FoldData, Serving, WithinSubject
-from frdw.data.source import Recordings
 from frdw.data.splits import split_off_validation
-from frdw.data.synthetic import Synthetic
 from frdw.data.trials import Cut, Trials, cut_trials
 from frdw.dsp.filters import Band, Filter
+from frdw.method.alignment import Alignment
 from frdw.models.task import Task
-from frdw.online.aligner import Alignment
+from frdw.sources.base import Recordings
+from frdw.sources.synthetic import Synthetic
 
 SFREQ = 250.0
 BAND = Band(8, 26, 5)

@@ -1,1 +1,1 @@
-"""From sources to recordings, trials, splits and batches of windows."""
+"""Trials, their cache, splits, augmentations and the DataModules."""

@@ -13,10 +13,10 @@ from frdw.data.splits import Split
 from frdw.data.streams import OnlineTrials, follow
 from frdw.data.trials import Trials
 from frdw.data.windows import TrainingTrials, WindowLoader
-from frdw.dsp.alignment import covariance, inverse_sqrt
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
+from frdw.dsp.covariance import covariance, inverse_sqrt
 from frdw.dsp.filters import Filter
-from frdw.online.aligner import Aligner, Alignment
+from frdw.method.alignment import Aligner, Alignment
 
 _VALIDATION_BATCH = 256
 

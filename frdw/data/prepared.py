@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from frdw.data.source import Layout, Source
 from frdw.data.trials import Cut, Trials, cut_trials
 from frdw.errors import FrdwError
+from frdw.sources.base import Layout, Source
 from frdw.storage import code_digest, digest, read_arrays, write_arrays
 
 
@@ -32,7 +32,7 @@ class PreparedData:
         if subject not in self._keys:
             layout = self._layout
             self._keys[subject] = digest(
-                code_digest("data", "dsp", "conventions"),
+                code_digest("data", "dsp", "conventions", "sources"),
                 subject,
                 self._source.fingerprint(subject),
                 (layout.classes, layout.ch_names, layout.sfreq),

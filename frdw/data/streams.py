@@ -8,7 +8,8 @@ import numpy as np
 from frdw.data.trials import Trials
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.dsp.filters import Filter
-from frdw.online.aligner import Aligner
+from frdw.method.alignment import Aligner
+from frdw.method.replication import to_window
 
 
 @dataclass(frozen=True)
@@ -38,5 +39,5 @@ def follow(trials: Trials, design: Filter, aligner: Aligner) -> tuple[FloatArray
         if aligner.whitener is not None:
             whiteners[i], waiting[i] = aligner.whitener, False
         if aligner.listening and trials.n_usable[i] >= n_samples:
-            aligner.add(design.window(signal[..., :n_samples], n_samples))
+            aligner.add(to_window(design, signal[..., :n_samples], n_samples))
     return whiteners, waiting

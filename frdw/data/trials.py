@@ -6,10 +6,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from frdw.data.source import Recording
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.dsp.filters import Filter
 from frdw.dsp.quality import usable_length
+from frdw.sources.base import Recording
 
 
 @dataclass(frozen=True)

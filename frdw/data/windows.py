@@ -10,9 +10,10 @@ import torch
 from torch import Tensor
 
 from frdw.data.augment import Augmentation
-from frdw.dsp.alignment import covariance
 from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.dsp.covariance import covariance
 from frdw.dsp.filters import Filter
+from frdw.method.replication import to_window
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ class WindowLoader:
             which = np.flatnonzero(places.n_real == n_real)
             at = zip(places.trials[which], places.starts[which], strict=True)
             prefixes = np.stack([trials.raw[i][:, start : start + n_real] for i, start in at])
-            filled = trials.filter.window(prefixes, n_times)
+            filled = to_window(trials.filter, prefixes, n_times)
             if trials.whiteners is not None:
                 filled = trials.whiteners[places.trials[which]] @ filled
             windows[which] = filled.reshape(len(which), -1, n_times)

@@ -1,1 +1,1 @@
-"""Filters, replication, alignment and CSP: functions on arrays that import nothing else of ours."""
+"""Filters, covariances and CSP: functions on arrays that import nothing else of ours."""

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from frdw.dsp.alignment import RANK_TOLERANCE
 from frdw.dsp.arrays import FloatArray
+from frdw.dsp.covariance import RANK_TOLERANCE
 
 
 def principal_whitener(moments: FloatArray) -> FloatArray:

@@ -1,16 +1,12 @@
 """Butterworth band-pass filters: zero-phase as in the paper, or causal with a running state."""
 
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from scipy import signal as sps
 
 from frdw.dsp.arrays import BoolArray, FloatArray
-from frdw.dsp.replication import replicate_front
-
-# Past this many entries a prefix matrix costs more memory than its speed is worth.
-_MAX_MATRIX_SIZE = 250_000
 
 
 @dataclass(frozen=True)
@@ -47,22 +43,6 @@ class Filter:
             padlen = min(3 * (2 * len(sos) + 1), signal.shape[-1] - 1)
             filtered.append(sps.sosfiltfilt(sos, detrended, padlen=padlen))
         return np.stack(filtered, axis=-3)
-
-    def window(self, prefix: FloatArray, n_times: int) -> FloatArray:
-        """What a model is shown of a prefix: float32 (..., n_bands, n_channels, n_times).
-
-        A causal filter has already run, so its prefix is (..., n_bands, n_channels, n_seen).
-        A zero-phase filter takes the unfiltered (..., n_channels, n_seen) and sees nothing else.
-        """
-        n_seen = prefix.shape[-1]
-        if self.causal:
-            filled = replicate_front(prefix, n_times)
-        elif n_seen * n_times > _MAX_MATRIX_SIZE:
-            filled = replicate_front(self.zero_phase(prefix), n_times)
-        else:
-            rows = prefix.reshape(-1, n_seen) @ _prefix_matrix(self, n_seen, n_times)
-            filled = rows.reshape(*prefix.shape[:-1], -1, n_times).swapaxes(-2, -3)
-        return np.ascontiguousarray(filled, dtype=np.float32)
 
 
 class RunningFilter:
@@ -108,10 +88,3 @@ def stretches(mask: BoolArray) -> list[slice]:
 @cache
 def _sections(band: Band, sfreq: float) -> FloatArray:
     return sps.butter(band.order, (band.low_hz, band.high_hz), "bandpass", fs=sfreq, output="sos")
-
-
-@lru_cache(maxsize=256)
-def _prefix_matrix(design: Filter, n_seen: int, n_times: int) -> FloatArray:
-    """Detrending, filtering and replication are linear: one (n_seen, n_bands * n_times) matrix."""
-    responses = replicate_front(design.zero_phase(np.eye(n_seen)), n_times)
-    return np.concatenate(list(responses), axis=1)

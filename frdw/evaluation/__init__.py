@@ -1,1 +1,1 @@
-"""The online simulation, its scores and statistics, and the report."""
+"""The online simulation, its timings and statistics."""

@@ -8,6 +8,7 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 from frdw.data.streams import OnlineTrials
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.filters import Filter
+from frdw.method.replication import to_window
 
 
 class Model(Protocol):
@@ -24,7 +25,7 @@ def simulate(
     columns = []
     for n_seen in lengths.tolist():
         n_times = int(lengths[-1]) if replicate else n_seen
-        windows = design.window(trials.signal[..., :n_seen], n_times)
+        windows = to_window(design, trials.signal[..., :n_seen], n_times)
         if trials.whiteners is not None:
             windows = trials.whiteners @ windows
         columns.append(model.probabilities(windows, n_seen))

@@ -6,8 +6,8 @@ from time import perf_counter
 
 import numpy as np
 
+from frdw.decoder.streaming import Decoder
 from frdw.dsp.arrays import FloatArray
-from frdw.online.decoder import Decoder
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, LinearSVC
 
 from frdw.data.windows import WindowLoader
+from frdw.decoder.predictors import SvmPredictor
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.csp import csp_filters
 from frdw.dsp.features import log_variance
-from frdw.online.predictors import SvmPredictor
 
 _PLATT_FOLDS = 5
 # libsvm's time grows with the square of the windows. Past this many, the RBF kernel is expanded

@@ -11,12 +11,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
 from frdw.data.windows import Places, WindowLoader
-from frdw.dsp.alignment import inverse_sqrt
+from frdw.decoder.predictors import TangentPredictor
 from frdw.dsp.arrays import FloatArray
+from frdw.dsp.covariance import inverse_sqrt
 from frdw.dsp.csp import csp_one_vs_rest, csp_pair
 from frdw.dsp.features import shrink
 from frdw.models.task import Task
-from frdw.online.predictors import TangentPredictor
 
 # Overlapping windows repeat each other: more than these, or more to a sample, only add time.
 _MAX_WINDOWS = 4000

@@ -8,9 +8,9 @@ import numpy as np
 from lightning.pytorch import LightningModule
 from torch import nn
 
+from frdw.decoder.classifier import Part
+from frdw.decoder.predictors import Predictor
 from frdw.dsp.arrays import FloatArray
-from frdw.online.classifier import Part
-from frdw.online.predictors import Predictor
 
 
 class ModelModule(LightningModule, ABC):

@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from frdw.decoder.predictors import OnnxPredictor
 from frdw.dsp.arrays import FloatArray
 from frdw.errors import FrdwError
 from frdw.models.module import ModelModule
 from frdw.models.networks.base import Network
 from frdw.models.task import Task
-from frdw.online.predictors import OnnxPredictor
 
 
 class NetworkModule(ModelModule):

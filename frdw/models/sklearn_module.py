@@ -7,9 +7,9 @@ from typing import Any
 from lightning.pytorch import Callback, LightningModule, Trainer
 
 from frdw.data.windows import WindowLoader
+from frdw.decoder.predictors import Predictor
 from frdw.dsp.arrays import FloatArray
 from frdw.models.module import ModelModule
-from frdw.online.predictors import Predictor
 
 
 class FitEstimator(Callback):

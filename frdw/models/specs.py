@@ -94,7 +94,7 @@ class EEGNetSpec(NetworkSpec):
         return at_rate(4, sfreq) * at_rate(8, sfreq)  # its two poolings
 
     def network(self, task: Task, seed: int) -> "Network":
-        from frdw.models.networks.eegnet import EEGNet
+        from frdw.models.networks.fast.eegnet import EEGNet
 
         return EEGNet(
             task,
@@ -118,7 +118,7 @@ class CSPTransformerSpec(NetworkSpec):
         return at_rate(4, sfreq)  # one token
 
     def network(self, task: Task, seed: int) -> "Network":
-        from frdw.models.networks.csp_transformer import CSPTransformer
+        from frdw.models.networks.fast.csp_transformer import CSPTransformer
 
         return CSPTransformer(
             task,
@@ -154,9 +154,9 @@ class CSPSVMSpec(SingleSpec):
     C: Positive | None = None
 
     def build(self, task: Task, seed: int) -> "ModelModule":
+        from frdw.decoder.predictors import SvmPredictor
         from frdw.models.csp_svm import fit_csp_svm
         from frdw.models.sklearn_module import SklearnModule
-        from frdw.online.predictors import SvmPredictor
 
         kernel, c = ("linear", 1.0) if task.cross_subject else ("rbf", 0.1)
         fit = partial(
@@ -179,9 +179,9 @@ class FilterBankSpec(SingleSpec):
     reads_replicas = False
 
     def build(self, task: Task, seed: int) -> "ModelModule":
+        from frdw.decoder.predictors import TangentPredictor
         from frdw.models.filterbank import fit_filterbank
         from frdw.models.sklearn_module import SklearnModule
-        from frdw.online.predictors import TangentPredictor
 
         fit = partial(
             fit_filterbank,

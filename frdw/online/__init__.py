@@ -1,1 +1,1 @@
-"""Stopping rules, the streaming decoder and LSL. Needs neither Lightning nor `frdw.data`."""
+"""A decoder on a file or a stream: cues, scoring and LSL."""

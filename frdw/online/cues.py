@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from frdw.conventions.markers import normalise_marker
+from frdw.decoder.description import Description
 from frdw.errors import FrdwError
-from frdw.online.description import Description
 
 # A cue is often sent twice, as text and as a trigger.
 SAME_CUE_S = 0.05

@@ -17,9 +17,10 @@ from pydantic import (
 )
 
 from frdw.data.augment import Augmentation
-from frdw.data.source import Source
 from frdw.errors import FrdwError, did_you_mean
 from frdw.models.specs import Bands, ModelSpec, Order
+from frdw.run.upgrade import with_todays_targets
+from frdw.sources.base import Source
 
 Count = Annotated[StrictInt, Field(gt=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -110,6 +111,7 @@ class RunConfig:
 
 def parse_config(plain: dict[str, Any]) -> RunConfig:
     """Check a resolved config, and build the objects that its `_target_` entries name."""
+    plain = with_todays_targets(plain)
     config = _validated(RunConfig, {key: _built(node, key) for key, node in plain.items()}, "")
     limits = {field.name: config.trainer.get(field.name) for field in fields(_TrainerLimits)}
     _validated(_TrainerLimits, limits, "trainer.")

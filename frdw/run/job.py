@@ -13,11 +13,12 @@ from frdw.errors import FrdwError
 from frdw.run.folder import RunFolder
 from frdw.run.outcome import Outcome
 from frdw.run.plan import Plan
+from frdw.run.quiet import quiet_libraries
 from frdw.run.subject import run_subject, split_trials
 from frdw.run.summary import paired_tests, strategy_means
 from frdw.run.terminal import Terminal
 from frdw.run.tracking import Tracker
-from frdw.run.trainers import make_trainer, quiet_libraries
+from frdw.run.trainers import make_trainer
 from frdw.run.training import Context
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
-from frdw.evaluation.probabilities import ProbabilityTable
-from frdw.online.decoder import Decoder
+from frdw.method.table import ProbabilityTable
 from frdw.storage import write_json
 
 Row = dict[str, Any]

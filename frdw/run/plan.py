@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from frdw.data.source import Layout
 from frdw.data.trials import Cut
 from frdw.dsp.filters import Band, Filter
 from frdw.dsp.timing import at_rate, to_samples
 from frdw.errors import FrdwError
-from frdw.evaluation.itr import Clock
+from frdw.method.alignment import Alignment
+from frdw.method.itr import Clock
+from frdw.method.stopping import update_lengths
 from frdw.models.specs import SingleSpec
 from frdw.models.task import Task
-from frdw.online.aligner import Alignment
-from frdw.online.stopping import update_lengths
 from frdw.run.config import RunConfig
+from frdw.sources.base import Layout
 
 PAPER_TRIAL_S = (1.0, 4.0)
 PAPER_STEP = 10

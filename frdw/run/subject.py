@@ -10,16 +10,16 @@ from frdw.data.datamodules import DATAMODULES
 from frdw.data.prepared import PreparedData
 from frdw.data.splits import Split, split_off_validation
 from frdw.data.trials import Trials
-from frdw.evaluation.itr import NO_ANSWER
-from frdw.evaluation.probabilities import ProbabilityTable
+from frdw.decoder.classifier import Classifier
+from frdw.decoder.description import Description
+from frdw.decoder.streaming import Decoder
 from frdw.evaluation.statistics import chance_accuracy
 from frdw.evaluation.timing import time_updates
-from frdw.evaluation.tuning import calibrated
-from frdw.online.aligner import Aligner, Alignment
-from frdw.online.classifier import Classifier
-from frdw.online.decoder import Decoder
-from frdw.online.description import Description
-from frdw.online.stopping import StoppingRule, update_lengths
+from frdw.method.alignment import Aligner, Alignment
+from frdw.method.itr import NO_ANSWER
+from frdw.method.stopping import StoppingRule, update_lengths
+from frdw.method.table import ProbabilityTable
+from frdw.method.tuning import calibrated
 from frdw.run.outcome import Outcome, Row
 from frdw.run.plan import Plan
 from frdw.run.training import Context, Fold, Trained
@@ -38,7 +38,7 @@ def run_subject(context: Context, prepared: PreparedData, subject: str) -> Outco
     sources = DATAMODULES[config.split].sources(subject, plan.layout.subjects)
     data_key = digest([prepared.key(source) for source in sources], config.dataset.validation)
     key = digest(
-        code_digest("data", "dsp", "models", "online", "evaluation", "run"),
+        code_digest("data", "dsp", "models", "method", "decoder", "evaluation", "run"),
         (data_key, prepared.key(subject), config.split, config.seed, config.validate_only),
         (config.threads, config.dataset.markers()),
         (plan.components, plan.windows, config.aug, config.online, config.trainer),

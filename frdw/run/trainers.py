@@ -1,9 +1,6 @@
 """Lightning's Trainer, set up the same way for every fit and every simulation."""
 
-import logging
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,7 +9,6 @@ from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
-from threadpoolctl import threadpool_limits
 
 from frdw.data.datamodules import FoldData
 from frdw.data.streams import OnlineTrials
@@ -89,18 +85,3 @@ class _Batches:
 
     def __len__(self) -> int:
         return len(self._batches)
-
-
-@contextmanager
-def quiet_libraries(threads: int) -> Iterator[None]:
-    """Limit every thread pool, and hold back Lightning's banners and its advice on data loaders."""
-    for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    torch.set_num_threads(threads)
-    with warnings.catch_warnings(), threadpool_limits(threads):
-        warnings.filterwarnings("ignore", module=r"lightning\.|torch\.|wandb")
-        try:
-            yield
-        except SystemExit as stop:
-            # Lightning answers Ctrl-C and SIGTERM by exiting, the latter as if all went well.
-            raise KeyboardInterrupt from stop

@@ -10,11 +10,11 @@ import torch
 from frdw.data.datamodules import FoldData, Serving
 from frdw.data.streams import OnlineTrials
 from frdw.dsp.arrays import FloatArray
-from frdw.evaluation import tuning
-from frdw.evaluation.probabilities import ProbabilityTable
 from frdw.evaluation.simulation import OnlineSimulation
+from frdw.method import tuning
+from frdw.method.stopping import StoppingRule, update_lengths
+from frdw.method.table import ProbabilityTable
 from frdw.models.module import Ensemble, ModelModule
-from frdw.online.stopping import StoppingRule, update_lengths
 from frdw.run import trainers
 from frdw.run.plan import Component, Plan
 from frdw.run.progress import EpochReport
@@ -119,7 +119,7 @@ class Fold:
         if validated is not None and (n_epochs := module.repeat(validated)):
             options = options | {"max_epochs": n_epochs, "max_steps": -1}
         key = digest(
-            code_digest("data", "dsp", "models", "online", "run"),
+            code_digest("data", "dsp", "models", "method", "decoder", "run"),
             self._data_key,
             (component.spec, task, serving, config.aug, self.data.alignment, config.seed),
             (config.trainer, config.threads) if module.trains_by_epoch else None,

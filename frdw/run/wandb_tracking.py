@@ -6,10 +6,10 @@ from typing import Any
 import wandb
 from lightning.pytorch.loggers import WandbLogger
 
-from frdw.evaluation.wandb_session import close_run, open_run
 from frdw.run.config import LoggerConfig
 from frdw.run.folder import DECISION_COLUMNS, RESULT_COLUMNS, RunFolder
 from frdw.run.tracking import Tracker
+from frdw.run.wandb_session import close_run, open_run
 
 _MAX_TAG_LENGTH = 64
 

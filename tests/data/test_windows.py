@@ -7,13 +7,13 @@ from scipy import signal
 
 from frdw.data.augment import RandomPrefix, Sliding
 from frdw.data.datamodules import LeaveOneSubjectOut, Serving, WithinSubject
-from frdw.data.source import Recording
 from frdw.data.splits import split_off_validation
 from frdw.data.trials import Cut, Trials, cut_trials
-from frdw.dsp.alignment import covariance
+from frdw.dsp.covariance import covariance
 from frdw.dsp.filters import Band, Filter
 from frdw.errors import FrdwError
-from frdw.online.aligner import Alignment
+from frdw.method.alignment import Alignment
+from frdw.sources.base import Recording
 
 PAPER = Filter((Band(8, 26, 5),), 250.0, causal=False)
 NONE, OVERLAP = Sliding(name="none"), Sliding(name="overlap", stride=25)

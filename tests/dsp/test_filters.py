@@ -7,7 +7,7 @@ from scipy import signal
 
 from frdw.dsp.filters import Band, Filter, RunningFilter
 from frdw.dsp.quality import usable_length
-from frdw.dsp.replication import replicate_front
+from frdw.method.replication import replicate_front, to_window
 
 PAPER = Filter((Band(8, 26, 5),), 250.0, causal=False)
 BANK = Filter((Band(6, 10, 2), Band(16, 22, 1)), 250.0, causal=True)
@@ -26,7 +26,7 @@ def test_prefix_matrix_equals_scipy(n_seen, seed):
     prefix = noise(2, 3, n_seen, seed=seed) + 5e4
     sos = signal.butter(5, [8, 26], "bandpass", fs=250, output="sos")
     expected = np.tile(signal.sosfiltfilt(sos, signal.detrend(prefix)), 5)[..., :150]
-    assert_allclose(PAPER.window(prefix, 150)[:, 0], expected, atol=1e-5)
+    assert_allclose(to_window(PAPER, prefix, 150)[:, 0], expected, atol=1e-5)
 
 
 def test_long_prefixes_and_several_bands_equal_scipy():
@@ -35,11 +35,11 @@ def test_long_prefixes_and_several_bands_equal_scipy():
         prefix = noise(3, n_seen)
         sos = signal.butter(3, [14, 30], "bandpass", fs=250, output="sos")
         expected = signal.sosfiltfilt(sos, signal.detrend(prefix))
-        assert_allclose(design.window(prefix, n_times)[1, :, :n_seen], expected, atol=1e-5)
+        assert_allclose(to_window(design, prefix, n_times)[1, :, :n_seen], expected, atol=1e-5)
 
 
 def test_a_prefix_shorter_than_the_padding_is_filtered():
-    assert np.isfinite(PAPER.window(noise(3, 2), 100)).all()
+    assert np.isfinite(to_window(PAPER, noise(3, 2), 100)).all()
 
 
 @given(cuts=st.lists(st.integers(0, 300), max_size=12))

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pyriemann.geometry.tangentspace import tangent_space
 from scipy.linalg import fractional_matrix_power
 
-from frdw.dsp.alignment import covariance, inverse_sqrt
+from frdw.dsp.covariance import covariance, inverse_sqrt
 from frdw.dsp.csp import csp_filters
 from frdw.dsp.features import shrink, tangent_vectors, temper
 

@@ -9,7 +9,8 @@ from frdw.data.trials import Cut, cut_trials
 from frdw.dsp.filters import Band, Filter
 from frdw.models.specs import EEGNetSpec
 from frdw.models.task import Task
-from frdw.run.trainers import fit, quiet_libraries
+from frdw.run.quiet import quiet_libraries
+from frdw.run.trainers import fit
 from tests.run.sources import tiny_source
 
 DESIGN = Filter((Band(8, 26, 5),), 250.0, causal=False)

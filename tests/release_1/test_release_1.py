@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from frdw import Decoder
-from frdw.evaluation.probabilities import ProbabilityTable
-from frdw.online.stopping import StoppingRule
+from frdw.method.stopping import StoppingRule
+from frdw.method.table import ProbabilityTable
 from tests.run.launch import read_rows
 from tests.run.sources import stream
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frdw.data.source import Recordings
-from frdw.data.synthetic import Synthetic
+from frdw.sources.base import Recordings
+from frdw.sources.synthetic import Synthetic
 from frdw.storage import digest
 from tests.run.launch import TINY
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from frdw.evaluation.itr import itr
+from frdw.method.itr import itr
 from frdw.run import job
 from tests.run.launch import TINY, read_rows, train
 from tests.run.sources import on_side, on_signals

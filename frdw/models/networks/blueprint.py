@@ -11,7 +11,7 @@ import torch
 from torch import nn
 
 from frdw.errors import FrdwError
-from frdw.models.networks.layers import MOMENTUM
+from frdw.models.networks.fast.layers import MOMENTUM
 from frdw.models.networks.stock import braindecode_models
 from frdw.models.task import Task
 

@@ -1,87 +1,85 @@
-"""CSP-filtered signals through a convolutional embedding and a small transformer."""
+"""CSP+Transformer in stock torch layers: the definition that the fast form is held to."""
 
 import torch
 from torch import Tensor, nn
+from torch.nn.utils import parametrize
 
-from frdw.dsp.arrays import FloatArray
-from frdw.dsp.csp import csp_one_vs_rest, csp_pair
-from frdw.dsp.timing import at_rate
-from frdw.errors import FrdwError
-from frdw.models.networks import layers
-from frdw.models.networks.encoder import WIDTH, EncoderBlock, NormedLinear
-from frdw.models.networks.front_end import FrontEnd
-from frdw.models.networks.graph import Graph
-from frdw.models.networks.kernels import Correlate
-from frdw.models.task import Task
+from frdw.models.networks.fast.csp_transformer import TEMPORAL_FILTERS, CSPTransformer
+from frdw.models.networks.fast.encoder import HEADS, HIDDEN, WIDTH
+from frdw.models.networks.fast.front_end import MAX_NORM
+from frdw.models.networks.fast.layers import EPS, MOMENTUM
 
-FILTERS_PER_CLASS = 4
-TEMPORAL_FILTERS = 8
+_RENAMED = {
+    "front.temporal_norm.": "embed.1.",
+    "front.spatial_norm.": "embed.3.",
+    "front.temporal": "embed.0.weight",
+    "front.spatial": "embed.2.parametrizations.weight.original",
+    "depthwise": "embed.7.weight",
+    "norm.": "embed.8.",
+    "project.norm_": "norm1.",
+    "project.": "self_attn.in_proj_",
+    "merge.": "self_attn.out_proj.",
+    "expand.norm_": "norm2.",
+    "expand.": "linear1.",
+    "contract.": "linear2.",
+    "classifier.norm_": "head.0.",
+    "classifier.": "head.1.",
+}
 
 
-class CSPTransformer(layers.StackedNetwork):
-    """Takes windows of any length that leaves a token: 4 samples or more at 250 Hz."""
+def plain_name(name: str) -> str:
+    """What the plain form calls one of the fast form's parameters or buffers."""
+    old = next(old for old in _RENAMED if old in name)
+    return name.replace(old, _RENAMED[old])
 
-    shared = ("csp",)
+
+class _MaxNorm(nn.Module):
+    def forward(self, weight: Tensor) -> Tensor:
+        return weight.renorm(2, 0, MAX_NORM)
+
+
+class PlainCSPTransformer(nn.Module):
+    """A copy of one member, from (batch, n_signals, time) to logits (batch, n_classes)."""
+
     csp: Tensor
 
-    def __init__(
-        self,
-        task: Task,
-        *,
-        members: int,
-        seed: int,
-        dropout: float = 0.25,
-        encoder_dropout: float = 0.5,
-        blocks: int = 3,
-    ) -> None:
+    def __init__(self, network: CSPTransformer, member: int = 0) -> None:
         super().__init__()
-        layers.check_counts(members=members, blocks=blocks)
-        layers.check_rates(dropout=dropout, encoder_dropout=encoder_dropout)
-        self.task, self.members = task, members
-        self.dropout, self.encoder_dropout = dropout, encoder_dropout
-        taps, pool, second_taps = (at_rate(n, task.sfreq) for n in (64, 4, 16))
-        if task.n_times < pool:
-            raise FrdwError(
-                f"CSP+Transformer needs a window of at least {pool} samples at "
-                f"{task.sfreq:g} Hz; got {task.n_times}. Raise `window`."
-            )
-        self._n_each = min(FILTERS_PER_CLASS, task.n_signals)
-        n_filters = task.n_signals if task.n_classes == 2 else task.n_classes * self._n_each
-        self.register_buffer("csp", torch.eye(n_filters, task.n_signals))
-
-        init = layers.Initializer(members, seed)
-        self.front = FrontEnd(
-            init, n_filters, TEMPORAL_FILTERS, WIDTH // TEMPORAL_FILTERS, taps, pool
+        taps, second = network.front.taps, network.depthwise.shape[-1]
+        self.register_buffer("csp", network.csp.clone())
+        spatial = nn.Conv2d(
+            TEMPORAL_FILTERS, WIDTH, (len(self.csp), 1), groups=TEMPORAL_FILTERS, bias=False
         )
-        self.depthwise = init.uniform(WIDTH, second_taps)
-        self.norm = layers.BatchNorm(init, WIDTH)
-        self.blocks = nn.Sequential(*(EncoderBlock(init, encoder_dropout) for _ in range(blocks)))
-        self.classifier = NormedLinear(init, task.n_classes)
+        self.embed = nn.Sequential(
+            nn.Conv2d(1, TEMPORAL_FILTERS, (1, taps), padding=(0, taps // 2), bias=False),
+            nn.BatchNorm2d(TEMPORAL_FILTERS, EPS, MOMENTUM),
+            parametrize.register_parametrization(spatial, "weight", _MaxNorm()),
+            nn.BatchNorm2d(WIDTH, EPS, MOMENTUM),
+            nn.ELU(),
+            nn.AvgPool2d((1, network.front.pool)),
+            nn.Dropout(network.dropout),
+            nn.Conv2d(
+                WIDTH, WIDTH, (1, second), padding=(0, second // 2), groups=WIDTH, bias=False
+            ),
+            nn.BatchNorm2d(WIDTH, EPS, MOMENTUM),
+            nn.ELU(),
+            nn.Dropout(network.dropout),
+        )
+        rate = network.encoder_dropout
+        self.blocks = nn.Sequential(
+            *(
+                nn.TransformerEncoderLayer(
+                    WIDTH, HEADS, HIDDEN, rate, "gelu", batch_first=True, norm_first=True
+                )
+                for _ in network.blocks
+            )
+        )
+        self.head = nn.Sequential(nn.LayerNorm(WIDTH), nn.Linear(WIDTH, network.task.n_classes))
+        targets = self.to(network.csp).train(network.training).state_dict()
+        for name, tensor in network.member_state(member).items():
+            target = targets[plain_name(name)]
+            target.copy_(tensor.view_as(target))
 
-    def prepare(self, class_covariances: FloatArray) -> None:
-        if self.task.n_classes == 2:
-            filters = csp_pair(class_covariances[0], class_covariances[1], len(self.csp))
-        else:
-            filters = csp_one_vs_rest(class_covariances, self._n_each)
-        self.csp.copy_(torch.from_numpy(filters).to(self.csp.dtype))
-
-    def _logits(self, windows: Tensor) -> Tensor:
-        maps = layers.dropout(self.front(self.csp @ windows), self.dropout, self.training)
-        maps = self.norm(Correlate.apply(maps, self.depthwise))
-        maps = self.blocks(layers.dropout(maps, self.dropout, self.training))
-        return self.classifier(maps.mean(-1)).mT.contiguous()
-
-    @torch.no_grad()
-    def to_onnx(self, any_length: bool = False) -> bytes:
-        graph = Graph()
-        spatial, kernels, shift = self.front.folded()
-        maps = graph.front_end(spatial @ self.csp, kernels, shift, self.front.pool)
-        scale, shift = self.norm.folded()
-        maps = graph.op("Elu", graph.depthwise(maps, self.depthwise * scale[..., None], shift))
-        maps = graph.op("Reshape", maps, [0, self.members, WIDTH, -1])
-        tokens = graph.op("Transpose", maps, perm=[0, 1, 3, 2])
-        for block in self.blocks:
-            assert isinstance(block, EncoderBlock)
-            tokens = block.write(graph, tokens)
-        logits = self.classifier.write(graph, graph.op("ReduceMean", tokens, [2]))
-        return graph.finish(logits, self.task, any_length)
+    def forward(self, windows: Tensor) -> Tensor:
+        tokens = self.embed(torch.matmul(self.csp, windows)[:, None])[:, :, 0].mT
+        return self.head(self.blocks(tokens).mean(1))

@@ -15,10 +15,10 @@ import torch
 from onnx import TensorProto, compose, helper, numpy_helper
 from torch import Tensor, nn
 
-from frdw.models.networks.graph import OPSET, signature
+from frdw.decoder.predictors import OnnxPredictor
+from frdw.models.networks.fast.graph import OPSET, signature
 from frdw.models.networks.stock import no_logging
 from frdw.models.task import Task
-from frdw.online.predictors import OnnxPredictor
 
 _TOLERANCE = 1e-3
 

@@ -7,11 +7,11 @@ import torch
 from torch import Tensor, nn
 
 from frdw.errors import FrdwError
-from frdw.models.networks.allocator import keep_freed_memory
 from frdw.models.networks.base import Network
 from frdw.models.networks.blueprint import OTHERS, Blueprint, fit_to_task
 from frdw.models.networks.export import Template
-from frdw.models.networks.layers import check_counts, member_seed
+from frdw.models.networks.fast.allocator import keep_freed_memory
+from frdw.models.networks.fast.layers import check_counts, member_seed
 from frdw.models.task import Task
 
 # A run builds the same network many times, and finding its arguments and graph takes seconds.

@@ -11,9 +11,9 @@ import numpy as np
 from mne_lsl.lsl import local_clock
 from threadpoolctl import threadpool_limits
 
+from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
 from frdw.online.cues import Cues, how_to_cue
-from frdw.online.decoder import Decoder
 from frdw.online.lsl.discovery import find_streams
 from frdw.online.lsl.display import Display
 from frdw.online.lsl.inlets import EegInlet, MarkerInlet
@@ -22,7 +22,7 @@ from frdw.online.lsl.outputs import CommandOutlet, Log, new_log_path
 from frdw.online.lsl.process import Stop
 from frdw.online.lsl.receiver import Receiver
 from frdw.online.lsl.session import Session
-from frdw.online.trials import Tally, Trial
+from frdw.online.scoring import Tally, Trial
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,8 +11,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from frdw.online.decoder import Decoder
-from frdw.online.trials import Cue, Tally, Trial
+from frdw.decoder.streaming import Decoder
+from frdw.online.scoring import Cue, Tally, Trial
 
 _REDRAW_S = 0.1
 _REPEAT_S = 5.0  # between warnings on one topic

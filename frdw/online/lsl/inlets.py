@@ -12,9 +12,9 @@ from mne_lsl.lsl._utils import LostError
 from frdw.conventions.channels import match_channels
 from frdw.conventions.markers import tidy_marker
 from frdw.conventions.units import parse_unit
+from frdw.decoder.description import Description
 from frdw.dsp.arrays import FloatArray
 from frdw.errors import FrdwError
-from frdw.online.description import Description
 from frdw.online.lsl.discovery import Found, printable
 from frdw.online.lsl.pace import told_speed
 

@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from frdw.decoder.streaming import MAX_CUE_DELAY_S, Decoder, Status
 from frdw.dsp.arrays import FloatArray
-from frdw.online.decoder import MAX_CUE_DELAY_S, Decoder, Status
 from frdw.online.lsl.pace import Pace
 from frdw.online.lsl.timeline import Timeline
-from frdw.online.trials import Cue, Trial, TrialRunner
+from frdw.online.scoring import Cue, Trial, TrialRunner
 
 _MAX_CUE_LEAD_S = 2.0
 _CATCH_UP_S = 1.0  # for an EEG that is behind, before the clocks are blamed

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import torch
 
-from frdw.models.networks.csp_transformer import CSPTransformer
-from frdw.models.networks.eegnet import EEGNet
+from frdw.models.networks.fast.csp_transformer import CSPTransformer
+from frdw.models.networks.fast.eegnet import EEGNet
 from frdw.models.networks.zoo import BraindecodeNetwork
 from frdw.models.task import Task
 from tests.models.networks.helpers import run_onnx, windows

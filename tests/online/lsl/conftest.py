@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from frdw.data.files.contents import ReadOptions
-from frdw.data.playback import load_playback
+from frdw.sources.files.contents import ReadOptions
+from frdw.sources.playback import load_playback
 from tests.online.lsl.rig import Amplifier, Live
 from tests.run.launch import TINY, read_rows, train
 

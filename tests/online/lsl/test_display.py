@@ -4,7 +4,7 @@ import numpy as np
 
 from frdw import Decoder
 from frdw.online.lsl.display import Display
-from frdw.online.trials import Cue, Tally, Trial
+from frdw.online.scoring import Cue, Tally, Trial
 
 
 def test_the_panel_shows_probabilities_decisions_and_score(plain, monkeypatch, capsys):

@@ -1,0 +1,251 @@
+"""The streaming decoder: chunks of EEG in, decisions out."""
+
+import math
+from copy import copy
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from frdw.decoder import saved
+from frdw.decoder.classifier import Classifier
+from frdw.decoder.description import Description
+from frdw.decoder.history import History
+from frdw.dsp.arrays import FloatArray
+from frdw.dsp.filters import RunningFilter
+from frdw.dsp.quality import usable_length
+from frdw.dsp.timing import to_samples
+from frdw.errors import FrdwError
+from frdw.method.alignment import Aligner
+from frdw.method.replication import to_window
+from frdw.method.stopping import StoppingRule, update_lengths
+
+MAX_CUE_DELAY_S = 10.0
+# No amplifier gives a thousand volts. Such a sample is damage, and would overflow the models.
+_MAX_MICROVOLTS = 1e9
+
+Status = Literal["decided", "abstained", "invalid", "unfinished"]
+
+
+@dataclass(frozen=True)
+class Decision:
+    """How a trial ended. Only the status `decided` has a label; otherwise send no command."""
+
+    label: str | None
+    confidence: float  # the top probability; NaN if the trial is invalid or unfinished
+    n_samples: int  # the length of the window that it rests on
+    status: Status = "decided"
+
+
+@dataclass
+class _Trial:
+    start: int  # the window's first sample, counted from the stream's first
+    update: int = 0  # the next update to look at
+    ended: bool = False
+    absorbed: bool = False  # by the alignment
+
+
+class Decoder:
+    """Decides as the simulation does, whatever the size of the chunks. Make one with `load`."""
+
+    def __init__(
+        self,
+        description: Description,
+        classifier: Classifier,
+        aligner: Aligner | None = None,
+        unaligned: Classifier | None = None,
+    ) -> None:
+        self.description = description
+        self._classifier, self._aligner, self._unaligned = classifier, aligner, unaligned
+        self._lengths: list[int] = update_lengths(
+            description.window_samples, description.step_samples
+        ).tolist()
+        self._block = math.ceil(description.sfreq)
+        self._trial: _Trial | None = None
+        # The latest update's probabilities, in the order of `classes`.
+        self.probabilities: FloatArray | None = None
+        self.reset()
+        self._warm_up()
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Decoder":
+        """Open a folder that a run wrote as `decoders/<subject>`. No stored code is executed."""
+        return saved.read(Path(path).expanduser(), cls)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the decoder to a folder, with its alignment as it stands now."""
+        parts = self.description, self._classifier, self._aligner, self._unaligned
+        saved.write(Path(path).expanduser(), *parts)
+
+    def with_rule(self, rule: StoppingRule) -> "Decoder":
+        """A decoder with the same models and another stopping rule, at the start of a stream."""
+        classifier = replace(self._classifier, rule=rule)
+        return Decoder(self.description, classifier, copy(self._aligner), self._unaligned)
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self.description.classes
+
+    @property
+    def ch_names(self) -> tuple[str, ...]:
+        return self.description.ch_names
+
+    @property
+    def sfreq(self) -> float:
+        return self.description.sfreq
+
+    @property
+    def tau(self) -> float:
+        return self._classifier.rule.tau
+
+    @property
+    def in_trial(self) -> bool:
+        """Whether a cue is waiting for its decision."""
+        return self._trial is not None and not self._trial.ended
+
+    def push(self, chunk: ArrayLike) -> Decision | None:
+        """Take (n_channels, n_samples) in microvolts, with NaN for lost samples."""
+        samples = self._checked(chunk)
+        decision = None
+        # An empty chunk gets one turn as well: after a late cue there may be work to do.
+        for at in range(0, max(samples.shape[1], 1), self._block):
+            block = samples[:, at : at + self._block]
+            self._raw.append(block)
+            if self._running is not None:
+                self._input.append(self._running.push(block))
+            decision = self._advance() or decision
+        return decision
+
+    def cue(self, samples_ago: int = 0) -> Decision | None:
+        """Start a trial whose cue is the next sample pushed, or the one `samples_ago` before it.
+
+        Returns the trial before as `unfinished` if it had no decision yet.
+        """
+        at = self._raw.end - int(samples_ago)
+        unfinished = self._close_trial(at)
+        self._trial = _Trial(at + self.description.start_samples)
+        self.probabilities = None
+        return unfinished
+
+    def reset(self) -> Decision | None:
+        """Start a new recording: forget the samples and the trial, and keep the alignment.
+
+        Returns the open trial, if any, as `unfinished`.
+        """
+        unfinished = self._close_trial(self._raw.end) if self._trial else None
+        described = self.description
+        longest = self._aligner.settings.n_samples if self._aligner else 0
+        n_kept = max(longest, described.window_samples) + abs(described.start_samples)
+        n_kept += to_samples(MAX_CUE_DELAY_S, described.sfreq) + self._block
+        self._raw: History = History((len(described.ch_names),), n_kept, np.float64)
+        self._input, self._running = self._raw, None
+        if described.filter.causal:
+            shape = len(described.filter.bands), len(described.ch_names)
+            self._input = History(shape, n_kept, np.float32)
+            self._running = RunningFilter(described.filter)
+        self.probabilities = None
+        return unfinished
+
+    def reset_alignment(self) -> None:
+        """Forget the user: align the trials to come as if they were the first."""
+        if self._trial is not None:
+            self._trial.absorbed = True
+        if self._aligner is not None:
+            self._aligner.reset()
+
+    def _checked(self, chunk: ArrayLike) -> FloatArray:
+        n_channels = len(self.ch_names)
+        try:
+            samples = np.asarray(chunk, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise FrdwError(f"A chunk must be an array of numbers: {error}.") from error
+        if samples.size == 0:
+            return np.empty((n_channels, 0))
+        if samples.ndim != 2 or len(samples) != n_channels:
+            hint = " Transpose it." if samples.shape[1:] == (n_channels,) else ""
+            raise FrdwError(
+                f"A chunk must have the shape ({n_channels}, n_samples), a row for each of "
+                f"{', '.join(self.ch_names)}, but this one has {samples.shape}.{hint}"
+            )
+        sound = np.abs(samples) < _MAX_MICROVOLTS
+        return samples if sound.all() else np.where(sound, samples, np.nan)
+
+    def _advance(self) -> Decision | None:
+        trial, decision = self._trial, None
+        if trial is None:
+            return None
+        n_heard = self._raw.end - trial.start
+        while not trial.ended and self._lengths[trial.update] <= n_heard:
+            decision = self._update(trial)
+            trial.update += 1
+            trial.ended = decision is not None
+        if self._aligner is not None and n_heard >= self._aligner.settings.n_samples:
+            self._absorb(trial, self._aligner, self._aligner.settings.n_samples)
+        return decision
+
+    def _update(self, trial: _Trial) -> Decision | None:
+        n_seen = self._lengths[trial.update]
+        whitener = self._aligner.whitener if self._aligner else None
+        waits = self._unaligned if whitener is None else None
+        classifier = waits or self._classifier
+        if n_seen < self._classifier.rule.min_samples:
+            return None
+        if not self._usable(trial, n_seen):
+            return Decision(None, math.nan, n_seen, "invalid")
+        is_last = n_seen == self._lengths[-1]
+        if waits and not is_last:
+            return None
+        window = self._window(self._input.view(trial.start, n_seen))
+        if whitener is not None:
+            window = whitener @ window
+        self.probabilities = classifier(window, n_seen, trial.update)
+        best = int(self.probabilities.argmax())
+        confidence = float(self.probabilities[best])
+        if math.isnan(confidence):
+            return Decision(None, math.nan, n_seen, "invalid")
+        if not (is_last or self._classifier.rule.stops(n_seen, confidence)):
+            return None
+        if self._classifier.rule.answers(confidence):
+            return Decision(self.classes[best], confidence, n_seen)
+        return Decision(None, confidence, n_seen, "abstained")
+
+    def _window(self, prefix: FloatArray) -> FloatArray:
+        described = self.description
+        n_times = described.window_samples if described.replicate else prefix.shape[-1]
+        return to_window(described.filter, prefix, n_times)
+
+    def _usable(self, trial: _Trial, n_samples: int) -> bool:
+        if trial.start < self._raw.first:
+            return False
+        return usable_length(self._raw.view(trial.start, n_samples), self.sfreq) == n_samples
+
+    def _absorb(self, trial: _Trial, aligner: Aligner, n_samples: int) -> None:
+        if not trial.absorbed and aligner.listening and self._usable(trial, n_samples):
+            heard = self._input.view(trial.start, n_samples)
+            aligner.add(to_window(self.description.filter, heard, n_samples))
+        trial.absorbed = True
+
+    def _close_trial(self, end: int) -> Decision | None:
+        trial, self._trial = self._trial, None
+        if trial is None:
+            return None
+        n_heard = max(min(end, self._raw.end) - trial.start, 0)
+        if not trial.ended:
+            return Decision(None, math.nan, n_heard, "unfinished")
+        aligner = self._aligner
+        # Cues may follow each other faster than in training; what was heard still counts.
+        if aligner and aligner.settings.mode == "running" and n_heard >= self._lengths[0]:
+            self._absorb(trial, aligner, min(n_heard, aligner.settings.n_samples))
+        return None
+
+    def _warm_up(self) -> None:
+        """Build the prefix matrices and sessions now, so that the first trial is not late."""
+        for update, n_seen in enumerate(self._lengths):
+            if n_seen >= self._classifier.rule.min_samples:
+                window = self._window(self._input.view(0, n_seen))
+                for classifier in filter(None, (self._classifier, self._unaligned)):
+                    if classifier(window, n_seen, update).shape != (len(self.classes),):
+                        raise ValueError("the model and the list of classes differ")

@@ -1,0 +1,1 @@
+"""The paper's method. Start with `algorithms.py`: its Algorithms 1 and 2."""

@@ -1,0 +1,1 @@
+"""The paper's networks as they run: all members in one, with hand-written kernels."""

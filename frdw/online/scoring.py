@@ -1,0 +1,128 @@
+"""A decoder's trials with their labels, and their score: shared by `predict` and `live`."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from frdw.decoder.description import Description
+from frdw.decoder.streaming import Decision, Decoder, Status
+from frdw.dsp.arrays import FloatArray
+from frdw.method.itr import NO_ANSWER, Clock, Score, score
+
+COLUMNS = ("trial", "label", "prediction", "confidence", "n_samples", "status", "cue_s")
+
+
+@dataclass(frozen=True)
+class Cue:
+    time_s: float
+    label: str | None
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A row of the output. The status is a `Decision`'s, or `stale`."""
+
+    trial: int
+    label: str | None
+    prediction: str | None
+    confidence: float
+    n_samples: int
+    status: str
+    cue_s: float
+    latency_ms: float = math.nan
+
+
+class TrialRunner:
+    """Feeds a decoder, and calls `on_end` once for every cue, however its trial ends."""
+
+    def __init__(self, decoder: Decoder, on_end: Callable[[Trial], None]) -> None:
+        self.decoder, self._on_end = decoder, on_end
+        self.n_trials = 0
+        self.n_pushed = 0  # since the last reset
+        self.cue_sample = 0  # of the latest cue
+        self.open_cue: Cue | None = None
+
+    def push(self, chunk: FloatArray) -> None:
+        self.n_pushed += chunk.shape[-1]
+        self._end(self.decoder.push(chunk))
+
+    def cue(self, cue: Cue, sample: int) -> None:
+        """Start a trial at a sample that is the next to be pushed, or an earlier one."""
+        self._end(self.decoder.cue(self.n_pushed - sample))
+        self.open_cue, self.cue_sample = cue, sample
+        self.push(np.empty((0, 0)))  # a late cue's samples may all be here
+
+    def refuse(self, cue: Cue, status: Status = "invalid") -> None:
+        """Report a cue that cannot be decoded."""
+        self._report(cue, Decision(None, math.nan, 0, status))
+
+    def reset(self, *, signal_lost: bool = False) -> None:
+        """End the recording, and with it the open trial. The alignment stays."""
+        decision = self.decoder.reset()
+        self._end(replace(decision, status="invalid") if decision and signal_lost else decision)
+        self.n_pushed = 0
+
+    def _end(self, decision: Decision | None) -> None:
+        if decision is not None and (cue := self.open_cue) is not None:
+            self.open_cue = None
+            self._report(cue, decision)
+
+    def _report(self, cue: Cue, decision: Decision) -> None:
+        self.n_trials += 1
+        outcome = decision.label, decision.confidence, decision.n_samples, decision.status
+        self._on_end(Trial(self.n_trials, cue.label, *outcome, round(cue.time_s, 4)))
+
+
+class Tally:
+    """Scores as the simulation does: a labelled trial that sent no command counts as wrong."""
+
+    def __init__(self, description: Description) -> None:
+        self._description = description
+        self.statuses: Counter[str] = Counter()
+        self._labelled: list[tuple[int, int, int]] = []
+
+    def add(self, trial: Trial, *, at_end: bool = False) -> None:
+        """A trial that only the end of the recording left unfinished is not scored."""
+        self.statuses[trial.status] += 1
+        if trial.label is None or (at_end and trial.status == "unfinished"):
+            return
+        classes = self._description.classes
+        answer = trial.prediction if trial.status == "decided" else None
+        # A trial that broke off is charged the whole window, or faults would raise the ITR.
+        broke_off = trial.status in ("invalid", "unfinished")
+        n_samples = self._description.window_samples if broke_off else trial.n_samples
+        prediction = NO_ANSWER if answer is None else classes.index(answer)
+        self._labelled.append((classes.index(trial.label), prediction, n_samples))
+
+    def score(self) -> Score | None:
+        if not self._labelled:
+            return None
+        described = self._description
+        clock = Clock(described.sfreq, described.start_samples / described.sfreq, described.rest_s)
+        labels, predictions, n_samples = np.array(self._labelled).T
+        return score(labels, predictions, n_samples, len(described.classes), clock)
+
+    def summary(self) -> list[str]:
+        if not self.statuses:
+            return ["No trials."]
+        counts = ", ".join(f"{n} {status}" for status, n in self.statuses.most_common())
+        lines = [f"Trials: {self.statuses.total()} ({counts})."]
+        if (scored := self.score()) is None:
+            return [*lines, "No finished trial had a label, so there is no score."]
+        lines.append(
+            f"Of {scored.n_trials} scored: accuracy {scored.accuracy:.3f}, "
+            f"decision_s {scored.decision_s:.3f}."
+        )
+        if 0 < scored.unanswered < 1:
+            lines.append(
+                "Trials without a command count as wrong. "
+                f"The commands' accuracy: {scored.answered_accuracy:.3f}."
+            )
+        lines.append(
+            f"Bits a minute: itr {scored.itr:.2f}, itr_from_cue {scored.itr_from_cue:.2f}, "
+            f"itr_with_rest {scored.itr_with_rest:.2f}."
+        )
+        return lines

@@ -1,0 +1,96 @@
+"""Which of a run's settings bear on its results, and in which of them runs differ."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from frdw.reporting.runs import Run
+from frdw.run.folder import RUN_COLUMNS
+
+Settings = dict[str, str]  # by dotted key, each value as one would type it; unset keys left out
+
+_WITHOUT_EFFECT = (
+    *("logger", "launcher", "threads", "resume", "cache_dir", "experiment", "subjects", "seed"),
+    *("online.timed_trials", "dataset.root", "trainer.accelerator", "trainer.devices"),
+)
+# These have neither epochs nor a random start.
+_FITTED_AT_ONCE = ("CSPSVMSpec", "FilterBankSpec")
+# An unset key takes a default, which the results record.
+_RECORDED = {"online.tau": "tau", "online.min_samples": "min_samples", "window": "window"}
+
+
+def affects_results(key: str) -> bool:
+    return not any(key == other or key.startswith(f"{other}.") for other in _WITHOUT_EFFECT)
+
+
+def settings_of(run: Run, like: Run | None = None) -> Settings:
+    """Runs with equal settings are repeats of one experiment, at most with another seed.
+
+    A run without results has no record of its defaults, and takes those of the run `like`.
+    """
+    record = run.record
+    settings = {key: text for key, text in _flat(record.config, "") if affects_results(key)}
+    if not record.config:  # nothing shows that it is the same as any other run
+        settings["folder"] = run.name
+    for key in RUN_COLUMNS:
+        settings.pop(f"{key}.name", None)
+        if affects_results(key):
+            settings[key] = str(getattr(record, key))
+    if settings.get("model._target_", "").endswith(_FITTED_AT_ONCE):
+        unused = ("trainer.", "model.members")
+        settings = {key: text for key, text in settings.items() if not key.startswith(unused)}
+    source = like or run
+    given = dict(_flat(source.record.config, ""))
+    for scores in list(source.scores.values())[:1]:
+        for key, column in _RECORDED.items():
+            chosen = key in given or (column == "tau" and "online.accuracy" in given)
+            if not chosen and not math.isnan(value := scores["frdw"][column]):
+                settings.setdefault(key, _text(value))
+    return settings
+
+
+def without(settings: Settings, *keys: str) -> frozenset[tuple[str, str]]:
+    """The other settings, in a form that can be compared and hashed."""
+    return frozenset(item for item in settings.items() if item[0] not in keys)
+
+
+def telling_keys(own: Settings, everyone: Sequence[Settings]) -> list[str]:
+    """The keys to name beside a variant's dataset, split, recipe, model and augmentation.
+
+    They are those in which it differs from a namesake, or from most runs that have such a key.
+    """
+
+    def sharing(*keys: str) -> list[Settings]:
+        return [other for other in everyone if all(other[key] == own[key] for key in keys)]
+
+    peers = ("dataset", "split", "recipe")
+    namesakes = sharing(*peers, "model", "aug")
+    scopes = {"model": sharing(*peers, "model"), "aug": sharing(*peers, "aug")}
+    scopes["trainer"], others = scopes["model"], sharing(*peers)
+    keys = []
+    for key, value in own.items():
+        if key in RUN_COLUMNS:
+            continue
+        scope = scopes.get(key.split(".")[0], others)
+        unusual = 2 * sum(other.get(key) == value for other in scope) <= len(scope)
+        ablated = (key, value) == ("online.replicate", "false")
+        if unusual or ablated or any(other.get(key) != value for other in namesakes):
+            keys.append(key)
+    return sorted(keys)
+
+
+def _flat(node: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for key, value in node.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield prefix + key, _text(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{','.join(map(_text, value))}]"
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,150 @@
+"""What timestamps and packet counters say about the rate, and about samples that were lost.
+
+Timestamps often tell when a sample reached the computer, not when it was taken: they come in
+bursts, and stall and catch up. Only a delay that is never made up is a loss.
+"""
+
+import itertools
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.sources.files import limits
+from frdw.sources.files.contents import Marker, UnreadableError
+
+_USUAL_RATES = np.array(
+    [100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048]
+)
+_CATCH_UP_S = 3.0
+# A longer pause is shortened to this, so that a wild timestamp cannot fill the memory.
+_LONGEST_GAP_S = 10.0
+
+
+def measure_rate(times: FloatArray) -> tuple[float, bool]:
+    """Samples for each unit of `times`, pauses aside, and whether the steps are even."""
+    steps = np.diff(times)
+    stride = max(1, min(len(times) // 5, 5000))
+    period = float(np.median(times[stride:] - times[:-stride])) / stride
+    usual = np.median(steps)
+    single = steps[steps <= 1.5 * usual]
+    single = single[single >= 0]
+    even = bool(usual > 0 and len(single) >= 0.8 * len(steps) and single.std() < 0.02 * usual)
+    if even and single.mean() > period / 2:
+        return 1 / float(single.mean()), True
+    return (1 / period if period > 0 else 0.0), False
+
+
+def nominal_rate(measured: float, even: bool) -> float:
+    """The rate that an amplifier was set to, given the one that its timestamps show."""
+    if even and abs(measured / round(measured) - 1) < 1e-4:
+        return float(round(measured))
+    nearest = _USUAL_RATES[np.abs(_USUAL_RATES - measured).argmin()]
+    if abs(measured / nearest - 1) < 0.01:
+        return float(nearest)
+    if even:
+        return round(measured, 3)
+    # Samples get lost but never gained, so the true rate lies above the measured one.
+    above = _USUAL_RATES[(measured < _USUAL_RATES) & (measured > 0.9 * _USUAL_RATES)]
+    if len(above):
+        return float(above[0])
+    raise UnreadableError(
+        f"has uneven timestamps, at about {measured:.4g} samples a second. "
+        "Give the amplifier's rate with dataset.sfreq."
+    )
+
+
+def rate_note(measured: float, sfreq: float) -> list[str]:
+    if abs(measured / sfreq - 1) < 0.01:
+        return []
+    cause = "samples were lost all along, or " if measured < sfreq else ""
+    return [
+        f"Read at {sfreq:g} Hz, but its timestamps show {measured:.4g} samples a second: "
+        f"{cause}that rate is wrong. dataset.sfreq sets it."
+    ]
+
+
+def check_declared_rate(measured: float, declared: float) -> None:
+    if abs(measured / declared - 1) > 0.15:
+        raise UnreadableError(
+            f"claims {declared:g} Hz, but its timestamps show {measured:.4g} samples a second. "
+            "Give the true rate with dataset.sfreq."
+        )
+
+
+def lost_by_counter(counter: FloatArray) -> IntArray | None:
+    """Samples lost after each but the last, by a counter that may wrap; None if it is none."""
+    if len(counter) < 3 or not (np.abs(counter) < 2**53).all() or (counter % 1).any():
+        return None
+    steps = np.diff(counter).astype(np.int64)
+    step = int(np.median(steps))
+    if step <= 0 or np.mean(steps == step) < 0.9:
+        return None
+    backward = steps < 0
+    if backward.any():
+        # The usual step back is a whole turn. The very first value may lie outside the cycle.
+        turn = step - int(np.percentile(steps[backward], 25, method="lower"))
+        steps[backward] %= turn
+    return np.maximum(steps // step - 1, 0)
+
+
+def lost_by_clock(times: FloatArray, sfreq: float, known: IntArray | None = None) -> IntArray:
+    """Samples lost after each but the last, by times in seconds, with those already `known`."""
+    lost = np.zeros(len(times) - 1, np.int64) if known is None else known.copy()
+    steps = np.diff(times)
+    restarts = steps < -1.0
+    delay = np.r_[0, np.cumsum(np.where(restarts, 0, steps - (1 + lost) / sfreq))]
+    size = 2 * round(_CATCH_UP_S * sfreq / 2) + 1
+    lasting = minimum_filter1d(delay, size, mode="nearest", origin=-(size // 2))
+    threshold = max(0.6 / sfreq, 6 * float(np.percentile(delay - lasting, 90)))
+    jumps = np.diff(lasting)
+    # One early timestamp also ends in a jump, but back to where the delay was before it.
+    gaps = (jumps > threshold) & (delay[1:] - np.r_[delay[0], delay[:-2]] > threshold / 2)
+    lost[gaps] += np.round(np.minimum(jumps[gaps], _LONGEST_GAP_S) * sfreq).astype(np.int64)
+    lost[restarts] += 1
+    return lost
+
+
+def open_gaps(values: FloatArray, lost: IntArray, sfreq: float) -> tuple[FloatArray, IntArray]:
+    """Put NaN for lost samples into (n_channels, n_times). Also gives each sample's new place."""
+    places = np.r_[0, np.cumsum(1 + np.minimum(lost, round(_LONGEST_GAP_S * sfreq)))]
+    n_times = int(places[-1]) + 1
+    if n_times == values.shape[1]:
+        return values, places
+    if n_times > 10 * values.shape[1] + 60 * sfreq:
+        raise UnreadableError("has timestamps by which over nine tenths of its samples are lost.")
+    limits.check_shape(len(values), n_times)
+    opened = np.full((len(values), n_times), np.nan)
+    opened[:, places] = values
+    return opened, places
+
+
+def move_markers(markers: list[Marker], places: IntArray) -> list[Marker]:
+    """Markers that count rows, moved to where `open_gaps` put those rows."""
+    moved = []
+    for marker in markers:
+        first, last = places[marker.sample], places[marker.sample + max(marker.n_samples, 1) - 1]
+        moved.append(Marker(int(first), marker.text, int(last - first) + 1))
+    return moved
+
+
+def samples_at(moments: FloatArray, times: FloatArray, places: IntArray, sfreq: float) -> IntArray:
+    """The sample taken at each moment, by the samples' timestamps with their jitter removed."""
+    smooth = np.empty(len(times))
+    edges = np.r_[0, np.flatnonzero(np.diff(places) > 1) + 1, len(times)]
+    for start, stop in itertools.pairwise(edges):
+        smooth[start:stop] = _dejitter(times[start:stop], sfreq)
+    smooth = np.maximum.accumulate(smooth)
+    beyond = (moments - np.clip(moments, smooth[0], smooth[-1])) * sfreq
+    exact = np.interp(moments, smooth, places) + np.clip(beyond, -1e12, 1e12)
+    # A cue that fell into a gap stays in it, however short the gap was made.
+    return np.floor(exact + 0.5).astype(np.int64)
+
+
+def _dejitter(times: FloatArray, sfreq: float) -> FloatArray:
+    """Follow the median delay of every few seconds, which tracks drift but not a stall."""
+    index = np.arange(len(times))
+    delay = times - index / sfreq
+    pieces = np.array_split(index, max(1, round(len(times) / (5 * sfreq))))
+    centres = [piece.mean() for piece in pieces]
+    return index / sfreq + np.interp(index, centres, [np.median(delay[p]) for p in pieces])

@@ -1,0 +1,145 @@
+"""A file's trials, and the part of a file that belongs to training or to the test."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from frdw.conventions.markers import normalise_marker
+from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
+from frdw.dsp.timing import to_samples
+from frdw.errors import FrdwError
+from frdw.sources.base import Recording
+from frdw.sources.files.events import Classes
+from frdw.sources.files.survey import Survey
+
+NO_END = 2**62
+# A marker that lasts less, and fills little of the time to the next cue, is a pulse.
+_IMAGERY_S = 1.5
+_USUAL_TMAX_S = 4.0
+
+
+@dataclass(frozen=True)
+class Part:
+    """The samples of a file from `start` to `stop`. All positions count from the file's start."""
+
+    survey: Survey
+    start: int
+    stop: int
+    cues: IntArray
+    labels: IntArray
+    ends: IntArray  # where each trial's imagery ends, or NO_END
+    whole: BoolArray  # the trials that will not be dropped, as far as can be told yet
+
+    def room(self) -> IntArray:
+        """The samples that each trial has after its cue, until its end or the next cue."""
+        return np.minimum(self.ends, np.r_[self.cues[1:], NO_END][: len(self.cues)]) - self.cues
+
+    def cut(self, trial: int, lead_samples: int) -> tuple["Part", "Part"]:
+        """Part ways `lead_samples` before a trial's cue, or where its epoch starts."""
+        epoching = self.survey.file.epoching
+        at = int(self.cues[trial]) + (epoching.start if epoching else -lead_samples)
+        at = min(max(at, self.start), self.stop)
+        return self._only(slice(trial), self.start, at), self._only(
+            slice(trial, None), at, self.stop
+        )
+
+    def _only(self, trials: slice, start: int, stop: int) -> "Part":
+        arrays = {name: getattr(self, name)[trials] for name in ("cues", "labels", "ends", "whole")}
+        return replace(self, start=start, stop=stop, **arrays)
+
+    def recordings(self, signal: FloatArray) -> list[Recording]:
+        """This part of the file's signal (n_channels, n_times)."""
+        if epoching := self.survey.file.epoching:
+            return [
+                Recording(
+                    signal[:, cue + epoching.start :][:, : epoching.n_times],
+                    np.array([-epoching.start]),
+                    np.array([label]),
+                )
+                for cue, label in zip(self.cues, self.labels, strict=True)
+            ]
+        ends = self.ends - self.start if (self.ends < NO_END).any() else None
+        own = signal[:, self.start : self.stop]
+        return [Recording(own, self.cues - self.start, self.labels, ends)]
+
+
+def find_trials(
+    survey: Survey, classes: Classes, tmin: float | None, tmax: float | None
+) -> tuple[Part, list[str]]:
+    """The whole of a file as a part, with notes on its trials."""
+    file, notes = survey.file, []
+    label_of = {key: label for label, keys in enumerate(classes.values()) for key in keys}
+    by_text = {
+        text: label_of.get(normalise_marker(text)) for text in {m.text for m in file.markers}
+    }
+    found: list[tuple[int, int, int]] = []
+    for marker in file.markers:
+        if (label := by_text[marker.text]) is None:
+            continue
+        # A cue is often saved twice, as an annotation and as a trigger.
+        if not found or marker.sample - found[-1][0] > 0.05 * file.sfreq:
+            found.append((marker.sample, label, marker.n_samples))
+        elif label != found[-1][1]:
+            names = list(classes)
+            raise FrdwError(
+                f'{file.path} marks both "{names[found[-1][1]]}" and "{names[label]}" at '
+                f"{marker.sample / file.sfreq:.2f} s. Give dataset.events only the cues of classes."
+            )
+        elif marker.n_samples > found[-1][2]:
+            found[-1] = (found[-1][0], label, marker.n_samples)
+    cues, labels, lengths = np.array(found, np.int64).reshape(-1, 3).T
+    first = to_samples(tmin or 0, file.sfreq)
+    last = None if tmax is None else to_samples(tmax, file.sfreq)
+
+    ends = np.full(len(cues), NO_END)
+    if file.epoching:
+        ends = cues + file.epoching.start + file.epoching.n_times
+        first = file.epoching.start if tmin is None else first
+    elif len(cues):
+        usual = np.median(lengths)
+        spacing = np.median(np.diff(cues)) if len(cues) > 1 else np.inf
+        if usual >= min(_IMAGERY_S * file.sfreq, spacing / 2):
+            if last is not None and last > np.median(lengths) + 1:
+                notes.append(
+                    f"Its markers last {usual / file.sfreq:.3g} s, and dataset.tmax goes past that."
+                )
+            else:
+                ends = np.where(lengths > 1, cues + lengths, NO_END)
+        if _come_in_pairs(cues, labels):
+            notes.append(
+                f"Its cues come in pairs of one class, {(cues[1] - cues[0]) / file.sfreq:.3g} s "
+                "apart, and each counts as a trial. If the first only announces the second, a "
+                "dataset.tmax above that drops it."
+            )
+
+    part = Part(survey, 0, survey.n_times, cues, labels, ends, np.ones(len(cues), bool))
+    room = ends - cues if file.epoching else part.room()
+    length = np.minimum(room, round(_USUAL_TMAX_S * file.sfreq)) if last is None else last
+    if last is None and len(cues) > 1:  # the last trial needs no more room than the others
+        length = np.minimum(length, int(np.median(room)))
+    whole = (length <= room) & survey.is_whole(cues + first, cues + length)
+    return replace(part, whole=whole), notes
+
+
+def _come_in_pairs(cues: IntArray, labels: IntArray) -> bool:
+    if len(cues) < 8 or len(cues) % 2 or (labels[::2] != labels[1::2]).any():
+        return False
+    steps = np.diff(cues)
+    return bool(1.5 * steps[::2].max() < steps[1::2].min())
+
+
+def available_s(parts: list[Part]) -> tuple[float, float]:
+    """The span after the cue that nearly all of these trials have to themselves."""
+    sfreq = parts[0].survey.file.sfreq
+    epochings = [part.survey.file.epoching for part in parts]
+    earliest = max([0] + [epoching.start for epoching in epochings if epoching])
+    limits: list[float] = [epoching.start + epoching.n_times for epoching in epochings if epoching]
+    rooms = [part.room() for part in parts if not part.survey.file.epoching]
+    if rooms and len(room := np.concatenate(rooms)):
+        # A few short trials should not shorten all; those a little short are kept, and so are
+        # those of the test, which may be a little shorter still.
+        usual = np.percentile(room, 10, method="lower")
+        shortest = min(room[room >= 0.9 * usual].min(), 600 * sfreq)
+        jittered = len(np.unique(room[room <= 1.02 * shortest])) > 1
+        limits.append(np.floor(shortest / sfreq * 10) / 10 * sfreq if jittered else shortest)
+    return earliest / sfreq, float(min(limits) / sfreq)

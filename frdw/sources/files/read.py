@@ -1,0 +1,144 @@
+"""One file of any supported format, as EEG in microvolts with its markers."""
+
+import importlib
+import math
+from pathlib import Path
+
+import numpy as np
+
+from frdw.conventions.channels import is_eeg_name, match_channels
+from frdw.conventions.units import choose_unit, parse_unit
+from frdw.dsp.arrays import BoolArray, FloatArray
+from frdw.errors import FrdwError
+from frdw.sources.files import limits
+from frdw.sources.files.contents import EegFile, Marker, Parsed, ReadOptions, UnreadableError
+
+__all__ = ["EegFile", "Marker", "ReadOptions", "read_file"]
+
+# The module that reads each suffix. Most import slow libraries, so only the one needed is loaded.
+READERS = {
+    **dict.fromkeys((".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".vhdr", ".set"), "mne_formats"),
+    **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), "xdf"),
+    **dict.fromkeys((".csv", ".tsv", ".txt"), "table"),
+    ".npz": "npz",
+}
+_COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+# No amplifier holds every channel still for this long: it is padding for lost samples.
+_FROZEN_S = 0.25
+
+
+def suffix_of(path: Path) -> str | None:
+    """The key of READERS that fits a file's name."""
+    return next((suffix for suffix in READERS if path.name.lower().endswith(suffix)), None)
+
+
+def read_file(path: Path | str, options: ReadOptions | None = None) -> EegFile:
+    """Read a recording. Whatever is wrong with it raises a FrdwError that names the file."""
+    path, options = Path(path), options or ReadOptions()
+    if options.unit is not None and parse_unit(options.unit) is None:
+        raise FrdwError(f'The unit must be V, mV, uV or nV, not "{options.unit}".')
+    try:
+        reader = importlib.import_module(f"{__package__}.{_reader_name(path)}")
+        return _finish(path, reader.parse(path, options), options)
+    except UnreadableError as error:
+        raise FrdwError(f"{path} {' '.join(str(error).split())}") from error
+    except MemoryError:
+        raise FrdwError(f"{path} does not fit in memory. Save it as several files.") from None
+    except OSError as error:
+        raise FrdwError(f"{path} cannot be read: {error.strerror or error}.") from error
+
+
+def _reader_name(path: Path) -> str:
+    if not path.is_file():
+        raise UnreadableError("is not a file." if path.exists() else "does not exist.")
+    if header := _COMPANIONS.get(path.suffix.lower()):
+        raise UnreadableError(f"is one part of a recording. Name its {header} file.")
+    suffix = suffix_of(path)
+    if suffix is None:
+        raise UnreadableError(f"is not of a known format. Known: {', '.join(READERS)}.")
+    if not (n_bytes := path.stat().st_size):
+        raise UnreadableError("is empty.")
+    limits.check_bytes(n_bytes)
+    return READERS[suffix]
+
+
+def _finish(path: Path, parsed: Parsed, options: ReadOptions) -> EegFile:
+    limits.check_sfreq(parsed.sfreq)
+    limits.check_markers(len(parsed.markers))
+    if options.sfreq and not math.isclose(options.sfreq, parsed.sfreq, rel_tol=1e-3):
+        raise UnreadableError(
+            f"was recorded at {parsed.sfreq:g} Hz, not {options.sfreq:g}. Leave dataset.sfreq "
+            "unset: it is for files that do not give their rate, and it does not resample."
+        )
+    if parsed.values.shape[1] < 2:
+        raise UnreadableError("holds no signal.")
+    if any(abs(marker.sample) + abs(marker.n_samples) > 2**40 for marker in parsed.markers):
+        raise UnreadableError("is corrupt: a marker lies years from its signal.")
+    picks = _pick_channels(path, parsed, options)
+    names = tuple(parsed.ch_names[pick] for pick in picks)
+    everything = picks == list(range(len(parsed.values)))
+    signal = np.require(parsed.values if everything else parsed.values[picks], float, ["C", "W"])
+
+    choice = choose_unit(signal, parsed.sfreq, declared=parsed.unit, forced=options.unit)
+    if choice.note:
+        parsed.notes.append(f"{choice.note} dataset.unit sets it.")
+    with np.errstate(over="ignore", invalid="ignore"):
+        signal *= choice.to_microvolts
+    for channel in signal:
+        channel[np.isinf(channel)] = np.nan
+    signal[:, _frozen(signal, round(_FROZEN_S * parsed.sfreq))] = np.nan
+    if lost := int(lost_samples(signal).sum()):
+        parsed.notes.append(
+            f"{lost:,} samples ({lost / parsed.sfreq:.3g} s) are missing. "
+            "Trials that touch them are dropped."
+        )
+    return EegFile(
+        path=path,
+        signal=signal,
+        sfreq=float(parsed.sfreq),
+        ch_names=names,
+        markers=tuple(sorted((m for m in parsed.markers if m.text), key=lambda m: m.sample)),
+        unit=choice.unit,
+        notes=tuple(parsed.notes),
+        epoching=parsed.epoching,
+        bad_channels=tuple(name for name in names if name in parsed.bad_channels),
+        started=parsed.started,
+    )
+
+
+def _pick_channels(path: Path, parsed: Parsed, options: ReadOptions) -> list[int]:
+    names = parsed.ch_names
+    if options.channels is not None:
+        return match_channels(options.channels, names, str(path))
+    eeg = [name for name in names if name not in parsed.not_eeg and is_eeg_name(name)]
+    if not eeg:
+        raise UnreadableError(
+            f"has no EEG channel among {', '.join(names) or 'its columns'}. "
+            "Name them with dataset.channels."
+        )
+    if others := [name for name in names if name not in eeg]:
+        parsed.notes.append(f"Left out as not EEG: {', '.join(others)}.")
+    return match_channels(eeg, names, str(path))
+
+
+def _frozen(signal: FloatArray, min_samples: int) -> BoolArray:
+    """The samples in long stretches over which no channel changes."""
+    still = np.ones(signal.shape[1] - 1, bool)
+    for channel in signal:
+        still &= (channel[1:] == channel[:-1]) | np.isnan(channel[1:]) & np.isnan(channel[:-1])
+    frozen = np.zeros(signal.shape[1], bool)
+    if not still.all():
+        spans = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2)
+        for start, stop in spans[spans[:, 1] - spans[:, 0] >= min_samples]:
+            frozen[start : stop + 1] = True
+    return frozen
+
+
+def lost_samples(signal: FloatArray) -> BoolArray:
+    """Where any channel is missing, but for mostly empty ones: training drops those as flat."""
+    lost = np.zeros(signal.shape[1], bool)
+    partly = [missing for missing in map(np.isnan, signal) if missing.any()]
+    sound = [missing for missing in partly if missing.mean() < 0.5]
+    for missing in partly if len(partly) - len(sound) == len(signal) else sound:
+        lost |= missing
+    return lost

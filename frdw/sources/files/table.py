@@ -1,0 +1,93 @@
+"""CSV, TSV and TXT, as OpenBCI's GUI, BrainFlow, a script or a spreadsheet writes them."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from frdw.conventions.markers import normalise_marker, tidy_marker
+from frdw.conventions.units import parse_unit
+from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.sources.files import clock
+from frdw.sources.files.cells import Cells, read_cells
+from frdw.sources.files.columns import Roles, assign_roles
+from frdw.sources.files.contents import Parsed, ReadOptions, UnreadableError
+from frdw.sources.files.epochs import join_epochs
+from frdw.sources.files.table_time import Timing, read_timing
+from frdw.sources.files.triggers import markers_from_labels
+
+_UNIT_IN_NAME = re.compile(r"[(\[_ ](\w+)[)\]]?$")
+
+
+def parse(path: Path, options: ReadOptions) -> Parsed:
+    cells = read_cells(path)
+    roles = assign_roles(cells, options)
+    if not roles.signals:
+        raise UnreadableError(f"has no column of EEG among {', '.join(roles.names)}.")
+    timing = read_timing(cells, roles, options.sfreq)
+    values = np.stack([cells.numbers(index) for index in roles.signals])
+    names = [roles.names[index] for index in roles.signals]
+    codes, texts = _labels(cells, roles, values)
+
+    parsed = _as_epochs(values, names, codes, texts, timing)
+    if parsed is None:
+        lost = _lost(cells, roles, timing, values.shape[1])
+        new_trial = None if roles.trial is None else np.diff(cells.texts(roles.trial)[0]) != 0
+        markers = markers_from_labels(codes, texts, timing.sfreq, new_trial)
+        values, places = clock.open_gaps(values, lost, timing.sfreq)
+        parsed = Parsed(values, timing.sfreq, names, clock.move_markers(markers, places))
+    parsed.not_eeg = {roles.names[index] for index in roles.not_eeg}
+    units = {parse_unit(found[1]) for name in names if (found := _UNIT_IN_NAME.search(name))}
+    units.discard(None)
+    if len(units) > 1 and options.channels is None:
+        raise UnreadableError(
+            "has columns in different units. Name those of one unit with dataset.channels."
+        )
+    parsed.unit = units.pop() if len(units) == 1 else None
+    parsed.notes += cells.notes + roles.notes + timing.notes
+    if roles.marker is not None and not options.markers_from:
+        parsed.notes.append(
+            f'Markers come from the column "{roles.names[roles.marker]}". '
+            "dataset.markers_from names another."
+        )
+    return parsed
+
+
+def _labels(cells: Cells, roles: Roles, values: FloatArray) -> tuple[IntArray, list[str]]:
+    """Each row's label as a code, the same for all spellings of it."""
+    if roles.marker is None:
+        return np.zeros(values.shape[1], int), [""]
+    codes, cell_texts = cells.texts(roles.marker)
+    first: dict[str, int] = {}
+    merged = [first.setdefault(normalise_marker(t), code) for code, t in enumerate(cell_texts)]
+    codes, texts = np.array(merged)[codes], [tidy_marker(text) for text in cell_texts]
+    # A lost row has no label either, and must not cut a block into two trials.
+    lost = (codes == first[""]) & np.isnan(values).all(axis=0)
+    codes = codes[np.maximum.accumulate(np.where(lost, 0, np.arange(len(codes))))]
+    used, codes = np.unique(codes, return_inverse=True)
+    return codes, [texts[code] for code in used]
+
+
+def _lost(cells: Cells, roles: Roles, timing: Timing, n_rows: int) -> IntArray:
+    lost = None
+    if roles.counter is not None:
+        lost = clock.lost_by_counter(cells.numbers(roles.counter))
+    if timing.seconds is not None:
+        lost = clock.lost_by_clock(timing.seconds, timing.sfreq, lost)
+    return np.zeros(n_rows - 1, int) if lost is None else lost
+
+
+def _as_epochs(
+    values: FloatArray, names: list[str], codes: IntArray, texts: list[str], timing: Timing
+) -> Parsed | None:
+    """A table of epochs, as MNE exports it: the same times from the cue, again and again."""
+    if timing.seconds is None:
+        return None
+    restarts = np.flatnonzero(np.diff(timing.seconds) < 0)
+    if not len(restarts) or len(codes) % (size := int(restarts[0]) + 1) or size < 8:
+        return None
+    times, labels = timing.seconds.reshape(-1, size), codes.reshape(-1, size)
+    if (times != times[0]).any() or (labels != labels[:, :1]).any() or abs(times[0, 0]) > 60:
+        return None
+    epochs = values.reshape(len(values), -1, size).transpose(1, 0, 2)
+    return join_epochs(epochs, [texts[c] for c in labels[:, 0]], timing.sfreq, times[0, 0], names)

@@ -1,0 +1,1 @@
+"""Any motor-imagery dataset of MOABB."""

@@ -1,0 +1,26 @@
+import pytest
+
+from frdw.reporting.figure import Grid
+
+
+@pytest.fixture
+def no_drawing(monkeypatch):
+    """Drawing is most of a report's time, and tests of its tables do without."""
+    monkeypatch.setattr(Grid, "_png", lambda *_: b"")
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """The axes of each panel that a report draws, by the plot's name and the panel's title."""
+    from matplotlib.figure import Figure
+
+    panels = {}
+
+    def keep(grid, title, some):
+        for panel in some:
+            panels[grid.name, panel.title] = axes = Figure().subplots()
+            panel.draw(axes)
+        return b""
+
+    monkeypatch.setattr(Grid, "_png", keep)
+    return panels

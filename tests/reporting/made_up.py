@@ -1,0 +1,121 @@
+"""Run folders in the real format and with real configs, from made-up probabilities."""
+
+import copy
+import csv
+import zlib
+from dataclasses import asdict
+from functools import cache
+
+import numpy as np
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+
+from frdw.method.itr import NO_ANSWER, Clock
+from frdw.method.stopping import StoppingRule, update_lengths
+from frdw.method.table import ProbabilityTable
+from frdw.reporting.contents import make_report
+from frdw.run.folder import RunFolder
+from frdw.run.plan import PAPER_RULES
+from frdw.train import CONF_DIR
+
+NINE = tuple("123456789")
+
+
+@cache
+def _composed(*groups):
+    with initialize_config_dir(str(CONF_DIR), version_base="1.3"):
+        return OmegaConf.to_container(compose("train", [*groups, "logger=csv"]), resolve=True)
+
+
+def write_run(
+    path,
+    changes=None,
+    *,
+    dataset="mi3",
+    model="csp_svm",
+    aug="none",
+    subjects=("1", "2", "3"),
+    n_done=None,
+    status="finished",
+    n_trials=40,
+    salt="",
+):
+    """`changes` are dotted keys of the config. Equal settings, seed and salt give equal figures."""
+    config = copy.deepcopy(_composed(f"dataset={dataset}", f"model={model}", f"aug={aug}"))
+    for key, value in (changes or {}).items():
+        *parents, last = key.split(".")
+        node = config
+        for parent in parents:
+            node = node[parent]
+        node[last] = value
+    classes = ("a", "b", "c", "d") if dataset == "mi1" else ("a", "b")
+    folder = RunFolder(path, config)
+    folder.start(subjects=list(subjects), classes=classes, sfreq=250.0)
+    for subject in () if config["validate_only"] else subjects[:n_done]:
+        for prefix in ("", "ea_") if config["split"] == "loso" else ("",):
+            words = (model, aug, config["seed"], config["online"]["replicate"], salt, prefix)
+            table = _table(config, classes, n_trials, prefix, subject, words)
+            table.save(folder.subject_path("tables", subject) / f"{prefix}frdw.npz")
+            folder.add(*_rows(config, table, classes, subject, prefix))
+    folder.note(status=status)
+    return folder
+
+
+def _table(config, classes, n_trials, prefix, subject, words):
+    rng = np.random.default_rng(zlib.crc32(repr((subject, words)).encode()))
+    window = config["dataset"]["window"] if config["window"] is None else config["window"]
+    lengths = update_lengths(750 if window == "trial" else window, 10)
+    labels = np.arange(n_trials) % len(classes)
+    steps = 0.25 * rng.normal(size=(n_trials, len(lengths), len(classes)))
+    steps[np.arange(n_trials), :, labels] += 0.03 + zlib.crc32(subject.encode()) % 10 / 80
+    odds = np.exp(steps.cumsum(axis=1))
+    waiting = np.arange(n_trials) < (10 if prefix else 0)
+    probabilities = odds / odds.sum(axis=-1, keepdims=True)
+    return ProbabilityTable(probabilities, lengths, labels, waiting, Clock(250.0, 1.0, 2.0))
+
+
+def _rows(config, table, classes, subject, prefix):
+    online, window = config["online"], int(table.lengths[-1])
+    shortest, tau = PAPER_RULES[config["split"], len(classes) > 2]
+    shortest, tau = online["min_samples"] or shortest, online["tau"] or tau
+    if tau == "auto":
+        tau = 0.6 + zlib.crc32(subject.encode()) % 4 / 10
+    rules = {
+        "fw": StoppingRule(window, 0.0),
+        "fw_short": StoppingRule(shortest, 0.0),
+        "frdw": StoppingRule(shortest, tau, online["abstain"]),
+    }
+    results, decisions = [], []
+    for name, rule in rules.items():
+        names = {"subject": subject, "strategy": prefix + name}
+        results.append(
+            names
+            | asdict(table.score(rule))
+            | {"update_ms_mean": float(online["timed_trials"]), "chance_accuracy": 0.625}
+            | {"window": window, "min_samples": rule.min_samples}
+            | {"tau": rule.tau if name == "frdw" else None, "members": config["model"]["members"]}
+        )
+        decided = table.decide(rule)
+        for prediction, n_samples in zip(decided.predictions, decided.n_samples, strict=True):
+            answer = None if prediction == NO_ANSWER else classes[prediction]
+            decisions.append(names | {"prediction": answer, "n_samples": int(n_samples)})
+    return results, decisions
+
+
+def stored(path, strategy, measure="itr"):
+    """By subject, straight from a run's results.csv."""
+    with (path / "results.csv").open(encoding="utf-8", newline="") as file:
+        rows = [row for row in csv.DictReader(file) if row["strategy"] == strategy]
+    return {row["subject"]: float(row[measure]) for row in rows}
+
+
+def table_of(folder, name):
+    (table,) = [table for table in make_report(folder).tables if table.name == name]
+    return table
+
+
+def rows_of(folder, name, **wanted):
+    """A report's table as dicts, with None for an empty cell."""
+    table = table_of(folder, name)
+    rows = [{column.key: row.value(column) for column in table.columns} for row in table.rows]
+    return [row for row in rows if all(row[key] == value for key, value in wanted.items())]

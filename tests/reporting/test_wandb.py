@@ -1,0 +1,106 @@
+"""The summary run, offline, and the dashboard up to the request that would save it."""
+
+import json
+import sys
+from types import SimpleNamespace
+
+import pytest
+import wandb
+
+from frdw import dashboard, report
+from frdw.reporting.contents import make_report
+from tests.reporting.made_up import write_run
+
+LOGGER = {"name": "wandb", "project": "mine", "entity": None, "group": None, "offline": False}
+
+
+def test_the_summary_holds_every_table_and_plot(tmp_path, monkeypatch, capsys):
+    write_run(tmp_path / "0", {"logger": LOGGER}, subjects=("001", "NA"))
+    write_run(tmp_path / "1", aug="fr", n_done=1, status="running")
+    seen, log = {}, wandb.Run.log
+
+    def spy(run, data):
+        seen.update(keys=set(data), where=(run.project, run.group, run.job_type))
+        log(run, data)
+
+    monkeypatch.setattr(wandb.Run, "log", spy)
+    report.main([str(tmp_path)])
+    assert "wandb sync" in capsys.readouterr().out
+    assert seen["where"] == ("mine", tmp_path.name, "report")
+    files = tmp_path / "report"
+    tables = {f"report/tables/{path.stem}" for path in files.glob("*.csv")}
+    plots = {f"report/plots/{path.stem}" for path in files.glob("*.png")}
+    assert seen["keys"] == tables | plots
+    (stored,) = files.glob("wandb/offline-*/files/media/table/report/tables/results_mi3_within*")
+    table = json.loads(stored.read_text())
+    assert [row[table["columns"].index("published_itr")] for row in table["data"][:2]] == [
+        19.56,
+        None,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("logger", "flags", "logs"),
+    [
+        ({"name": "csv"}, [], False),
+        ({"name": "csv"}, ["--wandb"], True),
+        (LOGGER, ["--no-wandb"], False),
+    ],
+)
+def test_when_a_summary_is_logged(tmp_path, monkeypatch, no_drawing, logger, flags, logs):
+    write_run(tmp_path, {"logger": logger})
+    calls = []
+    monkeypatch.setattr("frdw.reporting.wandb_summary.log_summary", lambda *a: calls.append(a))
+    report.main([str(tmp_path), *flags])
+    assert bool(calls) == logs
+
+
+@pytest.fixture
+def requests(monkeypatch):
+    """Stands in for a login and for W&B's server, and keeps what would have been sent."""
+    internal = pytest.importorskip("wandb_workspaces.workspaces.internal")
+    sent = []
+
+    def execute(api, query, variables):
+        sent.append(variables)
+        return {"upsertView": {"view": {"id": "1", "name": variables["name"]}}}
+
+    api = SimpleNamespace(default_entity="me", client=SimpleNamespace(app_url="http://127.0.0.1/"))
+    monkeypatch.setattr(wandb, "Api", lambda **_: api)
+    monkeypatch.setattr(internal, "execute_graphql", execute)
+    monkeypatch.setattr("frdw.reporting.workspace.has_login", lambda _: True)
+    monkeypatch.delenv("WANDB_ENTITY", raising=False)
+    return sent
+
+
+def test_the_dashboard_shows_keys_that_the_report_logs(tmp_path, requests, no_drawing, capsys):
+    dashboard.main(["mi3_within", "--project", "mine"])
+    assert capsys.readouterr().out.startswith("Dashboard: http://127.0.0.1/me/mine?nw=")
+    (request,) = requests
+    assert (request["entityName"], request["projectName"]) == ("me", "mine")
+    write_run(tmp_path)
+    made = make_report(tmp_path)
+    logged = {f"report/tables/{table.name}" for table in made.tables}
+    logged |= {f"report/plots/{plot.name}" for plot in made.plots}
+    words = set(request["spec"].split('"'))
+    shown = {word for word in words if word.startswith("report/")}
+    assert len(shown) == 8 and shown <= logged
+    assert any(word.endswith("test/frdw/itr_from_cue") for word in words)
+
+
+@pytest.mark.parametrize("lacking", ["login", "package", "server"])
+def test_the_dashboard_says_what_it_lacks(requests, monkeypatch, capsys, lacking):
+    def refuse(*_):
+        raise wandb.errors.CommError("no such project")
+
+    if lacking == "login":
+        monkeypatch.setattr("frdw.reporting.workspace.has_login", lambda _: False)
+    elif lacking == "package":
+        monkeypatch.setitem(sys.modules, "wandb_workspaces.workspaces", None)
+    else:
+        monkeypatch.setattr("wandb_workspaces.workspaces.internal.execute_graphql", refuse)
+    with pytest.raises(SystemExit, match="1"):
+        dashboard.main([])
+    advice = {"login": "wandb login", "package": ".[dashboard]", "server": "no such project"}
+    assert advice[lacking] in capsys.readouterr().err
+    assert requests == []

@@ -1,0 +1,100 @@
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from frdw.errors import FrdwError
+from frdw.sources.bnci import MI3
+from frdw.sources.bnci.download import cached_file
+from frdw.sources.bnci.protocol import IV_2B
+from tests.sources.graz_files import make_session, write_mat
+
+SOURCE = MI3(name="mi3")
+
+
+@pytest.fixture
+def content(tmp_path):
+    write_mat(tmp_path / "served.mat", make_session(0, n_empty=0, letter="B"))
+    return (tmp_path / "served.mat").read_bytes()
+
+
+def kept(cache):
+    return sorted(
+        path.name for path in cache.rglob("*") if path.is_file() and path.suffix != ".lock"
+    )
+
+
+def test_only_the_needed_subject_is_downloaded_and_only_once(cache, host, content, capsys):
+    host.files = dict.fromkeys(["B02T.mat", "B02E.mat"], content)
+    SOURCE.subjects(), SOURCE.layout(())
+    assert host.asked == []
+    SOURCE.layout(("2",))
+    assert len(SOURCE.load("2").test) == 2
+    assert host.asked == ["B02T.mat", "B02E.mat"]
+    assert kept(cache) == ["B02E.mat", "B02T.mat"]
+    assert "100%" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("missing", "answered 404"),
+        ("breaks off", "broke off"),
+        ("web page", "not a whole BNCI file"),
+        ("short", "not a whole BNCI file"),
+    ],
+)
+def test_a_failed_download_leaves_nothing_and_can_be_retried(cache, host, content, fault, message):
+    bodies = {"breaks off": content, "web page": b"<html>Log in</html>", "short": content[:9999]}
+    host.files = {"B01T.mat": bodies[fault]} if fault in bodies else {}
+    host.breaks_off = fault == "breaks off"
+    with pytest.raises(FrdwError, match=f"{message}.*dataset.root"):
+        SOURCE.load("1")
+    assert kept(cache) == []
+    host.files, host.breaks_off = dict.fromkeys(["B01T.mat", "B01E.mat"], content), False
+    assert len(SOURCE.load("1").train) == 2
+
+
+def test_parallel_jobs_download_a_file_once(cache, host, content):
+    host.files = {"B01T.mat": content}
+    with ThreadPoolExecutor(3) as jobs:
+        bodies = jobs.map(lambda _: cached_file("B01T.mat", IV_2B).read_bytes(), range(3))
+        assert list(bodies) == [content] * 3
+    assert host.asked == ["B01T.mat"]
+
+
+def test_a_first_download_leaves_mnes_config_alone(host, content, tmp_path, monkeypatch):
+    monkeypatch.delenv("MNE_DATA")
+    for key in ("HOME", "USERPROFILE", "_MNE_FAKE_HOME_DIR"):
+        monkeypatch.setenv(key, str(tmp_path))
+    host.files = {"B01T.mat": content}
+    assert cached_file("B01T.mat", IV_2B).is_relative_to(tmp_path / "mne_data")
+    assert list(tmp_path.rglob("mne-python.json")) == []
+    assert "MNE_DATA" not in os.environ
+
+
+def test_a_cache_of_an_older_moabb_is_used(cache, host, content):
+    old = cache.parents[1] / "database" / "data-sets" / "004-2014" / "B01T.mat"
+    old.parent.mkdir(parents=True)
+    old.write_bytes(content)
+    assert cached_file("B01T.mat", IV_2B) == old
+
+
+def test_a_damaged_file_in_the_cache_is_named(cache, host):
+    (cache / "004-2014").mkdir(parents=True)
+    for name in ("B01T.mat", "B01E.mat"):
+        (cache / "004-2014" / name).write_text("<html>")
+    with pytest.raises(FrdwError, match=r"B01T.mat, in MOABB's cache.*Delete it"):
+        SOURCE.load("1")
+
+
+def test_checking_a_config_imports_no_slow_library():
+    code = (
+        "import sys, frdw.sources.bnci, frdw.sources.moabb.source, frdw.sources.synthetic;"
+        "print({'scipy', 'mne', 'moabb', 'torch'} & {*sys.modules})"
+    )
+    project = Path(__file__).parents[3]
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=project).strip() == b"set()"

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from frdw.errors import FrdwError
+from frdw.sources.files.contents import ReadOptions
+from frdw.sources.playback import load_playback
+from tests.sources.graz_files import STEP_UV, make_session, write_gdf, write_labels, write_mat
+
+CLASSES = ("left_hand", "right_hand", "feet", "tongue")
+
+
+@pytest.mark.parametrize("name", ["A01E.mat", "renamed.mat", "A01E.gdf"])
+def test_graz_runs_are_parted_and_keep_their_cues(tmp_path, name):
+    runs, path = make_session(0), tmp_path / name
+    if path.suffix == ".gdf":
+        write_gdf(path, runs)
+        write_labels(tmp_path / "true_labels" / "A01E.mat", runs)
+    else:
+        write_mat(path, runs)
+    playback = load_playback([str(path)], ReadOptions())
+
+    assert len(playback.ch_names) == 22 and np.isnan(playback.signal[0]).sum() == 1
+    cued = [
+        (CLASSES[label - 1], run.samples[start + 500, :22])
+        for run in runs
+        for start, label in zip(run.starts, run.labels, strict=True)
+    ]
+    for marker, (label, sample) in zip(playback.markers, cued, strict=True):
+        assert marker.text == label
+        np.testing.assert_allclose(playback.signal[:, marker.sample], sample, atol=STEP_UV)
+
+
+def test_advice_names_the_flags_of_these_commands(real_data):
+    file = real_data / "formats" / "graz_left_right.gdf"
+    with pytest.raises(FrdwError, match="Leave --sfreq unset"):
+        load_playback([str(file)], ReadOptions(sfreq=100))
