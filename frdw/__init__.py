@@ -1,5 +1,6 @@
 """Online motor-imagery EEG classification with front-end replication and dynamic windows."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 from frdw.errors import FrdwError
@@ -9,6 +10,9 @@ if TYPE_CHECKING:
 
 __all__ = ["Decision", "Decoder", "FrdwError"]
 __version__ = "0.1.0"
+
+# ONNX Runtime queues telemetry as it is imported, which other libraries may do before we do.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 
 def __getattr__(name: str) -> Any:
