@@ -6,7 +6,6 @@ rest replicated, to probabilities (batch, n_classes). Their fields are what a sa
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from itertools import combinations
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.dsp.coupling import couple, pair_members
 from frdw.dsp.covariance import covariance
 from frdw.dsp.features import log_variance, shrink, tangent_vectors
 
@@ -51,7 +51,10 @@ class OnnxPredictor(Predictor):
 
 @dataclass(frozen=True)
 class SvmPredictor(Predictor):
-    """CSP, log-variance, a one-versus-one SVM and Platt's sigmoids, as scikit-learn has them."""
+    """CSP, log-variance, an SVM and Platt's sigmoid, for two classes.
+
+    Decoders of frdw 0.1.0 also have it for more, with a sigmoid on each class's count of votes.
+    """
 
     kind = "csp_svm"
     filters: FloatArray  # (n_features, n_signals)
@@ -68,17 +71,20 @@ class SvmPredictor(Predictor):
 
     @cached_property
     def _pair_classes(self) -> tuple[FloatArray, FloatArray]:
-        n_classes = self.platt.shape[1]
-        first, second = np.eye(n_classes)[np.array(list(combinations(range(n_classes), 2))).T]
+        first, second = pair_members(self.platt.shape[1])
         return second - first, first.sum(axis=0)
 
-    def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
+    def scores(self, windows: FloatArray) -> FloatArray:
+        """The SVM's decision values (batch, n_pairs)."""
         features = log_variance(self.filters, windows) - self.centre
         if self.support.size:
             scaled, norms = self._rbf_terms
             own_norms = self.gamma * (features**2).sum(axis=1, keepdims=True)
             features = np.exp(features @ scaled - norms - own_norms)
-        scores = features @ self.weights + self.intercepts
+        return features @ self.weights + self.intercepts
+
+    def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
+        scores = self.scores(windows)
         if scores.shape[1] == 1:
             second = expit(-(self.platt[0] * scores + self.platt[1]))
             return np.concatenate([1 - second, second], axis=1)
@@ -87,6 +93,16 @@ class SvmPredictor(Predictor):
         votes = (scores > 0) @ signs + times_first + margins / (3 * (np.abs(margins) + 1))
         each = expit(-(self.platt[0] * votes + self.platt[1]))
         return each / each.sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class CoupledSvmPredictor(SvmPredictor):
+    """For more than two classes, libsvm's probabilities: `platt` has a column for each pair."""
+
+    kind = "csp_svm_coupled"
+
+    def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
+        return couple(expit(-(self.platt[0] * self.scores(windows) + self.platt[1])))
 
 
 @dataclass(frozen=True)
@@ -111,5 +127,6 @@ class TangentPredictor(Predictor):
 
 
 PREDICTORS: dict[str, type[Predictor]] = {
-    predictor.kind: predictor for predictor in (OnnxPredictor, SvmPredictor, TangentPredictor)
+    predictor.kind: predictor
+    for predictor in (OnnxPredictor, SvmPredictor, CoupledSvmPredictor, TangentPredictor)
 }

@@ -154,7 +154,7 @@ class CSPSVMSpec(SingleSpec):
     C: Positive | None = None
 
     def build(self, task: Task, seed: int) -> "ModelModule":
-        from frdw.decoder.predictors import SvmPredictor
+        from frdw.decoder.predictors import CoupledSvmPredictor, SvmPredictor
         from frdw.models.csp_svm import fit_csp_svm
         from frdw.models.sklearn_module import SklearnModule
 
@@ -166,7 +166,7 @@ class CSPSVMSpec(SingleSpec):
             kernel=self.kernel or kernel,
             c=self.C or c,
         )
-        return SklearnModule(fit, SvmPredictor)
+        return SklearnModule(fit, CoupledSvmPredictor if task.n_classes > 2 else SvmPredictor)
 
 
 @dataclass(frozen=True, kw_only=True)
