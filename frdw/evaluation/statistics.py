@@ -1,4 +1,4 @@
-"""Comparing strategies across subjects, and what chance alone would give."""
+"""Comparing strategies across subjects."""
 
 import math
 from collections.abc import Sequence
@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
+
+from frdw.method.chance import chance_accuracy as chance_accuracy
 
 # (first, second): is the first strategy's ITR other than the second's?
 COMPARISONS = (
@@ -36,12 +38,3 @@ def paired_t_test(first: Sequence[float], second: Sequence[float]) -> PairedTest
         return PairedTest(n, mean, undefined="the differences do not vary")
     result = stats.ttest_1samp(differences, 0.0)
     return PairedTest(n, mean, float(result.statistic), float(result.pvalue))
-
-
-def chance_accuracy(class_counts: Sequence[int]) -> float:
-    """The accuracy that guessing exceeds at most 1 time in 20 on these test trials.
-
-    The guess is as good as a blind one can be: right as often as the largest class occurs.
-    """
-    n_trials = sum(class_counts)
-    return float(stats.binom.ppf(0.95, n_trials, max(class_counts) / n_trials)) / n_trials

@@ -10,6 +10,7 @@ import numpy as np
 from frdw.decoder.description import Description
 from frdw.decoder.streaming import Decision, Decoder, Status
 from frdw.dsp.arrays import FloatArray
+from frdw.method.chance import imbalance_remark
 from frdw.method.itr import NO_ANSWER, Clock, Score, score
 
 COLUMNS = ("trial", "label", "prediction", "confidence", "n_samples", "status", "cue_s")
@@ -125,4 +126,8 @@ class Tally:
             f"Bits a minute: itr {scored.itr:.2f}, itr_from_cue {scored.itr_from_cue:.2f}, "
             f"itr_with_rest {scored.itr_with_rest:.2f}."
         )
+        labels = Counter(label for label, _, _ in self._labelled)
+        counts_by_class = [labels[index] for index in range(len(self._description.classes))]
+        if remark := imbalance_remark(counts_by_class, scored.decision_s):
+            lines.append(remark)
         return lines
