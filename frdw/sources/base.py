@@ -1,12 +1,17 @@
 """What every dataset gives: labelled recordings, a training and a test set for each subject."""
 
+import hashlib
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field, StrictInt
 
 from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.errors import FrdwError
+from frdw.storage import digest
 
 
 @dataclass(frozen=True)
@@ -72,9 +77,45 @@ class Source(ABC):
         """Describe the dataset, reading or downloading `needed` subjects at most (empty: any)."""
 
     @abstractmethod
-    def fingerprint(self, subject: str) -> str:
-        """A digest of the content of the subject's files and of every setting that `load` uses."""
-
-    @abstractmethod
     def load(self, subject: str) -> Recordings:
         """Read one subject, with the channels and classes in the order of the layout."""
+
+    def load_whole(self, subject: str) -> Recordings:
+        """Read one subject with nothing held out: every trial in `train`, in recorded order."""
+        loaded = self.load(subject)
+        return Recordings((*loaded.train, *loaded.test), (), loaded.notes)
+
+    def fingerprint(self, subject: str) -> str:
+        """A digest of all that `load` and `load_whole` give for the subject.
+
+        Override it where the files and the settings can be digested faster than they are loaded.
+        """
+        if type(self).load_whole is Source.load_whole:
+            return _content(self.load(subject))
+        split = None
+        with suppress(FrdwError):  # what cannot be split may still be used whole
+            split = _content(self.load(subject))
+        return digest(_content(self.load_whole(subject)), split)
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        """A parent's shortcuts know nothing of a subclass's way of loading, so they are undone."""
+        super().__init_subclass__(**kwargs)
+
+        def depth(method: str) -> int:
+            return next(n for n, parent in enumerate(cls.__mro__) if method in vars(parent))
+
+        loading = min(depth("load"), depth("load_whole"))
+        for method, outdated_by in (("load_whole", depth("load")), ("fingerprint", loading)):
+            if outdated_by < depth(method):
+                setattr(cls, method, getattr(Source, method))
+
+
+def _content(recordings: Recordings) -> str:
+    content = hashlib.sha256(repr((len(recordings.train), recordings.notes)).encode())
+    for recording in (*recordings.train, *recordings.test):
+        ends = () if recording.ends is None else recording.ends
+        for values in (recording.signal, recording.cues, recording.labels, ends):
+            array = np.ascontiguousarray(values)
+            content.update(repr((array.shape, array.dtype.str)).encode())
+            content.update(array.data)
+    return content.hexdigest()

@@ -1,67 +1,41 @@
 """Without test files, the last part in time is the test."""
 
-import numpy as np
-
+from frdw.dsp.arrays import BoolArray
 from frdw.errors import FrdwError
-from frdw.sources.files.parts import Part
+from frdw.sources.files.parts import Part, counted_trials
+from frdw.sources.time_split import MIN_TEST, MIN_TRAIN, NEEDS, last_trials
 
-# Of each class. Training needs two trials to fit and one to validate.
-MIN_TRAIN, MIN_TEST = 3, 2
+
+class CannotHoldOutError(FrdwError):
+    """The files can be trained on, but not split."""
 
 
 def hold_out(
     parts: list[Part], classes: list[str], share: float, lead_samples: int, owner: str
 ) -> tuple[list[Part], list[Part]]:
-    """Cut parts, in order of time, into training and test. `owner` names them in errors.
-
-    The test is the last `share` of the trials, or as much more as gives it every class.
-    """
-    labels = np.concatenate([part.labels for part in parts])
-    whole = np.concatenate([part.whole for part in parts])
-    counted = (labels[:, None] == np.arange(len(classes))) & whole[:, None]
-    before = np.cumsum(counted, axis=0) - counted  # if a trial is the first of the test
-    total = counted.sum(axis=0)
-    possible = (before >= MIN_TRAIN).all(axis=1) & (total - before >= MIN_TEST).all(axis=1)
-    if not possible.any():
-        raise FrdwError(_too_few(classes, total.tolist(), int((~whole).sum()), owner))
-
-    cuts = np.flatnonzero(possible)
-    n_test = total.sum() - before[cuts].sum(axis=1)
-    wanted = round(share * total.sum())
-    # Neighbours of one class may be one long imagery, which should not feed both sides.
-    inside_a_run = labels[cuts] == labels[cuts - 1]
-    miss = np.abs(n_test - wanted) + 0.5 * (n_test < wanted)
-    first = int(cuts[np.argmin(miss + _run_penalty(labels) * inside_a_run)])
-
-    for index, part in enumerate(parts):
-        if first < len(part.cues):
-            if first == 0:
-                return parts[:index], parts[index:]
-            head, tail = part.cut(first, lead_samples)
-            return [*parts[:index], head], [tail, *parts[index + 1 :]]
-        first -= len(part.cues)
-    raise AssertionError("the cut lies among the trials")
-
-
-def _run_penalty(labels: np.ndarray) -> int:
-    """How many trials the cut may move to avoid a run: none, unless trials always come in runs."""
-    runs = np.diff(np.flatnonzero(np.r_[True, labels[1:] != labels[:-1], True]))
-    return int(runs.max()) if np.mean(runs > 1) > 0.9 else 0
-
-
-def _too_few(classes: list[str], counts: list[int], n_dropped: int, owner: str) -> str:
-    listed = ", ".join(f"{name} ({count})" for name, count in zip(classes, counts, strict=True))
-    needs = f"{MIN_TRAIN} early trials to train on and {MIN_TEST} late ones to test"
-    if min(counts) >= MIN_TRAIN + MIN_TEST:
-        return (
-            f"{owner} has too few trials of some class early or late to split in time: {listed}, "
-            f"recorded one class after another. Each class needs {needs}. Record the classes in "
-            "mixed order, or name a second recording with dataset.test."
+    """Cut parts, in order of time, into training and test. `owner` names them in errors."""
+    if not share:
+        return parts, [parts[-1].only(slice(0), parts[-1].stop, parts[-1].stop)]
+    labels, counted = counted_trials(parts, len(classes))
+    if (is_test := last_trials(counted, labels, share)) is None:
+        if counted.sum(axis=0).min() < MIN_TRAIN + MIN_TEST:
+            advice = "Add recordings, or leave the class out of dataset.events."
+            raise CannotHoldOutError(f"{owner} {too_few(classes, counted)} {advice}")
+        raise CannotHoldOutError(
+            f"{owner} {too_few(classes, counted)} They were recorded one class after "
+            "another. Record them in mixed order, or name a second recording with dataset.test."
         )
-    dropped = ""
-    if n_dropped:
-        dropped = f" Another {n_dropped} have gaps or no room for dataset.tmin to dataset.tmax."
-    return (
-        f"{owner} has too few trials to split: {listed}.{dropped} Each class needs {needs}. "
-        "Add recordings, or leave the class out of dataset.events."
-    )
+    first, index = int(is_test.argmax()), 0
+    while first >= len(parts[index].cues):
+        first, index = first - len(parts[index].cues), index + 1
+    if first == 0:
+        return parts[:index], parts[index:]
+    head, tail = parts[index].cut(first, lead_samples)
+    return [*parts[:index], head], [tail, *parts[index + 1 :]]
+
+
+def too_few(classes: list[str], counted: BoolArray) -> str:
+    listed = ", ".join(f"{c} ({n})" for c, n in zip(classes, counted.sum(axis=0), strict=True))
+    lost = len(counted) - counted.sum()
+    dropped = f" Another {lost} have gaps or no room for dataset.tmin to dataset.tmax."
+    return f"has too few trials to split: {listed}.{dropped if lost else ''} {NEEDS}"

@@ -39,11 +39,9 @@ class Part:
         epoching = self.survey.file.epoching
         at = int(self.cues[trial]) + (epoching.start if epoching else -lead_samples)
         at = min(max(at, self.start), self.stop)
-        return self._only(slice(trial), self.start, at), self._only(
-            slice(trial, None), at, self.stop
-        )
+        return self.only(slice(trial), self.start, at), self.only(slice(trial, None), at, self.stop)
 
-    def _only(self, trials: slice, start: int, stop: int) -> "Part":
+    def only(self, trials: slice, start: int, stop: int) -> "Part":
         arrays = {name: getattr(self, name)[trials] for name in ("cues", "labels", "ends", "whole")}
         return replace(self, start=start, stop=stop, **arrays)
 
@@ -119,6 +117,13 @@ def find_trials(
         length = np.minimum(length, int(np.median(room)))
     whole = (length <= room) & survey.is_whole(cues + first, cues + length)
     return replace(part, whole=whole), notes
+
+
+def counted_trials(parts: list[Part], n_classes: int) -> tuple[IntArray, BoolArray]:
+    """The labels (n_trials,), and a mask (n_trials, n_classes) of each whole trial's class."""
+    labels = np.concatenate([part.labels for part in parts])
+    whole = np.concatenate([part.whole for part in parts])
+    return labels, (labels[:, None] == np.arange(n_classes)) & whole[:, None]
 
 
 def _come_in_pairs(cues: IntArray, labels: IntArray) -> bool:

@@ -12,10 +12,11 @@ from frdw.conventions.channels import channel_key, match_channels
 from frdw.conventions.units import parse_unit
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout, Recording, Recordings, Source
-from frdw.sources.files.catalogue import Catalogue, Settings, build_catalogue
+from frdw.sources.files.catalogue import Catalogue, Settings, Sides, build_catalogue
 from frdw.sources.files.contents import EegFile, ReadOptions
 from frdw.sources.files.events import parse_events
-from frdw.sources.files.parts import Part
+from frdw.sources.files.holdout import CannotHoldOutError
+from frdw.sources.files.parts import Part, find_trials
 from frdw.sources.files.paths import find_files, natural_key, subjects_of
 from frdw.sources.files.read import read_file
 from frdw.sources.files.survey import Survey, survey
@@ -68,8 +69,9 @@ class Files(Source):
 
     def layout(self, needed: tuple[str, ...]) -> Layout:
         """Reads every file, so that the channels do not depend on which subjects are tested."""
-        layout = self._catalogue.layout
-        return replace(layout, notes=(*self._path_notes(), *layout.notes))
+        layout, refusal = self._catalogue.layout, self._plan[1]
+        unsplit = [f"Nothing can be held out. {refusal}"] if refusal else []
+        return replace(layout, notes=(*self._path_notes(), *layout.notes, *unsplit))
 
     def markers(self) -> dict[str, list[str]]:
         """Each class's name, with its normalised markers."""
@@ -88,8 +90,18 @@ class Files(Source):
         return digest("files", len(sides.train), parts, sides.notes, self.layout(()).ch_names)
 
     def load(self, subject: str) -> Recordings:
-        sides, ch_names = self._catalogue.sides[subject], self._catalogue.layout.ch_names
-        signals = {}
+        if refusal := self._plan[1]:
+            raise FrdwError(refusal)
+        return self._read(self._catalogue.sides[subject])
+
+    def load_whole(self, subject: str) -> Recordings:
+        sides, classes = self._catalogue.sides[subject], self._catalogue.classes
+        uncut = {part.survey.file.path: part.survey for part in (*sides.train, *sides.test)}
+        parts = [find_trials(file, classes, self.tmin, self.tmax)[0] for file in uncut.values()]
+        return self._read(Sides(parts, [], ()))
+
+    def _read(self, sides: Sides) -> Recordings:
+        ch_names, signals = self._catalogue.layout.ch_names, {}
 
         def recordings(parts: list[Part]) -> tuple[Recording, ...]:
             for path in (part.survey.file.path for part in parts):
@@ -182,8 +194,13 @@ class Files(Source):
             notes.append(f"The files are of several tasks: {', '.join(sorted(tasks))}.")
         return notes
 
-    @cached_property
+    @property
     def _catalogue(self) -> Catalogue:
+        return self._plan[0]
+
+    @cached_property
+    def _plan(self) -> tuple[Catalogue, str | None]:
+        """The catalogue, and why it holds nothing out if it cannot: `load_whole` does not mind."""
         train, test = (
             {subject: self._in_order(paths, given) for subject, paths in side.items()}
             for side, given in zip(self._paths, (self.train, self.test), strict=True)
@@ -191,7 +208,10 @@ class Files(Source):
         classes = None if self.events is None else parse_events(self.events)
         keep_bad = self.channels is not None
         settings = Settings(classes, self.tmin, self.tmax, self.test_share, keep_bad)
-        return build_catalogue(train, test, settings)
+        try:
+            return build_catalogue(train, test, settings), None
+        except CannotHoldOutError as error:
+            return build_catalogue(train, test, replace(settings, test_share=0)), str(error)
 
     def _in_order(self, paths: list[Path], given: Name | list[Name] | None) -> list[Survey]:
         """As listed; or, for a glob or a folder, by the times in the files if they all differ."""

@@ -14,8 +14,8 @@ from frdw.dsp.arrays import IntArray
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout, Recording, Recordings, Source
 from frdw.sources.moabb.datasets import open_dataset, read_runs
-from frdw.sources.moabb.split import NamedRun, split_runs
 from frdw.sources.moabb.store import moabb_settings
+from frdw.sources.time_split import cut_between_trials, last_sessions
 from frdw.storage import digest
 
 
@@ -85,14 +85,26 @@ class Moabb(Source):
         return digest("moabb", self._summary(subject).content, settings)
 
     def load(self, subject: str) -> Recordings:
+        names, recordings = self._recordings(subject)
+        labels = np.concatenate([recording.labels for recording in recordings])
+        sessions, runs = np.repeat(names, [len(r.cues) for r in recordings], axis=0).T.tolist()
+        is_test, what = last_sessions(labels, sessions, runs, self.test_share)
+        imagery_samples = round(self._available_s()[1] * self._summary(subject).sfreq)
+        pieces = list(cut_between_trials(recordings, is_test, imagery_samples=imagery_samples))
+        train, test = (tuple(piece for side, piece in pieces if side == n) for n in (0, 1))
+        return Recordings(train, test, (f"Testing on {what}.",))
+
+    def load_whole(self, subject: str) -> Recordings:
+        return Recordings(self._recordings(subject)[1], ())
+
+    def _recordings(self, subject: str) -> tuple[list[tuple[str, str]], tuple[Recording, ...]]:
+        """The subject's runs, after their (session, run) names."""
         runs = self._runs(subject)
-        summary = self._summary(subject, runs)
+        self._summary(subject, runs)  # or `_ch_names` would read them again
         ch_names = self._ch_names(subject)
-        named = [
-            NamedRun(session, run, Recording(self._signal(raw, ch_names), *self._trials(raw)))
-            for session, run, raw in runs
-        ]
-        return split_runs(named, self.test_share, round(self._available_s()[1] * summary.sfreq))
+        return [run[:2] for run in runs], tuple(
+            Recording(self._signal(raw, ch_names), *self._trials(raw)) for _, _, raw in runs
+        )
 
     @cached_property
     def _seen(self) -> _Seen:

@@ -51,10 +51,23 @@ def test_the_test_grows_until_it_has_every_class_and_spares_a_run(tmp_path):
 def test_too_few_trials_are_refused_with_their_counts(tmp_path):
     path = write_fif(tmp_path / "a.fif", SIGNAL, CUES[:8], LABELS[:8])
     with pytest.raises(FrdwError, match=r"too few trials to split: 1 \(4\), 2 \(4\)"):
-        files(path, events=[1, 2]).layout(())
+        files(path, events=[1, 2]).load("1")
     write_fif(path, SIGNAL, CUES, np.repeat([1, 2], 10))
     with pytest.raises(FrdwError, match="one class after another"):
-        files(path, events=[1, 2]).layout(())
+        files(path, events=[1, 2]).load("1")
+
+
+@pytest.mark.parametrize("labels", [LABELS, np.repeat([1, 2], 10)])
+def test_the_whole_is_uncut_even_where_nothing_can_be_held_out(tmp_path, labels):
+    source = files(write_fif(tmp_path / "a.fif", SIGNAL, CUES, labels), events=[1, 2])
+    refused = any("Nothing can be held out" in note for note in source.layout(()).notes)
+    assert refused == (labels is not LABELS)
+    assert source.fingerprint("1")
+    data = source.load_whole("1")
+    (whole,) = data.train
+    assert (data.test, data.notes) == ((), ())
+    assert_allclose(whole.signal, SIGNAL)
+    assert (whole.cues.tolist(), whole.labels.tolist()) == (CUES.tolist(), (labels - 1).tolist())
 
 
 def test_runs_follow_their_numbers_and_a_pattern_gives_subjects(tmp_path):
@@ -204,7 +217,7 @@ def test_any_unit_gives_the_same_decisions_and_a_gap_costs_one_trial(tmp_path):
         ("formats/openbci_numeric_markers.xdf", [1, 2, 3], 60, 11, 125),
         ("formats/gtec_text_markers.xdf", ["switch,3,0,2", "switch,3,1,2"], 30, 16, 256),
         ("formats/stim_channel_raw.fif", None, 90, 13, 125),
-        ("physionet/S001R*.edf", ["T1", "T2"], 45, 64, 160),
+        ("physionet/S002R*.edf", ["T1", "T2"], 45, 64, 160),
         ("bciiv2a-slice/A01.npz", None, 58, 22, 250),
     ],
 )
@@ -217,4 +230,4 @@ def test_real_files(real_data, name, events, n_trials, n_channels, sfreq):
 
 def test_the_real_table_has_too_few_trials(real_data):
     with pytest.raises(FrdwError, match=r"too few trials to split: Left \(4\), Rest \(4\), Right"):
-        files(real_data / "formats" / "openbci_label_column.csv").layout(())
+        files(real_data / "formats" / "openbci_label_column.csv").load("1")

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from frdw.sources.base import Recording
-from frdw.sources.moabb.split import NamedRun, split_runs
+from frdw.sources.base import Recording, Recordings
+from frdw.sources.time_split import cut_between_trials, last_sessions
 
 IN_TURN = [0, 1] * 5
 
@@ -15,9 +15,17 @@ def numbered(runs, spacing=20):
     for session, run, labels in runs:
         cues = 5 + spacing * np.arange(len(labels))
         signal = np.arange(start, start + cues[-1] + 15)[None]
-        named.append(NamedRun(session, run, Recording(signal, cues, np.array(labels))))
+        named.append((session, run, Recording(signal, cues, np.array(labels))))
         start += signal.size
     return named
+
+
+def split_runs(named, share, n_imagery):
+    each = [(session, run, y) for session, run, recording in named for y in recording.labels]
+    sessions, runs, labels = zip(*each, strict=True)
+    is_test, what = last_sessions(np.array(labels), sessions, runs, share)
+    pieces = list(cut_between_trials([r[2] for r in named], is_test, imagery_samples=n_imagery))
+    return Recordings(*(tuple(p for side, p in pieces if side == n) for n in (0, 1)), (f"{what}.",))
 
 
 def trials(recordings):
@@ -40,7 +48,7 @@ def trials(recordings):
 )
 def test_the_coarsest_fair_boundary_is_chosen(runs, tested, note):
     named = numbered(runs)
-    every = trials(run.recording for run in named)
+    every = trials(run[2] for run in named)
     recordings = split_runs(named, 0.3, n_imagery=10)
     assert trials(recordings.test) == [every[n] for n in tested]
     assert note in recordings.notes[0]
@@ -57,6 +65,14 @@ def test_no_sample_is_on_both_sides_and_no_trial_is_lost(labels, spacing, share)
     pieces = recordings.train + recordings.test
     samples = np.concatenate([piece.signal[0] for piece in pieces])
     assert len(np.unique(samples)) == len(samples)
-    assert sorted(trials(pieces)) == trials(run.recording for run in named)
+    assert sorted(trials(pieces)) == trials(run[2] for run in named)
     if spacing >= 10:
         assert all(piece.cues[-1] + 10 <= piece.signal.shape[1] for piece in pieces)
+
+
+def test_a_recording_is_cut_into_any_number_of_blocks_with_its_ends():
+    cues = np.array([5, 25, 45, 65])
+    whole = Recording(np.arange(80.0)[None], cues, np.array([0, 1, 0, 1]), ends=cues + 10)
+    pieces = list(cut_between_trials([whole], np.array([0, 1, 1, 2]), lead_samples=3))
+    found = [(n, p.signal[0, 0], p.cues.tolist(), p.ends.tolist()) for n, p in pieces]
+    assert found == [(0, 0, [5], [15]), (1, 22, [3, 23], [13, 33]), (2, 62, [3], [13])]
