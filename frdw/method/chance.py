@@ -6,6 +6,7 @@ from scipy import stats
 
 from frdw.method.itr import itr
 
+UNEQUAL = "The scored classes are unequal"  # by which a report finds the remark among a run's notes
 _NOTICEABLE_ITR = 1.0  # bits a minute
 
 
@@ -31,7 +32,7 @@ def imbalance_remark(class_counts: Sequence[int], trial_s: float) -> str | None:
     if blind < _NOTICEABLE_ITR:
         return None
     return (
-        f"The scored classes are unequal ({', '.join(map(str, class_counts))} trials), which "
+        f"{UNEQUAL} ({', '.join(map(str, class_counts))} trials), which "
         f"inflates the ITR: always guessing the largest scores accuracy {share:.3f} and "
         f"{blind:.1f} bits/min at {trial_s:.2f} s a trial."
     )

@@ -1,5 +1,7 @@
 """The columns that say which variant a row is about, and the notes that go with them."""
 
+from frdw.method.chance import UNEQUAL
+from frdw.reporting.faults import faults
 from frdw.reporting.published import SUBJECTS, has_published
 from frdw.reporting.table import Column
 from frdw.reporting.variants import Study, Variant
@@ -14,6 +16,11 @@ TRAINING = Column("training", "Training", heads_block=True)
 REMARK = Column("remark", "Remark", heads_block=True)
 N_SUBJECTS = Column("n_subjects", "Subjects", 0, heads_block=True)
 N_SEEDS = Column("n_seeds", "Seeds", 0, heads_block=True)
+_MOST_IMBALANCES = 3
+_NOT_STRICT = (
+    "Not strict: a causal filter that runs on brings in samples from before the window, which the "
+    "ITR does not charge. To compare with the paper, run it with filter.restart=true."
+)
 
 
 def describe(variant: Variant) -> dict[str, object]:
@@ -31,14 +38,34 @@ def describe(variant: Variant) -> dict[str, object]:
 def remark(*variants: Variant) -> str:
     remarks = []
     for variant in variants:
-        remarks.append(variant.coverage)
+        remarks += variant_flags(variant)
         if has_published(variant) and variant.subjects != SUBJECTS:
             remarks.append("not the paper's nine subjects")
     return "; ".join(dict.fromkeys(filter(None, remarks)))
 
 
+def variant_flags(variant: Variant) -> list[str]:
+    """In a few words each, why its figures cannot be taken as they stand."""
+    flags = [variant.coverage]
+    flags += [f"frdw {run.record.frdw}: run it again" for run in variant.runs if faults(run)]
+    flags.append("not strict" * (not variant.strict))
+    flags.append("unequal classes" * bool(_imbalances(variant)))
+    return list(dict.fromkeys(filter(None, flags)))
+
+
 def caveats(study: Study) -> list[str]:
     """What a table must say even when it is copied out of the report."""
+    notes = []
+    if not all(variant.strict for variant in study.every_variant):
+        notes.append(_NOT_STRICT)
+    unequal = list(dict.fromkeys(x for v in study.every_variant for x in _imbalances(v)))
+    notes += unequal[:_MOST_IMBALANCES]
+    if unequal[_MOST_IMBALANCES:]:
+        notes.append("The table of all jobs has more such remarks on unequal classes.")
     if study.synthetic:
-        return ["Results on synthetic data show that the code runs, not how it does on EEG."]
-    return []
+        notes.append("Results on synthetic data show that the code runs, not how it does on EEG.")
+    return notes
+
+
+def _imbalances(variant: Variant) -> list[str]:
+    return [note for run in variant.counted_runs for note in run.record.notes if UNEQUAL in note]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from frdw.reporting import job_tables, plots, result_tables
 from frdw.reporting.curves import Lookup
+from frdw.reporting.faults import rerun_requests
 from frdw.reporting.figure import Plot
 from frdw.reporting.jobs import Job, find_jobs
 from frdw.reporting.runs import Run
@@ -65,7 +66,12 @@ def make_report(folder: Path) -> Report:
         name=folder.resolve().name,
         runs=runs,
         statuses=Counter(job.status for job in jobs),
-        warnings=[*unreadable, *lookup.problems, *job_tables.superseded(studies)],
+        warnings=[
+            *unreadable,
+            *rerun_requests(runs),
+            *lookup.problems,
+            *job_tables.superseded(studies),
+        ],
         sections=[section for section in sections if section.items],
         curves=[table for table in curves if table.rows],
     )

@@ -33,16 +33,18 @@ class Curve:
 @dataclass(frozen=True)
 class Curves:
     fixed: Curve  # a fixed window of each length
-    min_samples: Curve  # each minimum length, at the run's tau
-    tau: Curve  # each tau, at the run's minimum length
-    answering: Curve  # the same without abstaining, which a fixed window never does
+    # A run with another stopping rule than the threshold has none of these.
+    min_samples: Curve | None = None  # each minimum length, at the run's tau
+    tau: Curve | None = None  # each tau, at the run's minimum length
+    answering: Curve | None = None  # the same without abstaining, which a fixed window never does
 
 
 @dataclass(frozen=True)
 class _Source:
     subject: str
     table: ProbabilityTable
-    rule: StoppingRule  # the run's own
+    rule: StoppingRule  # the run's own; its fixed window if it does not stop at tau
+    decision_s: float
 
 
 class Lookup:
@@ -61,13 +63,16 @@ class Lookup:
             return None
         lengths = np.unique(np.concatenate([source.table.lengths for source in sources]))
         lengths = np.union1d(lengths[:: math.ceil(len(lengths) / _MOST_LENGTHS)], lengths[-1:])
+        fixed = _curve(sources, lengths, lambda _, length: StoppingRule(int(length), 0.0))
+        if not variant.stops_at_tau:
+            return Curves(fixed)
         chance = 1 / sources[0].table.probabilities.shape[-1]
         taus = _TAUS[chance <= _TAUS]
         by_tau = answering = _curve(sources, taus, lambda rule, tau: replace(rule, tau=tau))
         if sources[0].rule.abstain:
             answering = _curve(sources, taus, lambda rule, tau: StoppingRule(rule.min_samples, tau))
         return Curves(
-            fixed=_curve(sources, lengths, lambda _, length: StoppingRule(int(length), 0.0)),
+            fixed=fixed,
             min_samples=_curve(sources, lengths, lambda rule, n: replace(rule, min_samples=int(n))),
             tau=by_tau,
             answering=answering,
@@ -78,7 +83,9 @@ class Lookup:
         accuracies = defaultdict(list)
         for source in self._sources(variant, strategy):
             table = source.table
-            mean_length = table.decide(source.rule).n_samples.mean()
+            mean_length = source.decision_s * table.clock.sfreq
+            if variant.stops_at_tau:
+                mean_length = table.decide(source.rule).n_samples.mean()
             # EA's first trials take the full length under every rule.
             full = table.full_length.mean()
             fixed_lengths = full * table.lengths[-1] + (1 - full) * table.lengths
@@ -94,7 +101,7 @@ class Lookup:
         n_seeds = Counter(repeat.subject for repeat in variant.repeats)
         sources = self._sources(variant, strategy)
         for i, repeat in enumerate(variant.repeats):
-            if sources:
+            if sources and variant.stops_at_tau:
                 table = sources[i].table
                 stops = Counter(table.decide(sources[i].rule).n_samples.tolist())
                 sfreq: float | None = table.clock.sfreq
@@ -109,15 +116,20 @@ class Lookup:
         return dict(sorted(shares.items()))
 
     def _read_sources(self, variant: Variant, strategy: str) -> list[_Source]:
-        abstain = variant.settings.get("online.abstain") == "true"
-        sources = [self._source(repeat, strategy, abstain) for repeat in variant.repeats]
+        sources = [self._source(variant, repeat, strategy) for repeat in variant.repeats]
         return [] if None in sources else list(filter(None, sources))
 
-    def _source(self, repeat: Repeat, strategy: str, abstain: bool) -> _Source | None:
+    def _source(self, variant: Variant, repeat: Repeat, strategy: str) -> _Source | None:
+        """The table is held against a row of results.csv that a lookup can give."""
         figures = repeat.scores[strategy]
-        if math.isnan(figures["min_samples"] + figures["tau"]):
+        decision_s, shortest, tau = figures["decision_s"], figures["min_samples"], figures["tau"]
+        abstain = variant.settings.get("online.abstain") == "true"
+        if not variant.stops_at_tau:
+            figures = repeat.scores.get(strategy.replace("frdw", "fw"), figures)
+            shortest, tau, abstain = figures["window"], 0.0, False
+        if math.isnan(shortest + tau):
             return None
-        rule = StoppingRule(int(figures["min_samples"]), figures["tau"], abstain)
+        rule = StoppingRule(int(shortest), tau, abstain)
         for run in repeat.runs:
             if not (run.path / "tables").is_dir():
                 continue
@@ -128,7 +140,7 @@ class Lookup:
                 table = replace(table, probabilities=np.asfortranarray(table.probabilities))
                 score = table.score(rule)
                 if all(math.isclose(getattr(score, key), figures[key]) for key in MEASURES[:2]):
-                    return _Source(repeat.subject, table, rule)
+                    return _Source(repeat.subject, table, rule, decision_s)
                 problem = f"{file} does not give the figures of results.csv. Run its job again."
             except FrdwError as error:
                 problem = str(error).replace(str(run.path / file), file)

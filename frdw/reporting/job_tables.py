@@ -41,7 +41,7 @@ def _job_row(job: Job, studies: Sequence[Study]) -> Row:
         named = [f"{key}={getattr(run.record, key)}" for key in RUN_COLUMNS]
         others = [word for word in job.asked.split(" ") if word.split("=")[0] not in RUN_COLUMNS]
         values["job"] = " ".join([*named, *others]).strip()
-        if run.record.subjects and not run.validate_only:
+        if run.record.subjects and run.tested:
             values["subjects"] = f"{len(run.scores)} of {len(run.record.subjects)}"
         details = [job.detail]
         if run.lacking:
@@ -53,6 +53,7 @@ def _job_row(job: Job, studies: Sequence[Study]) -> Row:
         if not run.record.config:
             details.append("It has no run.json, so its settings are unknown.")
         if job.status == "finished":
+            details.append("It made decoders, and scored no trial." * run.decoders_only)
             details += run.record.notes
         values["detail"] = " ".join(filter(None, details))
     return Row(values, warning=job.status != "finished")

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from frdw.method.itr import itr
+from frdw.reporting.columns import variant_flags
 from frdw.reporting.curves import Lookup
 from frdw.reporting.figure import COLOURS, Grid, Panel, Plot
 from frdw.reporting.settings import without
@@ -36,8 +37,9 @@ def accuracy_against_time(study: Study, lookup: Lookup) -> Iterator[Plot]:
                     (curves.fixed, "fixed window, each length", ":"),
                     (curves.answering, "dynamic, each tau", "-"),
                 ):
-                    points = curve.mean("decision_s"), curve.mean("accuracy")
-                    axes.plot(*points, color=colour, label=ea + label, linestyle=line)
+                    if curve:
+                        points = curve.mean("decision_s"), curve.mean("accuracy")
+                        axes.plot(*points, color=colour, label=ea + label, linestyle=line)
             for name, marker in (("fw_short", "v"), ("frdw", "o"), ("fw", "s")):
                 if (name := prefix + name) in variant.strategies:
                     point = variant.mean(name, "decision_s"), variant.mean(name, "accuracy")
@@ -52,7 +54,10 @@ def accuracy_against_time(study: Study, lookup: Lookup) -> Iterator[Plot]:
     )
     if any(variant.settings.get("online.abstain") == "true" for variant in study.variants):
         caption += "The lines always answer; a marker counts an abstention as wrong. "
-    if any(variant.settings.get("online.tau", "auto") == "auto" for variant in study.variants):
+    at_tau = [variant for variant in study.variants if variant.stops_at_tau]
+    if len(at_tau) < len(study.variants):
+        caption += "A run with another stopping rule has no solid line: judge by its round marker. "
+    if any(variant.settings.get("online.tau", "auto") == "auto" for variant in at_tau):
         caption += "A marker whose tau was chosen for each subject need not lie on its line. "
     return Grid(
         f"accuracy_time_{study.slug}",
@@ -102,7 +107,7 @@ def sensitivity(study: Study, lookup: Lookup, setting: str) -> Iterator[Plot]:
         axes.plot(*zip(*points, strict=True), marker="o", **line)
 
     grouped = defaultdict(list)
-    for variant in study.variants:
+    for variant in (variant for variant in study.variants if variant.stops_at_tau):
         # A threshold chosen for each subject has no one place on the axis.
         chosen = variant.settings.get(key, "auto") == "auto"
         grouped[without(variant.settings, key), chosen].append(variant)
@@ -198,5 +203,5 @@ def _each_model(
 
 
 def _remarked(title: str, variants: Series) -> str:
-    remarks = dict.fromkeys(variant.coverage for variant in variants if variant.gaps)
+    remarks = dict.fromkeys(flag for variant in variants for flag in variant_flags(variant))
     return f"{title} ({'; '.join(remarks)})" if remarks else title

@@ -5,6 +5,8 @@ import math
 from functools import cache
 from pathlib import Path
 
+from frdw.reporting.paper import CHOICES, DATASETS, implied_settings, paper_config
+from frdw.reporting.settings import settings_in
 from frdw.reporting.variants import Variant
 
 # Inside the package once installed, and beside it in a clone.
@@ -13,28 +15,15 @@ _HOME = _PACKAGE if (_PACKAGE / "experiments").is_dir() else _PACKAGE.parent
 PATH = _HOME / "experiments" / "published.csv"
 
 SUBJECTS = [str(number) for number in range(1, 10)]
-_WINDOWS = {"mi1": "100", "mi2": "100", "mi3": "150"}
-# (minimum length, tau) by split and by whether there are four classes.
-_RULES = {
-    ("within", False): ("60", "0.7"),
-    ("within", True): ("60", "0.6"),
-    ("loso", False): ("60", "0.6"),
-    ("loso", True): ("50", "0.4"),
-}
-_PROTOCOL = {
-    "recipe": "paper",
-    "online.step": "10",
-    "online.n_ea": "10",
-    "online.alignment": "initial",
-    "online.calibrate": "false",
-    "online.accuracy": None,
-    "online.abstain": "false",
-    "online.replicate": "true",
-    "dataset.tmin": "1",
-    "dataset.tmax": "4",
-    "filter.causal": "false",
-    "filter.bands": "[[8,26]]",
-}
+# Any other setting that differs from the paper's, also one added later, is a departure.
+_HARMLESS = (
+    # Shown beside the figures.
+    *("model.members", "trainer.max_epochs", "trainer.max_steps", "trainer.limit_train_batches"),
+    "frdw",
+    "dataset.window",  # only the default of `window`
+    "online.rest_s",  # the paper has no figure on that clock
+    "online.ea_memory",  # of the running alignment alone
+)
 
 
 @cache
@@ -46,26 +35,27 @@ def figures() -> dict[tuple[str, ...], float]:
 
 
 def departures(variant: Variant) -> list[str]:
-    """How a run on one of the paper's datasets was tested otherwise than in the paper.
-
-    How long it trained is shown beside its figures instead.
-    """
-    settings = {"online.step": "10"} | variant.settings
-    dataset, split = settings["dataset"], settings["split"]
-    if dataset not in _WINDOWS or "dataset._target_" not in settings:
+    """Each setting in which a run on one of the paper's datasets differs from the paper."""
+    own = variant.settings
+    if own["dataset"] not in DATASETS or "dataset._target_" not in own:
         return []
-    min_samples, tau = _RULES.get((split, dataset == "mi1"), (None, None))
-    wanted = _PROTOCOL | {"online.min_samples": min_samples, "online.tau": tau}
-    if settings.get("window") != "auto":  # which is how the paper came by its own
-        wanted["window"] = _WINDOWS[dataset]
-    differing = [key for key, value in wanted.items() if settings.get(key) != value]
-    return [f"{key}={settings.get(key, 'null')}" for key in differing]
+    if unknown := [key for key, known in CHOICES.items() if own[key] not in known]:
+        return [f"{key}={own[key]}" for key in unknown]
+    paper = settings_in(paper_config(own["dataset"], own["split"], own["model"], own["aug"]))
+    implied = implied_settings(own["split"], own["model"])
+    own, paper = implied | own, implied | paper
+    if own.get("trainer.precision") == "32":
+        own["trainer.precision"] = "32-true"
+    # The paper came by its own window as `auto` does. The clock only serves such a choice.
+    harmless = (*_HARMLESS, "window" if own.get("window") == "auto" else "online.clock")
+    differing = [key for key in paper | own if own.get(key) != paper.get(key)]
+    return [f"{key}={own.get(key, 'null')}" for key in differing if key not in harmless]
 
 
 def published(variant: Variant, strategy: str, measure: str, subject: str = "") -> float:
     """NaN where the paper has no such figure. Without a subject, the mean of all nine."""
-    reader = f".{variant.settings['dataset'].upper()}"  # a name alone could be anyone's data
-    if not variant.settings.get("dataset._target_", "").endswith(reader) or departures(variant):
+    # A name alone could be anyone's data.
+    if "dataset._target_" not in variant.settings or departures(variant):
         return math.nan
     names = (variant.settings[key] for key in ("dataset", "split", "model", "aug"))
     return figures().get((*names, strategy, subject, measure), math.nan)

@@ -211,7 +211,8 @@ def curves_table(study: Study, lookup: Lookup) -> Table:
         for strategy in variant.dynamic:
             curves = lookup.curves(variant, strategy)
             for kind in ("fixed", "min_samples", "tau") if curves else ():
-                curve = getattr(curves, kind)
+                if (curve := getattr(curves, kind)) is None:
+                    continue
                 shared = describe(variant) | {"strategy": STRATEGIES[strategy], "curve": kind}
                 points = zip(curve.settings, *map(curve.mean, CURVE_MEASURES), strict=True)
                 for point in points:

@@ -5,7 +5,7 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from frdw.errors import FrdwError
 from frdw.run.folder import FORMAT, RUN_COLUMNS
-from frdw.run.upgrade import with_todays_targets
+from frdw.run.upgrade import upgraded
 from frdw.storage import from_cell
 
 _REQUIRED = ("accuracy", "decision_s", "itr", "itr_from_cue", "itr_with_rest")
@@ -40,6 +40,7 @@ class Record:
     seed: Any
     subjects: tuple[str, ...]  # those planned
     config: dict[str, Any]  # empty if the folder has no run.json
+    frdw: str = ""  # the version that ran it
     error: str | None = None
     validation_itr: float | None = None
     notes: tuple[str, ...] = ()
@@ -60,8 +61,17 @@ class Run:
         return bool(self.record.config.get("validate_only"))
 
     @property
+    def decoders_only(self) -> bool:
+        return self.record.split in ("all", "pooled")
+
+    @property
+    def tested(self) -> bool:
+        """Whether it was meant to score test trials."""
+        return not (self.validate_only or self.decoders_only)
+
+    @property
     def lacking(self) -> list[str]:
-        planned = () if self.validate_only else self.record.subjects
+        planned = self.record.subjects if self.tested else ()
         return [subject for subject in planned if subject not in self.scores]
 
     @property
@@ -123,7 +133,8 @@ def _read_record(path: Path) -> Record:
                 f"run.json has format {stored['format']}, from a newer frdw. "
                 "Upgrade frdw to read it."
             )
-        return _RECORD.validate_python(with_todays_targets(stored))
+        record = _RECORD.validate_python(stored)
+        return replace(record, config=upgraded(record.config)) if record.config else record
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise FrdwError("run.json is damaged, or is not frdw's. Run the job again.") from error
 

@@ -2,9 +2,10 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from frdw.reporting.faults import faults
 from frdw.reporting.runs import Run
 from frdw.run.folder import RUN_COLUMNS
 
@@ -12,16 +13,43 @@ Settings = dict[str, str]  # by dotted key, each value as one would type it; uns
 
 _WITHOUT_EFFECT = (
     *("logger", "launcher", "threads", "resume", "cache_dir", "experiment", "subjects", "seed"),
+    "cache_gb",
     *("online.timed_trials", "dataset.root", "trainer.accelerator", "trainer.devices"),
 )
-# These have neither epochs nor a random start.
-_FITTED_AT_ONCE = ("CSPSVMSpec", "FilterBankSpec")
+_BY_EPOCH = ("trainer", "optimizer", "scheduler", "callbacks")
+# Models that are fitted at once. The first two have no random start either.
+_UNUSED = {
+    "CSPSVMSpec": (*_BY_EPOCH, "model.members"),
+    "FilterBankSpec": (*_BY_EPOCH, "model.members"),
+    "SklearnSpec": _BY_EPOCH,
+}
 # An unset key takes a default, which the results record.
 _RECORDED = {"online.tau": "tau", "online.min_samples": "min_samples", "window": "window"}
 
 
 def affects_results(key: str) -> bool:
-    return not any(key == other or key.startswith(f"{other}.") for other in _WITHOUT_EFFECT)
+    return not is_under(key, _WITHOUT_EFFECT)
+
+
+def is_under(key: str, others: Iterable[str]) -> bool:
+    """Whether it is one of the other keys, or lies within one."""
+    return any(key == other or key.startswith(f"{other}.") for other in others)
+
+
+def settings_in(config: dict[str, Any]) -> Settings:
+    """What bears on results, of all that a config spells out."""
+    flat = dict(_flat(config, ""))
+    unused = _UNUSED.get(flat.get("model._target_", "").rpartition(".")[2], ())
+    return {
+        key.removesuffix(".name") if key.removesuffix(".name") in RUN_COLUMNS else key: text
+        for key, text in flat.items()
+        if affects_results(key) and not is_under(key, unused)
+    }
+
+
+def has_other_rule(settings: Settings) -> bool:
+    """Whether something else than the threshold tau decides when to stop."""
+    return settings.get("stop.name", "threshold") != "threshold"
 
 
 def settings_of(run: Run, like: Run | None = None) -> Settings:
@@ -30,16 +58,12 @@ def settings_of(run: Run, like: Run | None = None) -> Settings:
     A run without results has no record of its defaults, and takes those of the run `like`.
     """
     record = run.record
-    settings = {key: text for key, text in _flat(record.config, "") if affects_results(key)}
+    settings = settings_in(record.config)
     if not record.config:  # nothing shows that it is the same as any other run
         settings["folder"] = run.name
-    for key in RUN_COLUMNS:
-        settings.pop(f"{key}.name", None)
-        if affects_results(key):
-            settings[key] = str(getattr(record, key))
-    if settings.get("model._target_", "").endswith(_FITTED_AT_ONCE):
-        unused = ("trainer.", "model.members")
-        settings = {key: text for key, text in settings.items() if not key.startswith(unused)}
+    if faults(run):  # its figures must not be averaged with right ones
+        settings["frdw"] = record.frdw
+    settings |= {key: str(getattr(record, key)) for key in RUN_COLUMNS if affects_results(key)}
     source = like or run
     given = dict(_flat(source.record.config, ""))
     for scores in list(source.scores.values())[:1]:
@@ -67,7 +91,8 @@ def telling_keys(own: Settings, everyone: Sequence[Settings]) -> list[str]:
     peers = ("dataset", "split", "recipe")
     namesakes = sharing(*peers, "model", "aug")
     scopes = {"model": sharing(*peers, "model"), "aug": sharing(*peers, "aug")}
-    scopes["trainer"], others = scopes["model"], sharing(*peers)
+    scopes |= dict.fromkeys(_BY_EPOCH, scopes["model"])
+    others = sharing(*peers)
     keys = []
     for key, value in own.items():
         if key in RUN_COLUMNS:
@@ -75,7 +100,8 @@ def telling_keys(own: Settings, everyone: Sequence[Settings]) -> list[str]:
         scope = scopes.get(key.split(".")[0], others)
         unusual = 2 * sum(other.get(key) == value for other in scope) <= len(scope)
         ablated = (key, value) == ("online.replicate", "false")
-        if unusual or ablated or any(other.get(key) != value for other in namesakes):
+        always = ablated or (key.startswith("stop.") and has_other_rule(own))
+        if unusual or always or any(other.get(key) != value for other in namesakes):
             keys.append(key)
     return sorted(keys)
 
@@ -93,4 +119,7 @@ def _text(value: Any) -> str:
         return f"[{','.join(map(_text, value))}]"
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
+    if isinstance(value, dict):  # within a list
+        pairs = sorted(f"{key}:{_text(child)}" for key, child in value.items())
+        return f"{{{','.join(pairs)}}}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

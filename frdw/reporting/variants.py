@@ -9,7 +9,7 @@ from statistics import fmean
 
 from frdw.reporting import wording
 from frdw.reporting.runs import Run, Scores
-from frdw.reporting.settings import Settings, settings_of, telling_keys, without
+from frdw.reporting.settings import Settings, has_other_rule, settings_of, telling_keys, without
 from frdw.reporting.wording import count, known_first, listed, natural_order
 
 
@@ -64,6 +64,21 @@ class Variant:
     def dynamic(self) -> list[str]:
         """The strategies that have a table of probabilities. The last is the saved decoder's."""
         return [name for name in self.strategies if name.endswith("frdw")]
+
+    @property
+    def stops_at_tau(self) -> bool:
+        return not has_other_rule(self.settings)
+
+    @property
+    def strict(self) -> bool:
+        """Whether a decision rests on its window's samples alone, as in the paper."""
+        causal, restart = (self.settings.get(f"filter.{key}") for key in ("causal", "restart"))
+        return causal != "true" or restart == "true"
+
+    @property
+    def counted_runs(self) -> list[Run]:
+        """Those whose figures it shows."""
+        return list(dict.fromkeys(run for repeat in self.repeats for run in repeat.runs))
 
     @cached_property
     def gaps(self) -> list[tuple[str, str]]:
@@ -143,7 +158,7 @@ class Study:
 
 def make_studies(runs: Iterable[Run]) -> list[Study]:
     grouped: dict[frozenset[tuple[str, str]], list[Run]] = defaultdict(list)
-    tested = [run for run in runs if not run.validate_only]
+    tested = [run for run in runs if run.tested]
     settings = {run: settings_of(run) for run in tested}
     for run in tested:
         if run.scores:

@@ -1,5 +1,6 @@
 """Configs of earlier releases, in today's terms: those in run.json, and users' own files."""
 
+from copy import deepcopy
 from typing import Any
 
 _MOVED = {
@@ -10,6 +11,29 @@ _MOVED = {
     "frdw.data.moabb_source.Moabb": "frdw.sources.moabb.source.Moabb",
     "frdw.data.synthetic.Synthetic": "frdw.sources.synthetic.Synthetic",
 }
+# Each key that the first release lacked, with the value that does what that release did.
+_ADDED: dict[str, Any] = {
+    "filter.restart": False,
+    "aug.transforms": [],
+    "stop": {"name": "threshold"},
+    "optimizer": {"name": "adam", "_target_": "torch.optim.Adam"},
+    "scheduler": None,
+    "callbacks": {},
+    "cache_gb": 20,
+}
+
+
+def upgraded(config: dict[str, Any]) -> dict[str, Any]:
+    """A copy of a whole config, with today's `_target_` paths and the keys added since."""
+    config = with_todays_targets(config)
+    for key, value in _ADDED.items():
+        *parents, last = key.split(".")
+        node: Any = config
+        for parent in parents:
+            node = node.get(parent) if isinstance(node, dict) else None
+        if isinstance(node, dict):
+            node.setdefault(last, deepcopy(value))
+    return config
 
 
 def with_todays_targets(node: Any) -> Any:

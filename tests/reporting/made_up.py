@@ -16,6 +16,7 @@ from frdw.method.table import ProbabilityTable
 from frdw.reporting.contents import make_report
 from frdw.run.folder import RunFolder
 from frdw.run.plan import PAPER_RULES
+from frdw.run.upgrade import upgraded
 from frdw.train import CONF_DIR
 
 NINE = tuple("123456789")
@@ -24,7 +25,8 @@ NINE = tuple("123456789")
 @cache
 def _composed(*groups):
     with initialize_config_dir(str(CONF_DIR), version_base="1.3"):
-        return OmegaConf.to_container(compose("train", [*groups, "logger=csv"]), resolve=True)
+        config = compose("train", [*groups, "logger=csv"])
+    return upgraded(OmegaConf.to_container(config, resolve=True))
 
 
 def write_run(
@@ -39,6 +41,7 @@ def write_run(
     status="finished",
     n_trials=40,
     salt="",
+    version="0.2.0",
 ):
     """`changes` are dotted keys of the config. Equal settings, seed and salt give equal figures."""
     config = copy.deepcopy(_composed(f"dataset={dataset}", f"model={model}", f"aug={aug}"))
@@ -46,12 +49,14 @@ def write_run(
         *parents, last = key.split(".")
         node = config
         for parent in parents:
+            node[parent] = node.get(parent) or {}
             node = node[parent]
         node[last] = value
     classes = ("a", "b", "c", "d") if dataset == "mi1" else ("a", "b")
     folder = RunFolder(path, config)
-    folder.start(subjects=list(subjects), classes=classes, sfreq=250.0)
-    for subject in () if config["validate_only"] else subjects[:n_done]:
+    folder.start(subjects=list(subjects), classes=classes, sfreq=250.0, frdw=version)
+    tested = not config["validate_only"] and config["split"] in ("within", "loso")
+    for subject in subjects[:n_done] if tested else ():
         for prefix in ("", "ea_") if config["split"] == "loso" else ("",):
             words = (model, aug, config["seed"], config["online"]["replicate"], salt, prefix)
             table = _table(config, classes, n_trials, prefix, subject, words)
@@ -85,6 +90,9 @@ def _rows(config, table, classes, subject, prefix):
         "fw_short": StoppingRule(shortest, 0.0),
         "frdw": StoppingRule(shortest, tau, online["abstain"]),
     }
+    own_rule = "_target_" in config.get("stop", {})
+    if own_rule:  # any rule will do that the run's settings do not give away
+        rules["frdw"] = StoppingRule(shortest + 20, 0.83)
     results, decisions = [], []
     for name, rule in rules.items():
         names = {"subject": subject, "strategy": prefix + name}
@@ -93,7 +101,8 @@ def _rows(config, table, classes, subject, prefix):
             | asdict(table.score(rule))
             | {"update_ms_mean": float(online["timed_trials"]), "chance_accuracy": 0.625}
             | {"window": window, "min_samples": rule.min_samples}
-            | {"tau": rule.tau if name == "frdw" else None, "members": config["model"]["members"]}
+            | {"tau": rule.tau if name == "frdw" and not own_rule else None}
+            | {"members": config["model"]["members"]}
         )
         decided = table.decide(rule)
         for prediction, n_samples in zip(decided.predictions, decided.n_samples, strict=True):

@@ -8,7 +8,10 @@ import pytest
 from scipy import stats
 
 from frdw.method.itr import itr
-from frdw.reporting.published import figures
+from frdw.reporting.contents import make_report
+from frdw.reporting.jobs import find_jobs
+from frdw.reporting.published import departures, figures, has_published
+from frdw.reporting.variants import make_studies
 from tests.reporting.made_up import NINE, rows_of, table_of, write_run
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
@@ -91,13 +94,67 @@ def test_mi1_also_gets_subjects_ablation_and_timings(tmp_path):
 
 @pytest.mark.parametrize(
     ("key", "value"),
-    [("online.tau", 0.8), ("online.min_samples", 50), ("window", 200), ("dataset.tmin", 0.5)],
+    [
+        *(("online.tau", 0.8), ("online.min_samples", 50), ("window", 200), ("online.step", 5)),
+        *(("dataset.tmin", 0.5), ("dataset.drop_artifacts", True), ("dataset.validation", 0.3)),
+        *(("filter.order", 2), ("aug.stride", 50), ("aug.share", 0.5), ("aug.transforms", ["x"])),
+        *(("model.lr", 0.01), ("model.f1", 16), ("model._target_", "mine.Net"), ("model.order", 2)),
+        *(("optimizer.weight_decay", 0.1), ("scheduler.name", "cosine"), ("stop.name", "margin")),
+        *(("callbacks.early.patience", 3), ("trainer.gradient_clip_val", 1), ("not_yet.a_key", 1)),
+    ],
 )
 def test_other_settings_get_no_published_figure_and_a_reason(tmp_path, key, value):
-    write_run(tmp_path, {key: value})
+    write_run(tmp_path, {key: value}, model="eegnet", aug="fr", subjects=("1",))
     table = table_of(tmp_path, "results_mi3_within")
     assert not any(column.key.startswith("published") for column in table.shown)
-    assert f"The paper has no figures for {key}={value}." in table.notes
+    typed = {"aug.transforms": "[x]", "dataset.drop_artifacts": "true"}.get(key, value)
+    assert f"The paper has no figures for {key}={typed}." in table.notes
+
+
+def variants_of(folder):
+    runs = [job.run for job in find_jobs(folder)]
+    return [variant for study in make_studies(runs) for variant in study.variants]
+
+
+@pytest.mark.parametrize("split", ["within", "loso"])
+@pytest.mark.parametrize("dataset", ["mi1", "mi2", "mi3"])
+def test_todays_defaults_are_the_papers(tmp_path, dataset, split):
+    """A new key fails this until frdw/run/upgrade.py has its default."""
+    for model, aug in GRID[::4]:
+        names = {"dataset": dataset, "model": model, "aug": aug}
+        write_run(tmp_path / model, {"split": split}, **names, subjects=("1",))
+    variants = variants_of(tmp_path)
+    assert [departures(variant) for variant in variants] == [[]] * 3
+    assert all(map(has_published, variants))
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"model.kernel": "rbf", "model.C": 0.1, "online.step": 10, "window": 150}, []),
+        ({"optimizer.name": "sgd", "cache_gb": 1, "online.rest_s": 3, "seed": 4}, []),
+        ({"model.kernel": "rbf", "split": "loso"}, ["model.kernel=rbf"]),
+        ({"model.n_components": 2, "model.C": 1}, ["model.C=1", "model.n_components=2"]),
+        ({"dataset.window": 200}, ["window=200"]),
+        ({"aug.stride": None}, ["aug.stride=null"]),
+    ],
+)
+def test_a_departure_is_what_changes_the_result(tmp_path, changes, expected):
+    write_run(tmp_path, changes, aug="overlap", subjects=("1",))
+    assert sorted(departures(*variants_of(tmp_path))) == expected
+
+
+@pytest.mark.parametrize(("restart", "remark"), [(False, "not strict"), (True, None)])
+def test_only_a_strict_recipe_stands_beside_the_paper_without_remark(tmp_path, restart, remark):
+    write_run(tmp_path / "paper", subjects=NINE)
+    changes = {"recipe": "fast", "filter.causal": True, "filter.restart": restart}
+    write_run(tmp_path / "fast", changes, model="filterbank", subjects=NINE)
+    tables = {table.name: table for table in make_report(tmp_path).tables}
+    for name in ("results", "subjects_itr", "tests_recipes_itr"):
+        table = tables[f"{name}_mi3_within"]
+        assert (table.rows[-1].values["remark"] or None) == remark
+        assert any("filter.restart=true" in note for note in table.notes) != restart
+    assert not tables["results_mi3_within"].rows[0].values["remark"]
 
 
 @pytest.mark.parametrize(
