@@ -49,14 +49,20 @@ def write_mat(path, runs, **changes):
             "gender": "female",
             "age": 22,
         } | changes
-    path.parent.mkdir(parents=True, exist_ok=True)
-    savemat(path, {"data": data})
+    _save(path, {"data": data})
 
 
 def write_labels(path, runs):
-    path.parent.mkdir(parents=True, exist_ok=True)
     labels = np.concatenate([run.labels for run in runs])
-    savemat(path, {"classlabel": labels.astype(np.uint8)[:, None]})
+    _save(path, {"classlabel": labels.astype(np.uint8)[:, None]})
+
+
+def _save(path, content):
+    """SciPy puts the time into the header's text. Without it, equal content gives equal bytes."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    savemat(path, content)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 5.0 MAT-file".ljust(116))
 
 
 def write_gdf(path, runs, *, gap="minimum", unit=b"uV", eye_events=True):

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+from frdw.conventions.quoting import override
 from frdw.errors import FrdwError
 from frdw.sources.bnci.mat import mat_kind
 from frdw.sources.bnci.protocol import SUBJECTS, Protocol
@@ -92,7 +93,7 @@ class Folder:
         if whole:
             return (
                 f"{lacks} Add what is missing, or run the subjects it holds with "
-                f"subjects=[{','.join(whole)}] (split=loso needs all nine)."
+                f"{override('subjects', whole)} (split=loso needs all nine)."
             )
         return (
             f"{lacks} It should hold BNCI's {protocol.code} files "

@@ -141,7 +141,8 @@ def test_flagged_trials_are_dropped_on_request(tmp_path, write):
     assert recordings.notes == ("Subject 1: dropped 4 trials flagged as artifacts.",)
 
 
-def test_the_fingerprint_follows_content_and_settings_but_not_the_place(tmp_path):
+def test_the_fingerprint_follows_content_and_settings_but_not_the_place(tmp_path, monkeypatch):
+    monkeypatch.setattr("time.asctime", map(str, range(99)).__next__)  # each file at another time
     here, there = gdf_folder(tmp_path / "here"), gdf_folder(tmp_path / "there")
     first = mi1(here).fingerprint("1")
     assert mi1(there).fingerprint("1") == first
@@ -154,7 +155,7 @@ def test_the_fingerprint_follows_content_and_settings_but_not_the_place(tmp_path
 def test_a_folder_of_some_subjects_serves_those_and_names_them(tmp_path):
     source = mi1(mat_folder(mat_folder(tmp_path, 2), 7))
     assert source.layout(("2", "7")).subjects == tuple("123456789")
-    with pytest.raises(FrdwError, match=r"lacks A03T.mat, A03E.mat.*subjects=\[2,7\]"):
+    with pytest.raises(FrdwError, match=r"lacks A03T.mat, A03E.mat.*subjects=.?\[2,7\]"):
         source.layout(("2", "3"))
 
 
