@@ -15,7 +15,13 @@ from frdw.dsp.arrays import BoolArray, FloatArray
 from frdw.errors import FrdwError
 from frdw.sources.files.contents import EegFile
 from frdw.sources.files.epochs import join_epochs
-from frdw.sources.in_memory import InMemory, Stretch, check_rate_and_unit, held_out_share
+from frdw.sources.in_memory import (
+    InMemory,
+    Stretch,
+    check_rate_and_unit,
+    held_out_share,
+    kept_apart,
+)
 from frdw.sources.mne_objects import from_mne
 
 __all__ = ["InMemory", "from_arrays", "from_mne"]
@@ -74,8 +80,9 @@ def from_arrays(
     >>> layout.classes, layout.available_s
     (('left', 'right'), (0.0, 4.0))
     """
+    sfreq, tmin = _scalar(sfreq), _scalar(tmin)
     check_rate_and_unit(sfreq, unit)
-    if not isinstance(tmin, Real) or not abs(tmin) <= 60:
+    if not isinstance(tmin, Real) or not abs(float(tmin)) <= 60:
         raise FrdwError(f"tmin={tmin!r} is not a time in seconds from the cue, of at most 60.")
     share = held_out_share(test)
     sides = [_trials("", X, y, subjects)]
@@ -118,10 +125,15 @@ def from_arrays(
         name=name,
         unit=choice.unit,
         test_share=share,
-        stretches=tuple(stretches),
+        stretches=kept_apart(stretches),
         classes={str(label): [code] for label, code in classes.items()},
         notes=(f"{choice.note} unit= sets it.",) if choice.note else (),
     )
+
+
+def _scalar(value: Any) -> Any:
+    """`np.load` and `loadmat` give a number as an array."""
+    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
 def _trials(owner: str, X: Any, y: Any, subjects: Any = None) -> _Trials:

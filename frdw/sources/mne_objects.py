@@ -16,7 +16,13 @@ from frdw.sources.files.contents import EegFile, Parsed, UnreadableError
 from frdw.sources.files.epochs import join_epochs
 from frdw.sources.files.events import Classes, list_markers, parse_events, suggest_events
 from frdw.sources.files.parts import find_trials
-from frdw.sources.in_memory import InMemory, Stretch, check_rate_and_unit, held_out_share
+from frdw.sources.in_memory import (
+    InMemory,
+    Stretch,
+    check_rate_and_unit,
+    held_out_share,
+    kept_apart,
+)
 
 Events = Sequence[Any] | Mapping[Any, Any]
 # Amplifiers filter below this. A higher edge is the work of `raw.filter`.
@@ -109,7 +115,7 @@ def from_mne(
         name=name,
         unit=str(chosen),
         test_share=share,
-        stretches=tuple(stretches),
+        stretches=kept_apart(stretches),
         classes=classes,
         live_markers=classes if markers_from else _live_markers(training, classes),
         notes=tuple(notes),
@@ -193,7 +199,18 @@ def _epochs(epochs: Any, classes: Classes | None, column: str | None) -> Parsed:
     texts, sfreq = [tidy_marker(label) for label in labels], float(epochs.info["sfreq"])
     parsed = join_epochs(epochs.get_data(copy=False), texts, sfreq, epochs.tmin, epochs.ch_names)
     parsed.markers = [marker for marker in parsed.markers if marker.text]
+    # Epochs made from an array number their events 0, 1, 2, which says nothing of time.
+    steps = np.diff(epochs.events[:, 0])
+    if (steps != 1).any() and (steps / _events_sfreq(epochs) < epochs.tmax - epochs.tmin).any():
+        parsed.notes.append(
+            "Its epochs overlap or are out of order, so held-out ones may not be independent."
+        )
     return parsed
+
+
+def _events_sfreq(epochs: Any) -> float:
+    """`events` counts samples at the rate of the Raw, even after resampling."""
+    return float(np.squeeze(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])))
 
 
 def _channels(given: list[_Given], notes: list[str]) -> tuple[str, ...]:
@@ -281,9 +298,7 @@ def _origins(epochs: Any) -> list[list[str]]:
     """For each epoch, the annotations at its cue; or its code, if no epoch has any."""
     at_cue: list[list[str]] = []
     if (annotations := epochs.annotations) is not None:
-        # `events` counts samples at the rate of the Raw, even after resampling.
-        sfreq = float(np.squeeze(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])))
-        samples = annotations.onset * sfreq
+        samples = annotations.onset * _events_sfreq(epochs)
         at_cue = [
             list(annotations.description[abs(samples - at) < 1]) for at in epochs.events[:, 0]
         ]

@@ -99,6 +99,13 @@ def test_each_subject_has_its_own_trials():
         made.load("1")
 
 
+def test_the_arrays_of_a_real_npz_go_in_as_they_are(real_data):
+    with np.load(real_data / "bciiv2a-slice" / "A01.npz") as saved:
+        made = from_arrays(**{key: saved[key] for key in ("X", "y", "sfreq", "tmin", "ch_names")})
+        assert_array_equal(signals(made.load_whole("1").train), saved["X"])
+    assert (made.unit, len(made.layout(()).classes), made.layout(()).sfreq) == ("uV", 4, 250)
+
+
 def test_too_few_trials_fail_only_when_some_are_held_out():
     made = source(X[:8], Y[:8])
     assert made.layout(()).classes == ("0", "1")
@@ -174,7 +181,7 @@ def test_the_fingerprint_follows_content_and_settings():
         ({"test": np.arange(30, 40)}, "40 booleans"),
         ({"test": Y}, "40 booleans"),
         ({"test": np.zeros(40, bool)}, "no test trial"),
-        ({"test": (X, Y)}, "both train and test"),
+        ({"test": (X[-4:], Y[-4:])}, "both train and test"),
         ({"test": (X[:, :2], Y)}, "same channels and samples"),
         ({"test": (-X, Y + 1)}, '"2" is only in the test'),
         ({"test": (-X, Y), "subjects": Y}, r"\(X, y, subjects\)"),

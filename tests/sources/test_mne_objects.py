@@ -96,6 +96,14 @@ def test_lazy_epochs_stay_lazy_and_rejected_ones_are_left_out():
     assert (epochs.preload, len(epochs.events)) == (False, 20)
 
 
+def test_only_epochs_that_share_samples_are_said_to_overlap():
+    apart = make_epochs(make_raw(), preload=True)
+    numbered = np.c_[np.arange(20), 0 * CODES, CODES]
+    from_array = mne.EpochsArray(apart.get_data(), apart.info, numbered, verbose=False)
+    assert from_mne(apart).layout(()).notes == from_mne(from_array).layout(()).notes == ()
+    assert "overlap" in from_mne(make_epochs(make_raw(), tmax=5)).layout(()).notes[0]
+
+
 def test_labels_can_come_from_metadata():
     table = pd.DataFrame({"task": ["b", "b", "a", None] * 5})
     source = from_mne(make_epochs(make_raw(), metadata=table), markers_from="task")
