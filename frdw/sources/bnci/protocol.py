@@ -12,6 +12,8 @@ SUBJECTS = tuple("123456789")
 @dataclass(frozen=True)
 class Protocol:
     code: str  # BNCI's name for it, and its folder on their server
+    moabb_code: str  # MOABB's name for it
+    nemar_id: str  # of its copy at NEMAR
     letter: str  # the first of every file name
     ch_names: tuple[str, ...]
     classes: tuple[str, ...]  # in the order of the files' labels 1, 2, ...
@@ -28,6 +30,8 @@ class Protocol:
 
 IV_2A = Protocol(
     code="001-2014",
+    moabb_code="BNCI2014-001",
+    nemar_id="nm000139",
     letter="A",
     ch_names=(
         *("Fz", "FC3", "FC1", "FCz", "FC2", "FC4", "C5", "C3", "C1", "Cz", "C2"),
@@ -40,6 +44,8 @@ IV_2A = Protocol(
 )
 IV_2B = Protocol(
     code="004-2014",
+    moabb_code="BNCI2014-004",
+    nemar_id="nm000135",
     letter="B",
     ch_names=("C3", "Cz", "C4"),
     classes=("left_hand", "right_hand"),

@@ -52,7 +52,7 @@ class Bnci(Source):
             for session in self._sessions(subject)
             for path in (session.path, *session.labels)
         ]
-        return digest(self.protocol.code, self.n_classes, self.drop_artifacts, files)
+        return digest(self.protocol, subject, self.n_classes, self.drop_artifacts, files)
 
     def load(self, subject: str) -> Recordings:
         train: list[Recording] = []

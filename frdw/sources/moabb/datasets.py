@@ -13,8 +13,15 @@ from typing import Any
 
 import numpy as np
 
+from frdw.conventions.quoting import override
 from frdw.errors import FrdwError
-from frdw.sources.moabb.store import cache_folder, download_lock, failure_cause, moabb_settings
+from frdw.sources.moabb.store import (
+    cache_folder,
+    download_lock,
+    failure_cause,
+    moabb_settings,
+    nemar_store,
+)
 
 _LIST = "MOABB lists its datasets at https://moabb.neurotechx.com/docs/dataset_summary.html"
 
@@ -55,11 +62,13 @@ def read_runs(dataset: Any, subject: Any, root: Path | None) -> list[tuple[str, 
     """A subject's (session, run, Raw) in recorded order, downloading what the cache lacks."""
     name = type(dataset).__name__
     cache = root if root is not None and _is_cache(root) else None
-    if root is not None and cache is None:
-        # MOABB fills its cache from this folder, by file name, before it asks a server.
-        dataset._sourcedata_store = lambda: root
     folder = cache or cache_folder()
     with moabb_settings(cache), download_lock(folder, name), _contained():
+        # MOABB fills its cache from this folder, by file name, before it asks a server.
+        if root is not None and cache is None:
+            dataset._sourcedata_store = lambda: root
+        elif dataset.nemar_id:
+            dataset._sourcedata_store = lambda: nemar_store(dataset.code, dataset.nemar_id)
         started = time.time()
         try:
             sessions = dataset.get_data(subjects=[subject])[subject]
@@ -105,7 +114,7 @@ def _is_cache(root: Path) -> bool:
             "dataset's files, or leave dataset.root unset."
         )
     names = [path.name for path in root.iterdir() if not path.name.startswith(".")]
-    return not names or any(name.startswith("MNE-") for name in names)
+    return not names or any(name.startswith("MNE-") or name == "NEMAR" for name in names)
 
 
 @contextmanager
@@ -133,6 +142,12 @@ def _advice(name: str, subject: Any, error: Exception, cache: Path, started: flo
         return (
             f"{name} is published as pickled arrays, which can run code and are never opened. "
             "If you trust them, export the runs to FIF with MOABB and use dataset=files."
+        )
+    if "accept=True" in str(error):
+        return (
+            f"{name} may only be downloaded by those who accept its licence, which MOABB's page on "
+            f"it names. If you have read it and accept it, add the option accept, as in "
+            f"{override('dataset.options', {'accept': '1'})}. {_LIST}"
         )
     if pages := _remove_web_pages(cache, started):
         return (

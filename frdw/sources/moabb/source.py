@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from frdw.conventions.quoting import override
 from frdw.dsp.arrays import IntArray
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout, Recording, Recordings, Source
@@ -72,7 +73,7 @@ class Moabb(Source):
             raise FrdwError(
                 f"Subject {odd[0]} of {self.name} was recorded at {summaries[odd[0]].sfreq:g} Hz, "
                 f"and others at {sfreq:g} Hz. Leave out those that differ with "
-                f"dataset.exclude=[{','.join([*map(str, self.exclude), *odd])}]."
+                f"{self._excluding(*odd)}."
             )
         each = [summary.ch_names for summary in summaries.values()]
         ch_names = self._seen.ch_names = self._pick(_shared(each))
@@ -106,6 +107,9 @@ class Moabb(Source):
             Recording(self._signal(raw, ch_names), *self._trials(raw)) for _, _, raw in runs
         )
 
+    def _excluding(self, *subjects: str) -> str:
+        return override("dataset.exclude", [*map(str, self.exclude), *subjects])
+
     @cached_property
     def _seen(self) -> _Seen:
         return _Seen()
@@ -125,9 +129,8 @@ class Moabb(Source):
         known = list(self._dataset.event_id)
         chosen = known if self.events is None else self.events
         classes = chosen if isinstance(chosen, dict) else {event: event for event in chosen}
-        advice = (
-            f"Its events: {', '.join(known)}. Choose with dataset.events=[{','.join(known[:2])}]."
-        )
+        example = override("dataset.events", known[:2])
+        advice = f"Its events: {', '.join(known)}. Choose with {example}."
         if unknown := [event for event in classes.values() if event not in known]:
             raise FrdwError(f'{self.name} has no event "{unknown[0]}". {advice}')
         if len(chosen) < 2 or len({*classes.values()}) < len(chosen):
@@ -164,7 +167,7 @@ class Moabb(Source):
             if not any(label in held for held in labels):
                 raise FrdwError(
                     f'Subject {subject} of {self.name} has no trial of "{event}". Choose other '
-                    f"classes with dataset.events, or set dataset.exclude=[{subject}]."
+                    f"classes with dataset.events, or set {self._excluding(subject)}."
                 )
         return [run for run, held in zip(runs, labels, strict=True) if len(held)]
 
@@ -195,7 +198,7 @@ class Moabb(Source):
             raise FrdwError(
                 f"The runs of subject {subject} of {self.name} differ in their "
                 f"{'sampling rate' if ch_names else 'EEG channels'}. "
-                f"Leave it out with dataset.exclude=[{subject}]."
+                f"Leave it out with {self._excluding(subject)}."
             )
         # MOABB does not tell which files it read, so the digest is of what came out of them.
         content = hashlib.sha256(repr((ch_names, rates)).encode())

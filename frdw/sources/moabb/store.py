@@ -20,6 +20,19 @@ def cache_folder(sign: str | None = None) -> Path:
     return Path(own or mne.get_config("MNE_DATA") or "~/mne_data").expanduser().absolute()
 
 
+def nemar_store(code: str, nemar_id: str) -> Path:
+    """Where MOABB's own `download()` puts a dataset's original files, from their copy at NEMAR."""
+    return cache_folder(code.upper()) / "NEMAR" / nemar_id / "sourcedata"
+
+
+def chosen_provider() -> str | None:
+    """`upstream` or `nemar`, if the user has told MOABB to download from that one only."""
+    import mne
+
+    provider = str(mne.get_config("MOABB_DOWNLOAD_PROVIDER")).lower()
+    return provider if provider in ("upstream", "nemar") else None
+
+
 @contextmanager
 def download_lock(folder: Path, name: str) -> Iterator[None]:
     """Let one job at a time fetch `name` into a folder."""

@@ -9,10 +9,15 @@ import pytest
 from frdw.errors import FrdwError
 from frdw.sources.bnci import MI3
 from frdw.sources.bnci.download import cached_file
-from frdw.sources.bnci.protocol import IV_2B
+from frdw.sources.bnci.protocol import IV_2A, IV_2B
 from tests.sources.graz_files import make_session, write_mat
 
 SOURCE = MI3(name="mi3")
+
+
+@pytest.fixture(autouse=True)
+def any_provider(no_second_provider, nemar, monkeypatch):
+    monkeypatch.delenv("MOABB_DOWNLOAD_PROVIDER")
 
 
 @pytest.fixture
@@ -81,6 +86,49 @@ def test_a_cache_of_an_older_moabb_is_used(cache, host, content):
     old.parent.mkdir(parents=True)
     old.write_bytes(content)
     assert cached_file("B01T.mat", IV_2B) == old
+
+
+@pytest.mark.parametrize(("name", "protocol"), [("BNCI2014_001", IV_2A), ("BNCI2014_004", IV_2B)])
+def test_the_names_at_nemar_are_moabbs(name, protocol):
+    import moabb.datasets
+
+    dataset = getattr(moabb.datasets, name)()
+    assert (protocol.moabb_code, protocol.nemar_id) == (dataset.code, dataset.nemar_id)
+
+
+def test_what_moabb_fetched_from_nemar_is_not_downloaded_again(host, nemar, content):
+    from moabb.datasets import BNCI2014_004
+
+    nemar.files = dict.fromkeys(["B01T.mat", "B01E.mat"], content)
+    BNCI2014_004().sourcedata_path(subject=1)
+    nemar.asked.clear()
+    assert len(SOURCE.load("1").test) == 2
+    assert host.asked == nemar.asked == []
+
+
+@pytest.mark.parametrize("graz", [{}, {"B02T.mat": b"<html>Maintenance</html>"}])
+def test_nemar_stands_in_when_graz_fails(cache, host, nemar, content, capsys, graz):
+    host.files = graz
+    nemar.files = dict.fromkeys(["B01T.mat", "B01E.mat", "B02T.mat", "B02E.mat"], content)
+    assert len(SOURCE.load("2").test) == 2
+    assert kept(cache.parents[2]) == ["B02E.mat", "B02T.mat", "sourcedata_provenance.json"]
+    assert (host.asked, set(nemar.asked)) == (["B02T.mat"], {"nm000135"})
+    assert "Trying NEMAR" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("provider", "asked", "message"),
+    [
+        ("upstream", (True, False), "answered 404"),
+        ("nemar", (False, True), "NEMAR.*no route"),
+        ("auto", (True, True), "answered 404.*NEMAR.*no route"),
+    ],
+)
+def test_only_the_chosen_provider_is_asked(host, nemar, monkeypatch, provider, asked, message):
+    monkeypatch.setenv("MOABB_DOWNLOAD_PROVIDER", provider)
+    with pytest.raises(FrdwError, match=f"{message}.*dataset.root"):
+        SOURCE.load("1")
+    assert (bool(host.asked), bool(nemar.asked)) == asked
 
 
 def test_a_damaged_file_in_the_cache_is_named(cache, host):

@@ -1,8 +1,10 @@
+import shlex
 import shutil
 
 import mne
 import numpy as np
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from numpy.testing import assert_allclose, assert_array_equal
 
 from frdw.errors import FrdwError
@@ -94,6 +96,36 @@ def test_the_cue_is_where_the_interval_starts(cache, host):
     assert_array_equal(earlier.load("1").test[0].cues, ours.load("1").test[0].cues - 375)
 
 
+@pytest.mark.parametrize("elsewhere", [False, True])
+def test_files_in_the_nemar_store_are_not_downloaded_again(cache, host, tmp_path, elsewhere):
+    root = tmp_path / "other" if elsewhere else cache
+    for seed, side in enumerate("TE"):
+        write_mat(root / "NEMAR/nm000139/sourcedata" / f"A01{side}.mat", make_session(seed))
+    source = Moabb(name="BNCI2014_001", root=str(root) if elsewhere else None)
+    assert_allclose(source.load("1").test[0].signal, make_session(1)[3].samples[:, :22].T)
+    assert host.asked == []
+
+
+def test_a_licence_is_left_to_the_user_to_accept(host, monkeypatch):
+    monkeypatch.setattr("moabb.datasets.bbci_eeg_fnirs.SHIN_URL", host.url)
+    with pytest.raises(FrdwError, match="accept its licence") as refusal:
+        Moabb(name="Shin2017A").load("1")
+    assert host.asked == []
+    (advice,) = (word for word in str(refusal.value).split() if "dataset.options=" in word)
+    (parsed,) = OverridesParser.create().parse_overrides(shlex.split(advice.rstrip(".")))
+    with pytest.raises(FrdwError, match="answered 404"):
+        Moabb(name="Shin2017A", options=parsed.value()).load("1")
+    assert host.asked == ["EEG_01-05.zip"]
+
+
+def test_the_whole_is_every_run_uncut():
+    source = fake({"n_sessions": 1})
+    split, whole = source.load("1"), source.load_whole("1")
+    assert (len(whole.train), whole.test, whole.notes) == (1, (), ())
+    pieces = [piece.signal for piece in split.train + split.test]
+    assert_array_equal(whole.train[0].signal, np.hstack(pieces))
+
+
 @pytest.mark.parametrize("place", ["cache", "other cache", "by hand", "server"])
 def test_physionet_hands_need_only_their_three_runs(real_data, cache, host, tmp_path, place):
     root = {"other cache": tmp_path / "other", "by hand": tmp_path / "files"}.get(place)
@@ -162,7 +194,7 @@ def test_channels_are_matched_by_name_across_subjects(monkeypatch):
 
 def test_a_subject_at_another_rate_is_named(monkeypatch):
     change_subject_2(monkeypatch, lambda raw: raw.resample(64))
-    with pytest.raises(FrdwError, match=r"64 Hz.*dataset.exclude=\[2\]"):
+    with pytest.raises(FrdwError, match=r"64 Hz.*dataset.exclude=.?\[2\]"):
         fake().layout(("1", "2", "3"))
 
 
