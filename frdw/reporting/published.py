@@ -47,7 +47,12 @@ def departures(variant: Variant) -> list[str]:
     if own.get("trainer.precision") == "32":
         own["trainer.precision"] = "32-true"
     # The paper came by its own window as `auto` does. The clock only serves such a choice.
-    harmless = (*_HARMLESS, "window" if own.get("window") == "auto" else "online.clock")
+    harmless: tuple[str, ...] = (
+        *_HARMLESS,
+        "window" if own.get("window") == "auto" else "online.clock",
+    )
+    if not variant.stops_at_tau:  # the rule is the departure, and it need have no tau
+        harmless += ("online.tau",)
     differing = [key for key in paper | own if own.get(key) != paper.get(key)]
     return [f"{key}={own.get(key, 'null')}" for key in differing if key not in harmless]
 

@@ -92,7 +92,7 @@ def _rows(config, table, classes, subject, prefix):
     }
     own_rule = "_target_" in config.get("stop", {})
     if own_rule:  # any rule will do that the run's settings do not give away
-        rules["frdw"] = StoppingRule(shortest + 20, 0.83)
+        rules["frdw"] = StoppingRule(shortest, 0.83)
     results, decisions = [], []
     for name, rule in rules.items():
         names = {"subject": subject, "strategy": prefix + name}

@@ -136,6 +136,7 @@ def test_todays_defaults_are_the_papers(tmp_path, dataset, split):
         ({"model.kernel": "rbf", "split": "loso"}, ["model.kernel=rbf"]),
         ({"model.n_components": 2, "model.C": 1}, ["model.C=1", "model.n_components=2"]),
         ({"dataset.window": 200}, ["window=200"]),
+        ({"stop": {"name": "custom", "_target_": "R"}}, ["stop._target_=R", "stop.name=custom"]),
         ({"aug.stride": None}, ["aug.stride=null"]),
     ],
 )

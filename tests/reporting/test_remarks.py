@@ -69,7 +69,7 @@ def test_an_own_stopping_rule_meets_fixed_windows_and_no_tau(tmp_path, drawn, sp
 @pytest.mark.usefixtures("no_drawing")
 def test_an_own_rule_that_is_the_threshold_fares_the_same_at_equal_time(tmp_path):
     write_run(tmp_path / "own", OWN_RULE)
-    write_run(tmp_path / "stock", {"online.min_samples": 80, "online.tau": 0.83})
+    write_run(tmp_path / "stock", {"online.tau": 0.83})
     first, second = (
         row["mean_difference"] for row in rows_of(tmp_path, "tests_equal_time_mi3_within")
     )
