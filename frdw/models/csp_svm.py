@@ -1,6 +1,7 @@
 """CSP, log-variance and an SVM with libsvm's probabilities, from folds that keep trials whole."""
 
 import warnings
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Self
 
@@ -84,7 +85,9 @@ class PairwisePlatt(BaseEstimator):
     `CalibratedClassifierCV` would be given counts of votes, which say little of confidence.
     """
 
-    def __init__(self, svm: SVC | OneVsOneClassifier, cv: list[tuple[IntArray, IntArray]]) -> None:
+    def __init__(
+        self, svm: SVC | OneVsOneClassifier, cv: Sequence[tuple[IntArray, IntArray]]
+    ) -> None:
         self.svm, self.cv = svm, cv
 
     def fit(self, features: FloatArray, labels: IntArray) -> Self:
