@@ -5,9 +5,11 @@ import hashlib
 import io
 import json
 import os
+import sys
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import IO, Any
@@ -16,11 +18,18 @@ from urllib.parse import quote
 import numpy as np
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Virus scanners and other readers hold a file for a moment; Excel holds it until it is closed.
+_WAITS_S = (0.02, 0.1, 0.4)
+_MAX_STAND_INS = 9
 
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[IO[bytes]]:
-    """Open a temporary file that replaces `path` once the block ends without error."""
+    """Open a temporary file that replaces `path` once the block ends without error.
+
+    Windows replaces no file that another program holds open. The content then goes to a stand-in,
+    such as `results.pending-1.csv`, which `newest` finds and the next write of `path` removes.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
@@ -28,9 +37,61 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        _put_in_place(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def newest(path: Path) -> Path:
+    """Where the content last written to `path` is: there, or in a stand-in."""
+    present = [each for each in (path, *_stand_ins(path)) if each.is_file()]
+    return max(present, key=lambda each: each.stat().st_mtime_ns, default=path)
+
+
+def remove(path: Path) -> None:
+    """Delete an outdated file and its stand-ins, or say that one has to stay."""
+    for each in (path, *_stand_ins(path)):
+        try:
+            each.unlink(missing_ok=True)
+        except PermissionError:
+            print(f"{each} is out of date, but another program holds it open.", file=sys.stderr)
+
+
+def _stand_ins(path: Path) -> list[Path]:
+    """Several, for the user may well open a stand-in too."""
+    return [path.with_stem(f"{path.stem}.pending-{n + 1}") for n in range(_MAX_STAND_INS)]
+
+
+def _put_in_place(partial: Path, path: Path) -> None:
+    stand_ins = _stand_ins(path)
+    for target in (path, *stand_ins):
+        is_new = not target.exists()
+        if _replaced(partial, target):
+            break
+    else:
+        raise PermissionError(f"{path} is open in another program. Close it.")
+    if target != path and is_new:
+        print(
+            f"{path} is open in another program, so its new content is in {target.name}.",
+            file=sys.stderr,
+        )
+    for outdated in stand_ins:
+        if outdated != target:
+            with suppress(OSError):
+                outdated.unlink()
+
+
+def _replaced(partial: Path, target: Path) -> bool:
+    for wait_s in (*_WAITS_S, 0):
+        try:
+            partial.replace(target)
+        except PermissionError:
+            if not target.is_file():
+                raise
+            time.sleep(wait_s)
+        else:
+            return True
+    return False
 
 
 def write_text(path: Path, text: str) -> None:
@@ -42,9 +103,20 @@ def write_json(path: Path, content: Any) -> None:
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
 
 
+def npz_bytes(arrays: Mapping[str, Any]) -> bytes:
+    """The content of an .npz file. An array that would need pickling raises ValueError."""
+    # Before NumPy 2.2, savez takes allow_pickle=False for one more array.
+    for name, array in arrays.items():
+        if np.asarray(array).dtype.hasobject:
+            raise ValueError(f"{name} holds Python objects, which are not stored")
+    content = io.BytesIO()
+    np.savez(content, **arrays)
+    return content.getvalue()
+
+
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     with atomic_file(path) as file:
-        np.savez(file, allow_pickle=False, **arrays)
+        file.write(npz_bytes(arrays))
 
 
 def read_arrays(path: Path) -> dict[str, Any]:
@@ -52,7 +124,8 @@ def read_arrays(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         try:
             with np.load(file, allow_pickle=False) as archive:
-                return dict(archive)
+                # frdw 0.1.0 stored this stray array under NumPy 2.0 and 2.1.
+                return {name: archive[name] for name in archive if name != "allow_pickle"}
         except Exception as error:  # zipfile, zlib and NumPy each have errors of their own
             raise ValueError(f"{path.name} is not a readable .npz file") from error
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from frdw import __version__
-from frdw.storage import csv_text, safe_name, write_json, write_text
+from frdw.storage import csv_text, remove, safe_name, write_json, write_text
 
 FORMAT = 1
 RUN_COLUMNS = ("dataset", "split", "recipe", "model", "aug", "seed")
@@ -66,13 +66,14 @@ class RunFolder:
         if (self.path / "run.json").exists():
             for earlier in ("decoders", "tables"):
                 shutil.rmtree(self.path / earlier, ignore_errors=True)
-            (self.path / "tests.csv").unlink(missing_ok=True)
+            remove(self.path / "tests.csv")
         self._started = True
-        self._write_rows()
         self.note(**facts)
 
     def note(self, **facts: Any) -> None:
         self._record |= facts
+        if self._started:
+            self._write_rows()  # a file that was open in a spreadsheet may be free by now
         # A job that never started leaves an earlier run in the same folder as it is.
         if self._started or not (self.path / "results.csv").exists():
             write_json(self.path / "run.json", self._record)
