@@ -11,6 +11,7 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from frdw.conventions.quoting import override, shell_word
 from frdw.errors import FrdwError, did_you_mean
 from frdw.run.help import GROUPS
 
@@ -35,13 +36,14 @@ def _explain(error: Exception, conf_dir: Path) -> str:
             return f"Cannot read {error.override}. Settings are given as key=value."
         return (
             f"Cannot read {error.override}. Text with spaces, commas, brackets or accents needs "
-            f"quotes inside the shell's: \"{key}='{value}'\"."
+            f"quotes inside the shell's: {override(key, value)}"
         )
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
         for plugin, extra in _EXTRAS.items():
             if group.startswith("hydra") and plugin in name:
-                return f"This needs Hydra's {plugin} plugin. In the clone: pip install '.[{extra}]'"
+                install = f"pip install {shell_word(f'.[{extra}]')}"
+                return f"This needs Hydra's {plugin} plugin. In the clone: {install}"
         if error.options:
             hint = did_you_mean(name, list(error.options))
             return f"There is no {group}={name}.{hint} Choose from: {', '.join(error.options)}."
@@ -55,7 +57,8 @@ def _explain(error: Exception, conf_dir: Path) -> str:
             hint += f" To pass on an argument that the config does not list, write +{key}=..."
         return f"There is no key {key}.{hint or ' `--cfg job` prints all the keys.'}"
     if text.startswith("Ambiguous value"):
-        return f"{text.splitlines()[0]}. To sweep, add -m; for a list, write key=[a,b]."
+        listed = override("key", ["a", "b"])
+        return f"{text.splitlines()[0]}. To sweep, add -m; for a list, write {listed}."
     cause = f" ({str(error.__cause__).splitlines()[0]})" if error.__cause__ else ""
     return " ".join(" ".join(text.splitlines()[:2]).split()) + cause
 

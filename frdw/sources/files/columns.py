@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from frdw.conventions.channels import channel_key, is_eeg_name
+from frdw.conventions.quoting import override
 from frdw.dsp.arrays import FloatArray
 from frdw.sources.files.cells import Cells
 from frdw.sources.files.contents import ReadOptions, UnreadableError
@@ -167,7 +168,8 @@ def _known_layout(cells: Cells, options: ReadOptions, notes: list[str]) -> list[
         if not n_eeg and options.channels is None:
             raise UnreadableError(
                 f"looks like a BrainFlow file, but no known board has {width} columns. Name the "
-                "EEG columns, counted from 1, as in dataset.channels='[Column 2,Column 3]'."
+                "EEG columns, counted from 1, as in "
+                f"{override('dataset.channels', ['Column 2', 'Column 3'])}."
             )
         if not n_eeg:
             return cells.names[: width - 2] + ending + cells.names[width:]

@@ -50,9 +50,8 @@ def parse_events(events: Sequence[Any] | Mapping[Any, Any]) -> Classes:
                 )
             owners[marker] = str(name)
     if len(classes) < 2:
-        raise FrdwError(
-            "dataset.events needs two classes or more, as in dataset.events='{left:T1,right:T2}'."
-        )
+        example = override("dataset.events", {"left": "T1", "right": "T2"})
+        raise FrdwError(f"dataset.events needs two classes or more, as in {example}.")
     return classes
 
 
