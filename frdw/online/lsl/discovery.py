@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Sequence
+from ctypes import byref, c_double, c_void_p
 from typing import Any
 
-from mne_lsl.lsl import resolve_streams
+from mne_lsl.lsl.load_liblsl import lib
+from mne_lsl.lsl.stream_info import _BaseStreamInfo
 
 from frdw.errors import FrdwError
 from frdw.online.lsl.process import Stop
@@ -13,11 +15,16 @@ Found = Any  # mne-lsl keeps the class of a resolved stream private
 
 _MARKER_WORDS = ("marker", "event", "stim", "trig")
 _LISTEN_S = 1.0
+_MAX_STREAMS = 1024
 
 
 def look() -> list[Found]:
     """Every stream that answers. Stopping at the first match would hide a second."""
-    return sorted(resolve_streams(timeout=_LISTEN_S), key=lambda s: (s.name, s.source_id))
+    # mne-lsl's resolve_streams would merge two streams that describe themselves alike.
+    handles = (c_void_p * _MAX_STREAMS)()
+    n_found = lib.lsl_resolve_all(byref(handles), _MAX_STREAMS, c_double(_LISTEN_S))
+    streams = [_BaseStreamInfo(handles[i]) for i in range(n_found)]
+    return sorted(streams, key=lambda s: (s.name, s.source_id))
 
 
 def printable(text: str) -> str:
@@ -35,9 +42,10 @@ def find_streams(
         eeg = [s for s in streams if _is_eeg(s, eeg_name)]
         markers = [s for s in streams if _is_markers(s, markers_name)]
         sought = (("EEG", "--eeg", eeg_name, eeg), ("marker", "--markers", markers_name, markers))
-        for kind, flag, name, matches in sought:
+        for kind, flag, _, matches in sought:
             if len(matches) > 1:
-                fix = "Close or rename all but one." if name else f"Choose one with {flag} NAME."
+                alike = len({s.name for s in matches}) == 1
+                fix = "Close or rename all but one." if alike else f"Choose one with {flag} NAME."
                 raise FrdwError(f"Several {kind} streams match:{_listing(matches)}\n{fix}")
         if eeg and markers:
             return eeg[0], markers[0]

@@ -6,6 +6,10 @@ import sys
 import pytest
 
 from frdw import live as command
+from frdw.errors import FrdwError
+from frdw.online.lsl.discovery import look
+from frdw.online.lsl.inlets import MarkerInlet
+from frdw.online.lsl.link import Link
 from frdw.online.lsl.process import quiet_liblsl
 from tests.online.lsl.rig import unique_name, wait_for
 
@@ -36,6 +40,31 @@ def test_several_streams_are_listed(plain, amplifier, tmp_path, capsys):
     message = refusal(capsys, plain.decoder, *flags)
     assert "Several EEG streams match" in message
     assert one.name in message and other.name in message and "--eeg NAME" in message
+
+
+@pytest.mark.parametrize(("kind", "outlet"), [("EEG", "eeg"), ("marker", "markers")])
+def test_twins_with_one_source_id_are_refused(plain, amplifier, tmp_path, capsys, kind, outlet):
+    amp = amplifier()
+    first = getattr(amp, outlet)
+    getattr(amp, f"open_{outlet}")()
+    assert first.get_sinfo() == getattr(amp, outlet).get_sinfo()
+    flags = "--eeg", amp.name, "--markers", f"{amp.name}-markers", "--give-up", 1
+    message = refusal(capsys, plain.decoder, *flags, "--log", tmp_path / "log.csv")
+    assert f"Several {kind} streams match" in message and "Close or rename" in message
+    assert message.count(amp.name) == 2
+
+
+def test_twins_are_refused_on_reconnecting_too(amplifier):
+    amp = amplifier()
+    (found,) = wait_for(lambda: [s for s in look() if s.name == f"{amp.name}-markers"])
+    link = Link(MarkerInlet(found), MarkerInlet)
+    link.inlet.lost = True
+    first = amp.markers
+    amp.open_markers()
+    with pytest.raises(FrdwError, match="now exists twice"):
+        wait_for(link.renew)
+    link.close()
+    del first
 
 
 @pytest.mark.parametrize(
