@@ -1,11 +1,15 @@
 """The process while a job runs: its threads, its libraries' chatter and its signals."""
 
 import logging
+import signal
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
 
 import torch
+from lightning.pytorch.trainer.connectors.signal_connector import _SignalConnector
 from threadpoolctl import threadpool_limits
 
 
@@ -13,7 +17,8 @@ from threadpoolctl import threadpool_limits
 def quiet_libraries(threads: int) -> Iterator[None]:
     """Limit every thread pool, and hold back Lightning's banners and its advice on data loaders.
 
-    All is put back afterwards, for a caller in Python.
+    SIGTERM is left to whoever handles it already. All is put back afterwards, for a caller in
+    Python.
     """
     with ExitStack() as undo:
         for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
@@ -25,8 +30,21 @@ def quiet_libraries(threads: int) -> Iterator[None]:
         torch.set_num_threads(threads)
         undo.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module=r"lightning\.|torch\.|wandb")
+        if _sigterm_is_taken():
+            # Lightning would end the job as well, though submitit ignores it in order to requeue.
+            undo.enter_context(patch.object(_SignalConnector, "_sigterm_notifier_fn", _ignore))
         try:
             yield
         except SystemExit as stop:
             # Lightning answers Ctrl-C and SIGTERM by exiting, the latter as if all went well.
             raise KeyboardInterrupt from stop
+
+
+def _sigterm_is_taken() -> bool:
+    """False off the main thread, where Lightning sets no handler."""
+    on_main = threading.current_thread() is threading.main_thread()
+    return on_main and signal.getsignal(signal.SIGTERM) not in (None, signal.SIG_DFL)
+
+
+def _ignore(*_: object) -> None:
+    pass
