@@ -70,13 +70,13 @@ def make_workspace(entity: str, project: str, name: str, studies: list[str]) -> 
 
 def save_workspace(workspace: Any) -> str:
     """Save it as a new view, under the login's own entity if it names none. Returns its URL."""
-    if not has_login(wandb.setup().settings.base_url):  # or W&B would prompt for one
-        raise FrdwError("A dashboard is saved on W&B's server. Log in first: wandb login")
     try:
-        workspace.entity = workspace.entity or wandb.Api(timeout=_TIMEOUT_S).default_entity
-        return workspace.save().url
+        if has_login(wandb.setup().settings.base_url):  # or W&B would prompt for one
+            workspace.entity = workspace.entity or wandb.Api(timeout=_TIMEOUT_S).default_entity
+            return workspace.save().url
     except Exception as error:  # W&B's transports share no base class for their errors
         raise FrdwError(
             f"W&B did not save the dashboard: {error}\nCheck the connection and --entity, and "
             f'that the project "{workspace.project}" exists.'
         ) from error
+    raise FrdwError("A dashboard is saved on W&B's server. Log in first: wandb login")

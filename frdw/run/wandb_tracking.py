@@ -9,9 +9,25 @@ from lightning.pytorch.loggers import WandbLogger
 from frdw.run.config import LoggerConfig
 from frdw.run.folder import DECISION_COLUMNS, RESULT_COLUMNS, RunFolder
 from frdw.run.tracking import Tracker
-from frdw.run.wandb_session import close_run, open_run
+from frdw.run.wandb_session import Lifeline, close_run, open_run
 
 _MAX_TAG_LENGTH = 64
+
+
+class _Logger(WandbLogger):
+    def __init__(self, lifeline: Lifeline, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._lifeline = lifeline
+        # Lightning always passes this, and W&B warns that it is obsolete.
+        self._wandb_init.pop("anonymous", None)
+
+    def log_metrics(self, *arguments: Any, **named: Any) -> None:
+        with self._lifeline.held():
+            super().log_metrics(*arguments, **named)
+
+    def log_hyperparams(self, *arguments: Any, **named: Any) -> None:
+        with self._lifeline.held():
+            super().log_hyperparams(*arguments, **named)
 
 
 class WandbTracker(Tracker):
@@ -21,9 +37,11 @@ class WandbTracker(Tracker):
         *names, seed = map(str, folder.identity.values())
         tags = dict.fromkeys([*names, config["experiment"], *settings.tags])
         job = [f"job{folder.path.name}"] if sweep else []  # jobs may differ in any other key
+        self._lifeline = Lifeline()
 
         def init(**how: Any) -> Any:
-            self.logger = WandbLogger(
+            self.logger = _Logger(
+                self._lifeline,
                 name="-".join([*names, f"seed{seed}", *job]),
                 project=settings.project,
                 entity=settings.entity,
@@ -34,8 +52,6 @@ class WandbTracker(Tracker):
                 save_dir=folder.path,
                 **how,
             )
-            # Lightning always passes this, and W&B warns that it is obsolete.
-            self.logger._wandb_init.pop("anonymous", None)
             return self.logger.experiment
 
         self._run = open_run(init, settings.offline)
@@ -61,10 +77,15 @@ class WandbTracker(Tracker):
             ),
             "decision_time": wandb.plot.histogram(times, "decision_s", title="Decision time (s)"),
         }
-        self._run.log(logged)
+        with self._lifeline.held():
+            self._run.log(logged)
 
     def close(self, failed: bool) -> str | None:
-        return close_run(self._run, failed)
+        where = None
+        if not self._lifeline.lost:
+            with self._lifeline.held():
+                where = close_run(self._run, failed)
+        return where
 
 
 def _table(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> wandb.Table:

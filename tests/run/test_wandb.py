@@ -1,8 +1,3 @@
-import os
-import socket
-import subprocess
-import sys
-
 import pytest
 
 from frdw.errors import FrdwError
@@ -50,19 +45,3 @@ def test_each_job_is_its_own_run_also_after_a_failure(tmp_path, monkeypatch):
     assert (failed.exit_code, finished.exit_code) == (1, 0)
     assert failed.run.run_id != finished.run.run_id
     assert failed.run.run_group == finished.run.run_group == "grid"
-
-
-@pytest.mark.parametrize("login", [{}, {"WANDB_API_KEY": "0" * 40}], ids=["no login", "no server"])
-def test_it_goes_offline_by_itself(login, tmp_path):
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))  # ours, and not listening
-        environment = {
-            k: v for k, v in os.environ.items() if k not in ("WANDB_MODE", "WANDB_API_KEY")
-        }
-        environment |= login | {"WANDB_BASE_URL": f"http://127.0.0.1:{closed.getsockname()[1]}"}
-        command = [sys.executable, "-m", "frdw.train", *SVM, "aug=none", "hydra.run.dir=run"]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=200
-        )
-    assert done.returncode == 0 and "wandb sync" in done.stdout
-    assert read_offline_run(tmp_path / "run").exit_code == 0

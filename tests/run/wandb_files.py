@@ -5,6 +5,7 @@ import struct
 from dataclasses import dataclass
 from pathlib import Path
 
+import wandb
 from wandb.proto.wandb_internal_pb2 import Record
 
 _BLOCK, _HEADER = 32768, 7  # LevelDB's log format, after a file header of the same size
@@ -39,6 +40,7 @@ def _records(data):
 
 
 def read_offline_run(folder):
+    wandb.teardown()  # its service may write the end of the log after `finish` has returned
     (log,) = folder.glob("wandb/offline-run-*/*.wandb")
     found = OfflineRun(log.parent, None, [], None)
     for record in _records(log.read_bytes()):
