@@ -1,8 +1,9 @@
 SYSTEM_PYTHON ?= python3
 VENV ?= .venv
+OLDEST ?= $(VENV)/oldest
 PYTHON := $(VENV)/bin/python
 
-.PHONY: install demo test lint live-demo
+.PHONY: install demo test test-oldest lint live-demo
 
 install: $(VENV)/.installed
 
@@ -17,6 +18,13 @@ demo: install
 
 test: install
 	$(PYTHON) -m pytest --numprocesses auto --maxprocesses 4
+
+# The tests with every dependency at its lower bound, in a virtualenv of their own.
+test-oldest:
+	test -x $(OLDEST)/bin/python || $(SYSTEM_PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python tests/oldest.py > $(OLDEST)/oldest.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/oldest.txt --editable '.[test]'
+	$(OLDEST)/bin/python -m pytest
 
 lint: install
 	$(PYTHON) -m ruff check .
