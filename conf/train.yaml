@@ -5,6 +5,10 @@ defaults:
   - model: eegnet
   - aug: fr
   - filter: zero_phase
+  - stop: threshold
+  - optimizer: adam
+  - scheduler: none
+  - callbacks: none
   - logger: wandb
   - recipe: paper
   - optional budget: ${dataset}
@@ -13,7 +17,7 @@ defaults:
   - override hydra/job_logging: none
 
 experiment: null
-split: within # or loso
+split: within # or loso; all or pooled for a final decoder
 subjects: null # those to test, such as [1,3]; unset, all
 window: null # N in samples, auto or trial; unset, the dataset's
 seed: 0
@@ -45,6 +49,7 @@ validate_only: false # score no test trial
 resume: null # reuse finished subjects and trained models; unset, in sweeps only
 threads: 1
 cache_dir: null # unset, $FRDW_CACHE or the user's cache folder
+cache_gb: 20 # past this, what was used longest ago is deleted
 
 hydra:
   run:

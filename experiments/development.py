@@ -7,15 +7,11 @@ from dataclasses import dataclass
 
 from frdw.sources.base import Recording, Recordings
 from frdw.sources.bnci import MI3
-from frdw.storage import digest
 
 
 @dataclass(frozen=True, kw_only=True)
 class Session3(MI3):
     """Trains on sessions 1 and 2 and tests on session 3, the first with feedback."""
-
-    def fingerprint(self, subject: str) -> str:
-        return digest(super().fingerprint(subject), type(self).__name__)
 
     def load(self, subject: str) -> Recordings:
         sessions = super().load(subject).train

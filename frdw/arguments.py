@@ -44,6 +44,14 @@ def add_decoder(parser: ArgumentParser) -> None:
         "scored (default: the decoder's class names and the markers it was trained on)",
     )
     parser.add_argument(
+        "--trust",
+        action="append",
+        default=[],
+        metavar="PACKAGE",
+        help="let the decoder load classes from this top-level package, once for each; only a "
+        "pipeline or a stopping rule of one's own needs it",
+    )
+    parser.add_argument(
         "--fresh-alignment",
         action="store_true",
         help="forget a saved alignment, for a new user",

@@ -85,7 +85,7 @@ def _live(args: Namespace) -> None:
     from frdw.online.cues import cue_markers
     from frdw.online.lsl.command import LiveCommand, Settings
 
-    decoder = Decoder.load(args.decoder)
+    decoder = Decoder.load(args.decoder, args.trust)
     if args.fresh_alignment:
         decoder.reset_alignment()
     cues = cue_markers(decoder.description, args.cue)

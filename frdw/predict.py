@@ -41,7 +41,7 @@ def _predict(args: Namespace) -> None:
     from frdw.sources.playback import load_playback
     from frdw.storage import csv_text, write_text
 
-    decoder = Decoder.load(args.decoder)
+    decoder = Decoder.load(args.decoder, args.trust)
     if args.fresh_alignment:
         decoder.reset_alignment()
     cues = cue_markers(decoder.description, args.cue)

@@ -10,7 +10,6 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from typing import IO, Any
 from urllib.parse import quote
@@ -176,11 +175,3 @@ def file_digest(path: Path) -> str:
 def digest(*parts: Any) -> str:
     """A short key for JSON-like values; anything else counts by its repr."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()[:32]
-
-
-@cache
-def code_digest(*packages: str) -> str:
-    """A key for the source of these subpackages: what other code computed is not reused."""
-    root = Path(__file__).parent
-    paths = sorted(path for package in packages for path in (root / package).rglob("*.py"))
-    return digest([file_digest(path) for path in paths])

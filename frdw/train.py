@@ -10,14 +10,11 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from frdw.conventions.presets import CONF_DIR
 from frdw.errors import FrdwError, plain_errors
 from frdw.run.folder import RunFolder
 from frdw.run.help import help_text
 from frdw.run.hydra_errors import translated
-
-# Inside the package once installed, and beside it in a clone.
-_HERE = Path(__file__).resolve().parent
-CONF_DIR = _HERE / "conf" if (_HERE / "conf").is_dir() else _HERE.parent / "conf"
 
 
 @hydra.main(config_path=str(CONF_DIR), config_name="train", version_base="1.3")
@@ -49,9 +46,14 @@ def _run(cfg: DictConfig, job: HydraConf, sweep: str | None) -> float:
         from frdw.run.plan import make_plan
 
         plan = make_plan(config)
+        from frdw.data.cache import Cache
         from frdw.run.job import run_job
+        from frdw.run.terminal import Terminal
 
-        return run_job(plan, plain, folder, sweep)
+        terminal, cache = Terminal(), Cache.at(config.cache_dir, config.cache_gb)
+        finished = run_job(plan, plain, folder, terminal, cache, sweep)
+        terminal.say(f"Output: {folder.path}")
+        return finished.validation_itr
     except KeyboardInterrupt:
         folder.note(status="interrupted")
         print(f"The finished subjects are in {folder.path}", file=sys.stderr)

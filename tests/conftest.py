@@ -24,6 +24,7 @@ os.environ.update(
     LSLAPICFG=str(_HOME / "lsl.cfg"),
     MNE_DATA=str(_HOME / "mne_data"),
     _MNE_FAKE_HOME_DIR=str(_HOME),
+    MOABB_DOWNLOAD_PROVIDER="upstream",  # or a mock that fails would send it on to NEMAR
     OMP_NUM_THREADS="1",
     WANDB_MODE="offline",
     WANDB_ERROR_REPORTING="false",

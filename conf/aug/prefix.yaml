@@ -2,3 +2,4 @@
 _target_: frdw.data.augment.RandomPrefix
 name: prefix
 stride: 25 # each epoch draws one window for so many samples of a trial, at 250 Hz
+transforms: [] # functions (X, y) -> (X, y) on each training batch, as {_target_: ...}

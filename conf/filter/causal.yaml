@@ -2,3 +2,4 @@
 causal: true
 bands: [[4, 38]]
 order: 2
+restart: false # true: afresh at the window's first sample, so that `itr` charges all it hears

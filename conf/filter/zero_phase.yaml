@@ -2,3 +2,4 @@
 causal: false
 bands: [[8, 26]]
 order: 5
+restart: false # for causal filters; this one always starts afresh

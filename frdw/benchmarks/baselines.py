@@ -11,7 +11,7 @@ from torch import nn
 from frdw.benchmarks.workload import BAND, SFREQ
 from frdw.dsp.arrays import FloatArray
 
-Classify = Callable[[FloatArray], FloatArray]  # from (n_channels, n_times) to (n_classes,)
+Classify = Callable[[FloatArray], FloatArray]  # from (..., n_channels, n_times) to (..., n_classes)
 
 
 class PlainUpdate:
@@ -25,7 +25,7 @@ class PlainUpdate:
     def __call__(self, prefix: FloatArray) -> FloatArray:
         filtered = signal.sosfiltfilt(self._sos, signal.detrend(prefix.astype(np.float64)))
         aligned = self._whitener @ filtered
-        return self._classify(aligned[:, np.arange(self._n_times) % prefix.shape[1]])
+        return self._classify(aligned[..., np.arange(self._n_times) % prefix.shape[-1]])
 
 
 def torch_ensemble(models: Sequence[nn.Module], device: str) -> Classify:
@@ -33,8 +33,10 @@ def torch_ensemble(models: Sequence[nn.Module], device: str) -> Classify:
 
     @torch.inference_mode()
     def classify(window: FloatArray) -> FloatArray:
-        batch = torch.as_tensor(window[None], dtype=torch.float32, device=device)
-        return torch.cat([model(batch) for model in models]).softmax(-1).mean(0).cpu().numpy()
+        batch = torch.as_tensor(window, dtype=torch.float32, device=device)
+        batch = batch.reshape(-1, *window.shape[-2:])
+        mean = torch.stack([model(batch) for model in models]).softmax(-1).mean(0)
+        return mean.cpu().numpy().reshape(*window.shape[:-2], -1)
 
     return classify
 

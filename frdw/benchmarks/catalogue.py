@@ -51,8 +51,8 @@ ROWS = {
     "update_csp_svm": Row("online update, CSP+SVM", "SciPy, scikit-learn", Target("speedup", 8)),
     "simulation": Row(
         "simulating 288 trials, 11 EEGNets",
-        "the stock update, trial by trial",
-        Target("speedup", 20),
+        "SciPy and 11 stock models, in batches",
+        Target("speedup", 8),
         on_gpu=True,
     ),
     "fit": Row("Trainer.fit, EEGNet", "a bare PyTorch loop", Target("cost", 1.25), on_gpu=True),

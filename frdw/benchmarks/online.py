@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,40 +12,44 @@ from torch import nn
 
 from frdw.benchmarks import baselines
 from frdw.benchmarks.baselines import Classify, PlainUpdate
-from frdw.benchmarks.timing import Samples, time_ms
-from frdw.benchmarks.workload import FILTER, MIN_SAMPLES, SFREQ, STEP, Workload, trainer_options
-from frdw.data.streams import OnlineTrials
+from frdw.benchmarks.timing import Samples, in_turn, time_ms
+from frdw.benchmarks.workload import (
+    BATCH,
+    FILTER,
+    MIN_SAMPLES,
+    SFREQ,
+    STEP,
+    Workload,
+)
 from frdw.decoder.classifier import Classifier, Part
 from frdw.decoder.description import Description
 from frdw.decoder.predictors import Predictor
 from frdw.decoder.streaming import Decoder
 from frdw.dsp.csp import csp_filters
 from frdw.dsp.features import log_variance
-from frdw.evaluation.simulation import OnlineSimulation
 from frdw.method.alignment import Aligner
 from frdw.method.stopping import StoppingRule, update_lengths
+from frdw.method.table import OnlineTrials, tabulate
 from frdw.models.csp_svm import fit_pipeline, freeze
-from frdw.models.module import Ensemble
 from frdw.models.network_module import NetworkModule
 from frdw.models.networks.csp_transformer import PlainCSPTransformer
 from frdw.models.networks.fast.csp_transformer import CSPTransformer
 from frdw.models.networks.fast.eegnet import EEGNet
-from frdw.run.trainers import run_simulation
 
 
 def update_eegnet(load: Workload, device: str) -> Iterator[Samples]:
     module, classify = _ensemble(load, EEGNet, EEGNet.to_braindecode, device)
-    yield _updates(load, module.predictor(), classify)
+    yield _updates(load, module.frozen_parts(load.task)[0].predictor, classify)
 
 
 def update_csp_transformer(load: Workload, device: str) -> Iterator[Samples]:
     module, classify = _ensemble(load, CSPTransformer, PlainCSPTransformer, device)
-    yield _updates(load, module.predictor(), classify)
+    yield _updates(load, module.frozen_parts(load.task)[0].predictor, classify)
 
 
 def update_csp_svm(load: Workload, device: str) -> Iterator[Samples]:
     """The within-subject RBF machine, whose cost grows with its training windows."""
-    windows = load.data(aligned=True).train_dataloader()
+    windows = load.aligned_windows()
     filters = csp_filters(windows.trials.class_covariances(load.shape.n_classes)[:, 0], 4)
     places = windows.places()
     features = np.concatenate([log_variance(filters, batch) for batch in windows.batches(places)])
@@ -57,26 +60,26 @@ def update_csp_svm(load: Workload, device: str) -> Iterator[Samples]:
 def simulation(load: Workload, device: str) -> Iterator[Samples]:
     """Ours fills the table at every length. The baseline is spared those below the minimum."""
     module, classify = _ensemble(load, EEGNet, EEGNet.to_braindecode, device)
-    model, whitener = Ensemble([module], [(0,)]), _aligner(load).whitener
-    assert whitener is not None
+    module, whitener = module.to(device), _aligner(load).whitener
     raw = load.test.raw[..., : load.shape.n_times]
     whiteners = np.broadcast_to(whitener, (len(raw), *whitener.shape))
-    trials = OnlineTrials(raw, load.test.n_usable, whiteners)
+    trials = OnlineTrials(raw, load.test.n_usable, FILTER, whiteners)
     lengths = update_lengths(load.shape.n_times, STEP)
     shown, plain = lengths >= MIN_SAMPLES, PlainUpdate(classify, whitener[0], load.shape.n_times)
+    tables = {}
 
-    def ours() -> Any:
-        callback = OnlineSimulation(FILTER, lengths)
-        return run_simulation(model, trials, callback, trainer_options(device))
+    def ours() -> None:
+        tables["ours"] = tabulate(lambda x, n: module.predict_proba(x[:, 0], n), trials, lengths)
 
-    table, times, expected, baseline_s = ours()[:, shown], [], [], 0.0
-    # The baseline takes too long to repeat: its one pass is cut up, with ours in between.
-    for part in np.array_split(raw, load.size(5, 1)):
-        times.append(time_ms(ours, device))
-        started = perf_counter()
-        expected += [[plain(trial[:, :n_seen]) for n_seen in lengths[shown]] for trial in part]
-        baseline_s += perf_counter() - started
-    yield Samples(times, [1000 * baseline_s], difference=float(np.abs(table - expected).max()))
+    def baseline() -> None:
+        batches = np.array_split(raw, range(BATCH, len(raw), BATCH))
+        each = [[plain(batch[..., :n_seen]) for n_seen in lengths[shown]] for batch in batches]
+        tables["baseline"] = np.concatenate(each, axis=1).swapaxes(0, 1)
+
+    ours()
+    samples = in_turn(ours, baseline, device, rounds=load.size(5, 1))
+    difference = np.abs(tables["ours"][:, shown] - tables["baseline"]).max()
+    yield Samples(samples.ours, samples.baseline, difference=float(difference))
 
 
 def _ensemble(
@@ -84,13 +87,13 @@ def _ensemble(
 ) -> tuple[NetworkModule, Classify]:
     """Untrained members, which cost the same, with norms that have seen data; and plain copies."""
     network = kind(load.task, members=load.members, seed=0)
-    windows = load.data(aligned=True).train_dataloader()
+    windows = load.aligned_windows()
     network.prepare(windows.trials.class_covariances(load.shape.n_classes)[:, 0])
     with torch.no_grad():
         for batch, _ in islice(windows, load.size(10, 1)):
             network(batch)
     copies = [plain(network, member) for member in range(load.members)]
-    return NetworkModule(network, load.task, lr=0.001), baselines.torch_ensemble(copies, device)
+    return NetworkModule(network), baselines.torch_ensemble(copies, device)
 
 
 def _aligner(load: Workload) -> Aligner:
@@ -115,7 +118,6 @@ def _updates(load: Workload, predictor: Predictor, classify: Classify) -> Sample
     )
     rule, aligner = StoppingRule(MIN_SAMPLES, math.inf), _aligner(load)
     decoder = Decoder(description, Classifier((Part(predictor, (0,)),), rule), aligner)
-    assert aligner.whitener is not None
     plain = PlainUpdate(classify, aligner.whitener[0], n_times)
     lengths = range(MIN_SAMPLES, n_times + 1, STEP)
     ours, expected = [], []

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -13,10 +14,10 @@ from torch.nn import functional as F
 
 from frdw.benchmarks.timing import Samples, Work, in_turn
 from frdw.benchmarks.workload import BATCH, Workload, trainer_options
-from frdw.data.windows import WindowLoader
 from frdw.models.networks.fast.eegnet import EEGNet
 from frdw.models.specs import EEGNetSpec
 from frdw.run import trainers
+from frdw.run.csv_logger import CsvLogger
 from frdw.run.progress import EpochReport
 from frdw.run.terminal import Terminal
 from frdw.run.tracking import Tracker
@@ -32,7 +33,7 @@ def step_ensemble(load: Workload, device: str) -> Iterator[Samples]:
 
 def fit(load: Workload, device: str) -> Iterator[Samples]:
     """Ours also cuts its windows as it goes and logs each epoch; the bare loop is handed them."""
-    data = load.data()
+    data = load.data
     train, validation = (
         _all_windows(loader, device) for loader in (data.train_dataloader(), data.val_dataloader())
     )
@@ -40,8 +41,9 @@ def fit(load: Workload, device: str) -> Iterator[Samples]:
     def ours(epochs: int) -> None:
         module = EEGNetSpec(name="eegnet").build(load.task, seed=0)
         with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
-            report, logger = EpochReport(Terminal(), "1", "fit"), Tracker(Path(folder)).logger
-            trainers.fit(module, load.data(), trainer_options(device, epochs), [report], logger)
+            tracker = Tracker(CsvLogger(Path(folder)), Path(folder))
+            report, logger = EpochReport(Terminal(), "fit"), tracker.for_fit("1/fit")
+            trainers.fit(module, data.but(), trainer_options(device, epochs), [report], logger)
 
     def bare(epochs: int) -> None:
         _bare_loop(EEGNet(load.task, members=1, seed=0).to(device), train, validation, epochs)
@@ -52,7 +54,7 @@ def fit(load: Workload, device: str) -> Iterator[Samples]:
 
 
 def _steps(load: Workload, device: str, members: int, rounds: int, calls: int) -> Samples:
-    windows, labels = (part.to(device) for part in next(iter(load.data().train_dataloader())))
+    windows, labels = (part.to(device) for part in next(iter(load.data.train_dataloader())))
     network = EEGNet(load.task, members=members, seed=0).to(device)
     ours = _stepper(network, windows, labels.repeat(members))
     stock = [_stepper(network.to_braindecode(i), windows, labels) for i in range(members)]
@@ -77,7 +79,7 @@ def _stepper(model: nn.Module, windows: Tensor, labels: Tensor) -> Work:
     return one_step
 
 
-def _all_windows(loader: WindowLoader, device: str) -> tuple[Tensor, Tensor]:
+def _all_windows(loader: Any, device: str) -> tuple[Tensor, Tensor]:
     windows, labels = zip(*replace(loader, shuffle=False), strict=True)
     return torch.cat(windows).to(device), torch.cat(labels).to(device)
 

@@ -15,12 +15,14 @@ from omegaconf import OmegaConf
 
 from frdw.benchmarks.timing import Samples, in_turn, time_ms
 from frdw.benchmarks.workload import Workload
+from frdw.conventions.presets import CONF_DIR
+from frdw.data.cache import Cache
 from frdw.errors import FrdwError
 from frdw.run.config import parse_config
 from frdw.run.folder import RunFolder
 from frdw.run.job import run_job
 from frdw.run.plan import make_plan
-from frdw.train import CONF_DIR
+from frdw.run.terminal import Terminal
 
 _TRAIN = (sys.executable, "-m", "frdw.train")
 # A child's peak starts from its parent's size, so a small process stands in between.
@@ -88,5 +90,5 @@ def _job(overrides: list[str]) -> None:
         composed = compose("train", overrides)
     plain = cast(dict[str, Any], OmegaConf.to_container(composed, resolve=True))
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
-        plain["cache_dir"] = folder
-        run_job(make_plan(parse_config(plain)), plain, RunFolder(Path(folder), plain), None)
+        plan, cache = make_plan(parse_config(plain)), Cache(Path(folder))
+        run_job(plan, plain, RunFolder(Path(folder), plain), Terminal(), cache)

@@ -1,24 +1,21 @@
 """The synthetic subject that every timed row works on, under the paper's settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from frdw.benchmarks.catalogue import Shape
-from frdw.data.augment import Sliding
-from frdw.data.datamodules import FoldData, Serving, WithinSubject
-from frdw.data.splits import split_off_validation
-from frdw.data.trials import Cut, Trials, cut_trials
+from frdw.data.datamodules import WithinSubject
+from frdw.data.trials import Trials
+from frdw.data.windows import WindowLoader
 from frdw.dsp.filters import Band, Filter
 from frdw.method.alignment import Alignment
 from frdw.models.task import Task
-from frdw.sources.base import Recordings
 from frdw.sources.synthetic import Synthetic
 
 SFREQ = 250.0
 BAND = Band(8, 26, 5)
 FILTER = Filter((BAND,), SFREQ, causal=False)
-CUT = Cut(250, 750, FILTER)
 BATCH = 64
 STEP = 10
 MIN_SAMPLES = 60
@@ -51,27 +48,24 @@ class Workload:
             n_classes=self.shape.n_classes,
             n_train=self.size(288, 4 * self.shape.n_classes),
             n_test=self.size(288, 4),
+            validation=1 / 6,  # as in MI1
         )
 
     @cached_property
-    def test(self) -> Trials:
-        return cut_trials(self._recordings.test, CUT, self.shape.n_channels, for_training=False)[0]
-
-    def data(self, aligned: bool = False) -> FoldData:
-        """A fresh DataModule with `aug=fr`; a sixth of the trials validate, as in MI1."""
-        split = split_off_validation("1", self._train, self.source.layout(("1",)).classes, 1 / 6)
-        aug = Sliding(name="fr", stride=25, share=0.7)
-        data = WithinSubject([split], FILTER, aug, self.alignment if aligned else None, seed=0)
-        data.serve(Serving((0,), (self.shape.n_times,), BATCH))
+    def data(self) -> WithinSubject:
+        data = WithinSubject(self.source, 1, aug="fr", window=self.shape.n_times, batch_size=BATCH)
+        data.setup()
         return data
 
-    @cached_property
-    def _train(self) -> Trials:
-        return cut_trials(self._recordings.train, CUT, self.shape.n_channels, for_training=True)[0]
+    @property
+    def test(self) -> Trials:
+        return self.data.test_trials
 
-    @cached_property
-    def _recordings(self) -> Recordings:
-        return self.source.load("1")
+    def aligned_windows(self) -> WindowLoader:
+        """Training windows as they are across subjects, whitened by their own mean."""
+        training, loader = self.data.training_set, self.data.train_dataloader()
+        masks = [~split.validates for split in training.splits]
+        return replace(loader, trials=training.gather(masks, (0,), self.alignment))
 
 
 def trainer_options(device: str, epochs: int = 1) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Which windows are cut from a training trial."""
+"""Which windows are cut from a training trial, and what is then done to them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from frdw.conventions.own_code import RequiredTarget
 from frdw.dsp.arrays import IntArray
 from frdw.dsp.timing import at_rate
 
@@ -17,6 +18,7 @@ class Augmentation(ABC):
     """Its fields are the keys of `conf/aug/<name>.yaml`."""
 
     name: str
+    transforms: tuple[RequiredTarget, ...] = ()  # each (X, y) -> (X, y), on a training batch
     # Whether a window is filtered as a prefix is online, rather than cut from a filtered run.
     as_online: ClassVar[bool] = False
 

@@ -1,167 +1,293 @@
-"""The Lightning DataModules: what is trained on, to test one subject."""
+"""The Lightning DataModules: what is trained on and tested, for one subject."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+import torch
 from lightning.pytorch import LightningDataModule
+from torch.utils.data import DataLoader, TensorDataset
 
+from frdw.conventions.presets import preset
+from frdw.conventions.schema import Count, built, validated
+from frdw.data import plan
 from frdw.data.augment import Augmentation
-from frdw.data.splits import Split
-from frdw.data.streams import OnlineTrials, follow
-from frdw.data.trials import Trials
-from frdw.data.windows import TrainingTrials, WindowLoader
-from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
-from frdw.dsp.covariance import covariance, inverse_sqrt
-from frdw.dsp.filters import Filter
-from frdw.method.alignment import Aligner, Alignment
+from frdw.data.cache import Cache
+from frdw.data.order import by_class
+from frdw.data.prepared import PreparedData
+from frdw.data.splits import SPLITS, split_off_validation
+from frdw.data.training_set import TrainingSet
+from frdw.data.trials import Cut, Trials
+from frdw.data.windows import WindowLoader
+from frdw.dsp.arrays import BoolArray, IntArray
+from frdw.dsp.timing import at_rate
+from frdw.errors import FrdwError
+from frdw.method.alignment import Alignment
+from frdw.method.itr import Clock
+from frdw.method.stopping import update_lengths
+from frdw.method.table import OnlineTrials
+from frdw.sources.base import Source
 
-_VALIDATION_BATCH = 256
+_EVALUATION_BATCH = 256
 
 
 @dataclass(frozen=True)
-class Serving:
-    """What the model that is fitted next wants."""
+class Options:
+    """What may differ between DataModules that share their trials."""
 
-    bands: tuple[int, ...]
-    lengths: tuple[int, ...]  # the prefixes shown online; the last is N
-    batch_size: int
-    retraining: bool = False  # on the validation trials too
+    window: Count | Literal["trial"] | None = None
+    step: Count | None = None
+    min_samples: Count | None = None
+    alignment: Literal["initial", "running"] | None = "initial"
+    n_ea: Count = 10
+    ea_memory: Count = 30
+    batch_size: Count = 64
+    retrain: bool = False
+    bands: tuple[int, ...] | None = None
+    seed: int = 0
 
 
 class FoldData(LightningDataModule):
-    """Training and validation windows from `splits`, each subject aligned on its own."""
+    """One subject's training, validation and test data, as batches of `(X, y)`.
 
-    cross_subject: ClassVar[bool]
-    serving: Serving
+    X is float32 (batch, n_chans, n_times), filtered and aligned; y is (batch,), indices into
+    `classes`. Trials are split before windows are cut. The test loader has each test trial's first
+    `n_times` samples, filtered as online; `OnlineSimulation` plays the same trials as they arrive.
+
+    Parameters
+    ----------
+    dataset
+        From `frdw.dataset`, `frdw.from_mne` or `frdw.from_arrays`.
+    subject : str or int
+        The one to test. It may be left out if there is only one.
+    aug, filter : str or dict
+        A choice of that config group, or a dict of its keys with the choice as `name`.
+    cache_dir : path, optional
+        Keep the filtered trials in this folder. Unset, nothing is written.
+    **options
+        `window` (N in samples, or "trial"), `batch_size` and `seed`; `step`, `min_samples`,
+        `alignment` (also None), `n_ea` and `ea_memory`, as under the config's `online`; and
+        `retrain=True` to train on the validation trials too.
+
+    Examples
+    --------
+    >>> data = frdw.WithinSubject(frdw.dataset("synthetic"), subject=1, aug="fr")
+    >>> X, y = next(iter(data.train_dataloader()))
+    >>> X.shape == (64, data.n_chans, data.n_times), data.n_outputs
+    (True, 2)
+    """
+
+    split: ClassVar[str]
 
     def __init__(
         self,
-        splits: Sequence[Split],
-        design: Filter,
-        aug: Augmentation,
-        alignment: Alignment | None,
-        seed: int,
+        dataset: Source | PreparedData,
+        subject: str | int | None = None,
+        *,
+        aug: str | Mapping[str, Any] | Augmentation = "fr",
+        filter: str | Mapping[str, Any] = "zero_phase",
+        cache_dir: str | Path | None = None,
+        **options: Any,
     ) -> None:
         super().__init__()
-        self.splits, self.design, self.aug = splits, design, aug
-        self.alignment, self.seed = alignment, seed
+        self.kind = SPLITS[self.split]
+        if isinstance(dataset, PreparedData):  # a job's, which all its subjects share
+            self.prepared, self.subject = dataset, str(subject)
+        else:
+            self.subject = self._find_subject(dataset, subject)
+            self.prepared = self._prepare(dataset, filter, cache_dir)
+        self.aug: Augmentation = (
+            aug if isinstance(aug, Augmentation) else built(preset("aug", aug, "fr"), "aug")
+        )
+        self.layout, self.design = self.prepared.layout, self.prepared.cut.filter
+        self.classes, self.sfreq = self.layout.classes, self.layout.sfreq
+        self._loaded: dict[str, Any] = {}
+        self._configure(options)
 
-    @staticmethod
-    def sources(subject: str, pool: Sequence[str]) -> tuple[str, ...]:
-        """Whose training sets are used to test `subject`."""
-        raise NotImplementedError
+    def but(self, **options: Any) -> Self:
+        """The same trials under other options, such as `data.but(retrain=True)`."""
+        other = copy(self)
+        other.trainer = None
+        other._configure(vars(self.options) | options)
+        return other
 
-    def serve(self, serving: Serving) -> None:
-        self.serving = serving
-        self._training: TrainingTrials | None = None
+    @property
+    def n_chans(self) -> int:
+        """What a model reads: each channel once for each band."""
+        return len(self.bands) * len(self.layout.ch_names)
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.classes)
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The subjects that are trained on."""
+        return self.kind.sources(self.subject, self.prepared.subjects)
+
+    def setup(self, stage: str | None = None) -> None:
+        if "training" not in self._loaded:
+            validation = self.prepared.source.validation
+            splits = [
+                split_off_validation(name, self.prepared.load(name).train, self.classes, validation)
+                for name in self.sources
+            ]
+            self._loaded["training"] = TrainingSet(splits, self.design)
+
+    @property
+    def training_set(self) -> TrainingSet:
+        self.setup()
+        return self._loaded["training"]
+
+    @property
+    def test_trials(self) -> Trials:
+        """In recorded order, with those that a gap keeps from being scored."""
+        if not self.kind.tests:
+            raise FrdwError(f"split={self.split} trains on every trial, and leaves none to test.")
+        if "test" not in self._loaded:
+            self._loaded["test"] = self.prepared.load(self.subject).test
+        return self._loaded["test"]
+
+    @property
+    def alignment(self) -> Alignment | None:
+        """The paper aligns across subjects only."""
+        options = self.options
+        if options.alignment == "running":
+            mode: Any = "fixed" if self.training_set.by_class else "running"
+            return Alignment(mode, options.ea_memory, self.shown_lengths[0])
+        if options.alignment == "initial" and self.kind.cross_subject:
+            return Alignment("initial", options.n_ea, self.n_times)
+        return None
+
+    @property
+    def shown_lengths(self) -> tuple[int, ...]:
+        return tuple(self.lengths[self.lengths >= self.min_samples].tolist())
+
+    def clock(self, rest_s: float) -> Clock:
+        return Clock(self.sfreq, self.prepared.cut.start_samples / self.sfreq, rest_s)
 
     def train_dataloader(self) -> WindowLoader:
-        if self._training is None:
-            masks = [~split.validates | self.serving.retraining for split in self.splits]
-            self._training = self._gather(masks)
-        return self._loader(self._training, self.serving.batch_size, shuffle=True)
+        masks = [~split.validates | self.options.retrain for split in self.training_set.splits]
+        return self._loader(masks, self.options.batch_size, training=True)
 
-    def val_dataloader(self) -> WindowLoader:
-        trials = self._gather([split.validates for split in self.splits])
-        return self._loader(trials, _VALIDATION_BATCH, shuffle=False)
+    def val_dataloader(self) -> WindowLoader | list[Any]:
+        if self.options.retrain:  # they are trained on now
+            return []
+        masks = [split.validates for split in self.training_set.splits]
+        return self._loader(masks, _EVALUATION_BATCH, training=False)
 
-    def online_validation(self, n_times: int) -> list[tuple[OnlineTrials, IntArray]]:
-        """Each subject's validation trials as they would arrive online, and their labels."""
-        sets = []
-        for i, split in enumerate(self.splits):
-            held = split.trials.select(split.validates)
-            whiteners = self._whiteners[i][split.validates] if self.alignment else None
-            signal = held.online_input(self.design)[..., :n_times]
-            sets.append((OnlineTrials(signal, held.n_usable, whiteners), held.labels))
-        return sets
+    def test_dataloader(self) -> DataLoader[Any]:
+        trials, labels, _ = self.online_test()
+        windows = trials.windows(slice(None), self.n_times, self.n_times)[:, self.bands]
+        tensors = torch.from_numpy(windows).flatten(1, 2), torch.from_numpy(labels)
+        return DataLoader(TensorDataset(*tensors), _EVALUATION_BATCH)
 
-    def online_test(
-        self, stream: Trials, alignment: Alignment | None, n_times: int
-    ) -> tuple[OnlineTrials, BoolArray]:
-        """The scored trials as they arrive online, and which of them came before the alignment."""
+    def online_test(self, fixed: bool = False) -> tuple[OnlineTrials, IntArray, BoolArray]:
+        """The scored trials as they arrive, their labels, and which came before the alignment.
+
+        With `fixed`, the alignment stays as training left it.
+        """
+        stream, alignment, training = self.test_trials, self.alignment, self.training_set
         test = stream.select(stream.scored)
         whiteners, waiting = None, np.zeros(len(test), dtype=bool)
         if alignment is not None:
-            whiteners, waiting = follow(stream, self.design, Aligner(alignment, self.prior))
+            followed = replace(alignment, mode="fixed") if fixed else alignment
+            whiteners, waiting = training.follow(stream, followed)
             whiteners, waiting = whiteners[stream.scored], waiting[stream.scored]
-        signal = test.online_input(self.design)[..., :n_times]
-        return OnlineTrials(signal, test.n_usable, whiteners), waiting
-
-    @cached_property
-    def prior(self) -> FloatArray:
-        """The mean covariance of the training subjects, (n_bands, n_channels, n_channels)."""
-        return np.mean(self._references, axis=0)
-
-    @cached_property
-    def _references(self) -> list[FloatArray]:
-        references = []
-        for split in self.splits:
-            own = np.flatnonzero(~split.validates)
-            total = sum(covariance(split.trials.filtered[i]) for i in own)
-            references.append(np.asarray(total) / len(own))
-        return references
-
-    @cached_property
-    def _whiteners(self) -> list[FloatArray]:
-        if self.alignment is not None and self.alignment.mode == "running":
-            return [
-                follow(split.trials, self.design, Aligner(self.alignment, self.prior))[0]
-                for split in self.splits
-            ]
-        return [
-            np.broadcast_to(inverse_sqrt(own).astype(np.float32), (len(split.trials), *own.shape))
-            for split, own in zip(self.splits, self._references, strict=True)
-        ]
-
-    def _gather(self, masks: Sequence[BoolArray]) -> TrainingTrials:
-        bands = list(self.serving.bands)
-        chosen = [(s, i) for s, mask in enumerate(masks) for i in np.flatnonzero(mask)]
-        n_channels, n_times = self.splits[0].trials.raw.shape[1:]
-        whiteners = None
-        if self.alignment is not None:
-            whiteners = np.stack([self._whiteners[s][i, bands] for s, i in chosen])
-        signals = np.empty((len(chosen), n_times, len(bands) * n_channels), dtype=np.float32)
-        for row, (s, i) in enumerate(chosen):
-            trial = self.splits[s].trials.filtered[i, bands]
-            trial = trial if whiteners is None else whiteners[row] @ trial
-            signals[row] = trial.reshape(-1, n_times).T
-        design = self.design
-        return TrainingTrials(
-            signals=signals,
-            labels=np.array([self.splits[s].trials.labels[i] for s, i in chosen]),
-            ages=np.concatenate([np.arange(mask.sum())[::-1] for mask in masks]),
-            filter=Filter(tuple(design.bands[b] for b in bands), design.sfreq, design.causal),
-            raw=[self.splits[s].trials.raw[i] for s, i in chosen],
-            whiteners=whiteners,
+        signal, scale = test.online_input(self.design), training.rms_range(alignment)
+        return (
+            OnlineTrials(signal, test.n_usable, self.design, whiteners, scale),
+            test.labels,
+            waiting,
         )
 
-    def _loader(self, trials: TrainingTrials, batch_size: int, shuffle: bool) -> WindowLoader:
+    def order_note(self) -> str | None:
+        """What the order of the trials does to the alignment. Test labels change only this text."""
+        if (alignment := self.alignment) is None:
+            return None
+        if alignment.mode == "fixed":
+            return (
+                "The training trials come class by class. A running alignment would whiten each "
+                "class by itself, so it stays at the training data's mean."
+            )
+        if self.kind.tests and by_class(self.test_trials.labels):
+            return (
+                f"Subject {self.subject}: the test trials come class by class, so the alignment "
+                "takes its reference from one class at a time, and aligned strategies score too "
+                "low. Record the classes in mixed order, or read the figures without alignment "
+                "(online.alignment=initial, and no ea_ row)."
+            )
+        return None
+
+    def _configure(self, options: dict[str, Any]) -> None:
+        self.options: Options = validated(Options, options, f"{type(self).__name__}.")
+        given, cut = self.options, self.prepared.cut
+        self.step, self.min_samples = plan.updates(
+            self.layout, self.kind.cross_subject, given.step, given.min_samples
+        )
+        default = at_rate(self.prepared.source.window, self.sfreq)
+        self.n_times = plan.window_length(
+            given.window, default, cut.n_samples, self.min_samples, []
+        )
+        self.lengths = update_lengths(self.n_times, self.step)
+        self.bands = list(given.bands or range(len(self.design.bands)))
+
+    def _loader(self, masks: Sequence[BoolArray], batch_size: int, training: bool) -> WindowLoader:
+        trials = self.training_set.gather(masks, self.bands, self.alignment)
+        # Augmentations that do not draw prefixes are the same for any minimum length.
+        lengths = self.shown_lengths if self.aug.as_online else (self.n_times,)
         device = self.trainer.strategy.root_device if self.trainer else "cpu"
-        lengths = self.serving.lengths
-        return WindowLoader(trials, self.aug, lengths, batch_size, self.seed, shuffle, device)
+        seed = self.options.seed
+        return WindowLoader(trials, self.aug, lengths, batch_size, seed, training, device)
+
+    def _find_subject(self, source: Source, subject: str | int | None) -> str:
+        if not isinstance(source, Source):
+            raise FrdwError(
+                f"The dataset is a {type(source).__name__}. "
+                "Make one with frdw.dataset, frdw.from_mne or frdw.from_arrays."
+            )
+        found = plan.find_subjects(source, None if subject is None else [str(subject)])
+        if len(found) > 1:
+            raise FrdwError(f"{source.name} has {len(found)} subjects. Choose one with subject=.")
+        if self.split == "loso":
+            plan.check_several_subjects(source)
+        return found[0]
+
+    def _prepare(self, source: Source, filter: Any, cache_dir: str | Path | None) -> PreparedData:
+        settings = validated(plan.FilterSettings, preset("filter", filter, "zero_phase"), "filter.")
+        subjects = source.subjects() if self.kind.cross_subject else (self.subject,)
+        layout = source.layout(subjects)
+        bands = plan.bands_at(layout.sfreq, settings.bands, settings.order, "filter", [])
+        cut = Cut(*plan.trial_span(source, layout, []), settings.design(bands, layout.sfreq))
+        cache = Cache.at(cache_dir) if cache_dir else None
+        return PreparedData(source, layout, subjects, cut, cache, whole=not self.kind.tests)
 
 
 class WithinSubject(FoldData):
-    """A subject's own training set. The model is retrained on all of it once it is validated."""
-
-    cross_subject = False
-
-    @staticmethod
-    def sources(subject: str, pool: Sequence[str]) -> tuple[str, ...]:
-        return (subject,)
+    split = "within"
+    __doc__ = f"Trains on the subject's own training set.\n\n    {FoldData.__doc__}"
 
 
 class LeaveOneSubjectOut(FoldData):
-    """Everybody else's training sets. The model that validates best is kept."""
-
-    cross_subject = True
-
-    @staticmethod
-    def sources(subject: str, pool: Sequence[str]) -> tuple[str, ...]:
-        return tuple(other for other in pool if other != subject)
+    split = "loso"
+    __doc__ = f"Trains on every other subject's training set.\n\n    {FoldData.__doc__}"
 
 
-DATAMODULES: dict[str, type[FoldData]] = {"within": WithinSubject, "loso": LeaveOneSubjectOut}
+class AllTrials(FoldData):
+    """Trains on all of the subject's trials, for a final decoder."""
+
+    split = "all"
+
+
+class AllSubjects(FoldData):
+    """Trains on all trials of all subjects, for a new user's decoder."""
+
+    split = "pooled"
+
+
+DATAMODULES = {
+    kind.split: kind for kind in (WithinSubject, LeaveOneSubjectOut, AllTrials, AllSubjects)
+}

@@ -3,14 +3,16 @@
 import contextlib
 from collections import Counter
 from dataclasses import dataclass, fields
-from pathlib import Path
 
 import numpy as np
 
+from frdw.conventions.own_code import own_code
+from frdw.data.cache import Cache
+from frdw.data.keys import trials_key
 from frdw.data.trials import Cut, Trials, cut_trials
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout, Source
-from frdw.storage import code_digest, digest, read_arrays, write_arrays
+from frdw.storage import read_arrays, write_arrays
 
 
 @dataclass(frozen=True)
@@ -23,25 +25,42 @@ class SubjectTrials:
 class PreparedData:
     """Parallel jobs may prepare a subject twice, but each write is atomic and they agree."""
 
-    def __init__(self, source: Source, layout: Layout, cut: Cut, cache_dir: Path) -> None:
-        self._source, self._layout, self._cut, self._folder = source, layout, cut, cache_dir
+    def __init__(
+        self,
+        source: Source,
+        layout: Layout,
+        subjects: tuple[str, ...],
+        cut: Cut,
+        cache: Cache | None,
+        whole: bool = False,
+    ) -> None:
+        """`subjects` are those in use. With `whole`, every trial is a training trial."""
+        self.source, self.layout, self.subjects, self.cut = source, layout, subjects, cut
+        self._cache, self._whole = cache, whole
+        self._is_ours = type(source).__module__.startswith("frdw.")
         self._keys: dict[str, str] = {}
+        self._in_memory: dict[str, SubjectTrials] = {}
 
     def key(self, subject: str) -> str:
         """Differs whenever the subject's trials might."""
         if subject not in self._keys:
-            layout = self._layout
-            self._keys[subject] = digest(
-                code_digest("data", "dsp", "conventions", "sources"),
-                subject,
-                self._source.fingerprint(subject),
+            layout, kind = self.layout, type(self.source)
+            # Only our own classes' fingerprints are known to cover all that their `load` does.
+            with self._errors(subject):
+                content = (kind if self._is_ours else Source).fingerprint(self.source, subject)
+            self._keys[subject] = trials_key(
+                (kind.__qualname__, subject, content, self._whole),
                 (layout.classes, layout.ch_names, layout.sfreq),
-                self._cut,
+                self.cut,
             )
         return self._keys[subject]
 
     def load(self, subject: str) -> SubjectTrials:
-        path = self._folder / f"{self.key(subject)}.npz"
+        if self._cache is None:
+            if subject not in self._in_memory:
+                self._in_memory[subject] = self._prepare(subject)
+            return self._in_memory[subject]
+        path = self._cache.entry("trials", f"{self.key(subject)}.npz")
         with contextlib.suppress(OSError, ValueError, KeyError):  # absent or damaged: made anew
             stored = read_arrays(path)
             train, test = (
@@ -54,16 +73,22 @@ class PreparedData:
         arrays |= {f"test.{name}": array for name, array in vars(prepared.test).items()}
         with contextlib.suppress(OSError):  # a full or read-only cache only costs time
             write_arrays(path, {**arrays, "notes": np.array(prepared.notes, dtype=str)})
+        self._cache.prune()
         return prepared
 
+    def _errors(self, subject: str) -> contextlib.AbstractContextManager[None]:
+        what = f"Loading subject {subject} of {type(self.source).__name__}"
+        return contextlib.nullcontext() if self._is_ours else own_code(what)
+
     def _prepare(self, subject: str) -> SubjectTrials:
-        recordings = self._source.load(subject)
+        with self._errors(subject):
+            recordings = (self.source.load_whole if self._whole else self.source.load)(subject)
         notes, sides = list(recordings.notes), []
         for side, group in (("training", recordings.train), ("test", recordings.test)):
             trials, dropped = cut_trials(
-                group, self._cut, len(self._layout.ch_names), for_training=side == "training"
+                group, self.cut, len(self.layout.ch_names), for_training=side == "training"
             )
-            if not trials.scored.any():
+            if not trials.scored.any() and not (self._whole and side == "test"):
                 cause = f" ({_counts(dropped)} dropped)" if dropped else ""
                 raise FrdwError(
                     f"Subject {subject} has no whole {side} trial{cause}. Check the markers, and "

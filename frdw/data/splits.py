@@ -1,9 +1,11 @@
-"""Setting whole trials aside for validation, before any window is cut."""
+"""Who is trained on, and which whole trials validate, before any window is cut."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from frdw.data.order import by_class, interleaved
 from frdw.data.trials import Trials
 from frdw.dsp.arrays import BoolArray
 from frdw.errors import FrdwError
@@ -13,18 +15,44 @@ MIN_TRAINING_TRIALS = 2
 
 
 @dataclass(frozen=True)
+class SplitKind:
+    # Within a subject the model is retrained on the validation trials too. Across, it is kept.
+    cross_subject: bool
+    tests: bool  # otherwise every trial is trained on
+
+    def sources(self, subject: str, pool: Sequence[str]) -> tuple[str, ...]:
+        """Whose trials are trained on for `subject`."""
+        if not self.cross_subject:
+            return (subject,)
+        return tuple(other for other in pool if other != subject or not self.tests)
+
+
+# The values of the config's `split`.
+SPLITS = {
+    "within": SplitKind(cross_subject=False, tests=True),
+    "loso": SplitKind(cross_subject=True, tests=True),
+    "all": SplitKind(cross_subject=False, tests=False),
+    "pooled": SplitKind(cross_subject=True, tests=False),
+}
+
+
+@dataclass(frozen=True)
 class Split:
     """One subject's training set."""
 
     subject: str
     trials: Trials
     validates: BoolArray  # (n_trials,)
+    was_by_class: bool = False  # if so, the classes take turns here
 
 
 def split_off_validation(
     subject: str, trials: Trials, classes: tuple[str, ...], validation: int | float
 ) -> Split:
     """The last trials of each class validate: `validation` is their count, or their share."""
+    # In stored order a running alignment, or a weight for recent trials, would follow the class.
+    if was_by_class := by_class(trials.labels):
+        trials = trials.select(interleaved(trials.labels))
     validates = np.zeros(len(trials), dtype=bool)
     for label, name in enumerate(classes):
         own = np.flatnonzero(trials.labels == label)
@@ -37,4 +65,4 @@ def split_off_validation(
                 f"train on, {n_held} to validate). Add recordings{lower} or leave the class out."
             )
         validates[own[-n_held:]] = True
-    return Split(subject, trials, validates)
+    return Split(subject, trials, validates, was_by_class)

@@ -26,8 +26,8 @@ class Trials:
     """Trials in recorded order."""
 
     raw: FloatArray  # (n_trials, n_channels, n_times), unfiltered, less each one's first sample
-    # (n_trials, n_bands, n_channels, n_times), cut from the filtered recording. With zero phase
-    # that mixes in the future, so test trials have no bands here.
+    # (n_trials, n_bands, n_channels, n_times), cut from the filtered recording. Test trials have
+    # no bands here unless the filter runs on: it would mix in the future, or the uncharged past.
     filtered: FloatArray
     labels: IntArray  # (n_trials,)
     n_usable: IntArray  # (n_trials,), the samples before a gap or a flat signal, if any
@@ -38,12 +38,12 @@ class Trials:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def select(self, which: BoolArray) -> "Trials":
+    def select(self, which: BoolArray | IntArray) -> "Trials":
         return Trials(*(getattr(self, field.name)[which] for field in fields(self)))
 
     def online_input(self, design: Filter) -> FloatArray:
-        """What `Filter.window` takes prefixes of."""
-        return self.filtered if design.causal else self.raw
+        """What `to_window` takes prefixes of."""
+        return self.filtered if design.runs_on else self.raw
 
 
 def cut_trials(
@@ -53,7 +53,7 @@ def cut_trials(
     dropped: Counter[str] = Counter()
     kept = [_whole_trials(recording, cut, for_training, dropped) for recording in recordings]
     n_trials = sum(map(len, kept))
-    n_bands = len(cut.filter.bands) if for_training or cut.filter.causal else 0
+    n_bands = len(cut.filter.bands) if for_training or cut.filter.runs_on else 0
     trials = Trials(
         raw=np.empty((n_trials, n_channels, cut.n_samples), dtype=np.float32),
         filtered=np.empty((n_trials, n_bands, n_channels, cut.n_samples), dtype=np.float32),

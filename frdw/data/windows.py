@@ -1,18 +1,22 @@
 """Batches of windows, gathered from the trials as they are asked for."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from frdw.data.augment import Augmentation
+from frdw.data.augment import Augmentation, Sliding
+from frdw.data.transforms import Transforms
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.covariance import covariance
 from frdw.dsp.filters import Filter
+from frdw.dsp.timing import PAPER_SFREQ
+from frdw.errors import FrdwError
 from frdw.method.replication import to_window
 
 
@@ -62,7 +66,7 @@ class WindowLoader:
     lengths: tuple[int, ...]  # the prefixes shown online; the last is N
     batch_size: int
     seed: int
-    shuffle: bool = False
+    shuffle: bool = False  # as for training; only then are the transforms applied
     device: torch.device | str = "cpu"
 
     def __len__(self) -> int:
@@ -75,7 +79,7 @@ class WindowLoader:
         labels = torch.as_tensor(self.trials.labels[places.trials], device=self.device)
         for at in range(0, len(places), self.batch_size):
             batch = slice(at, at + self.batch_size)
-            yield self.cut(places[batch]), labels[batch]
+            yield self._transform(self.cut(places[batch]), labels[batch])
 
     def at_length(self, n_times: int) -> "WindowLoader":
         """The same trials, for a model that reads windows of just this length."""
@@ -92,10 +96,21 @@ class WindowLoader:
     def batches(self, places: Places) -> Iterator[FloatArray]:
         """The windows at these places, as NumPy batches."""
         for at in range(0, len(places), self.batch_size):
-            yield self.cut(places[at : at + self.batch_size]).cpu().numpy()
+            batch = places[at : at + self.batch_size]
+            labels = torch.as_tensor(self.trials.labels[batch.trials], device=self.device)
+            windows, changed = self._transform(self.cut(batch), labels)
+            if changed is not labels and not (
+                changed.shape == labels.shape and changed.equal(labels)
+            ):
+                raise FrdwError(
+                    "csp_svm and filterbank tie each window to its trial, so aug.transforms may "
+                    "not change their labels or their number. Use a network, or model=sklearn."
+                )
+            yield windows.cpu().numpy()
 
     def cut(self, places: Places) -> Tensor:
-        if self.aug.as_online and not self.trials.filter.causal:
+        design = self.trials.filter
+        if design.restart or (self.aug.as_online and not design.causal):
             return torch.as_tensor(self._filter_prefixes(places), device=self.device)
         n_times = self.lengths[-1]
         first = places.trials * self.trials.signals.shape[1] + places.starts
@@ -117,6 +132,10 @@ class WindowLoader:
         return windows
 
     @cached_property
+    def _transform(self) -> Transforms:
+        return Transforms(self.aug.transforms if self.shuffle else ())
+
+    @cached_property
     def _rows(self) -> Tensor:
         return torch.as_tensor(self.trials.signals, device=self.device).flatten(0, 1)
 
@@ -127,3 +146,21 @@ class WindowLoader:
     @cached_property
     def _n_windows(self) -> int:
         return len(self.places())
+
+
+def as_windows(loader: Iterable[Any]) -> WindowLoader:
+    """Any loader of `(X, y)` as ours, on the CPU. Each of its windows counts as a trial."""
+    if isinstance(loader, WindowLoader):
+        return replace(loader, device="cpu")
+    windows, labels = as_arrays(loader)
+    unknown = Filter((), PAPER_SFREQ, causal=True)
+    signals = np.ascontiguousarray(windows.mT, dtype=np.float32)
+    trials = TrainingTrials(signals, labels, np.zeros_like(labels), unknown, (), None)
+    return WindowLoader(trials, Sliding(name="none"), windows.shape[-1:], 256, seed=0)
+
+
+def as_arrays(loader: Iterable[Any]) -> tuple[FloatArray, IntArray]:
+    """One epoch: (n_windows, n_signals, n_times) and (n_windows,)."""
+    batches = [[torch.as_tensor(part).detach().cpu() for part in batch[:2]] for batch in loader]
+    windows, labels = (torch.cat(parts).numpy() for parts in zip(*batches, strict=True))
+    return windows, labels if labels.ndim == 1 else labels.argmax(axis=1)

@@ -1,10 +1,14 @@
 """A trained ensemble with its calibration and stopping rule, ready for the decoder."""
 
+import warnings
 from dataclasses import dataclass
+
+import numpy as np
 
 from frdw.decoder.predictors import Predictor
 from frdw.dsp.arrays import FloatArray
 from frdw.dsp.features import temper
+from frdw.dsp.quality import ANY_SCALE, RmsRange, rms
 from frdw.method.stopping import StoppingRule
 
 
@@ -19,6 +23,7 @@ class Classifier:
     parts: tuple[Part, ...]
     rule: StoppingRule
     sharpness: tuple[float, ...] | None = None  # the calibration, for each update length
+    rms_range: RmsRange = ANY_SCALE  # of the windows that it can read
 
     def __call__(self, window: FloatArray, n_seen: int, update: int) -> FloatArray:
         """From one window (n_bands, n_channels, n_times) to probabilities (n_classes,)."""
@@ -27,3 +32,18 @@ class Classifier:
         ]
         mean = sum(each[1:], each[0])[0] / len(each)
         return mean if self.sharpness is None else temper(mean, self.sharpness[update])
+
+    def can_read(self, window: FloatArray) -> bool:
+        """In another unit a model answers one class every time, so that is refused, and told."""
+        (low, high), size = self.rms_range, float(rms(window[None])[0])
+        if low <= size <= high:
+            return True
+        if size > high or np.isnan(size):
+            cause = "far larger than in training, as if in nanovolts or an amplifier's counts"
+        elif size < low / 150:
+            cause = "far smaller than in training, as if in volts (MNE's unit: multiply by 1e6)"
+        else:
+            cause = "far smaller than in training, as if in millivolts (multiply by 1000)"
+        message = f"A trial gave no command: its signal is {cause}. The decoder takes microvolts."
+        warnings.warn(message, stacklevel=1)
+        return False

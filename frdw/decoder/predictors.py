@@ -1,7 +1,8 @@
 """Trained models reduced to plain arrays, in the form that is quickest on one window.
 
-Each maps windows (batch, n_bands, n_channels, n_times), of which `n_seen` samples are real and the
-rest replicated, to probabilities (batch, n_classes). Their fields are what a saved decoder stores.
+Each maps windows (batch, n_bands, n_channels, n_times), or with those two axes as one, to
+probabilities (batch, n_classes). `n_seen` samples are real and the rest replicated. Their fields
+are what a saved decoder stores.
 """
 
 from dataclasses import dataclass, fields
@@ -43,6 +44,9 @@ class OnnxPredictor(Predictor):
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4
         return onnxruntime.InferenceSession(self.graph.tobytes(), options, ["CPUExecutionProvider"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.arrays()  # a session cannot be copied, and is made again when it is needed
 
     def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
         signals = windows.reshape(len(windows), -1, windows.shape[-1])
@@ -118,6 +122,7 @@ class TangentPredictor(Predictor):
     intercepts: FloatArray  # (n_lengths, n_classes)
 
     def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
+        windows = windows.reshape(len(windows), len(self.projection), -1, windows.shape[-1])
         moments = covariance(self.projection @ windows[..., :n_seen] * self.taper[:n_seen])
         features = tangent_vectors(shrink(moments, float(self.shrinkage)))
         at = np.searchsorted(self.lengths, n_seen)

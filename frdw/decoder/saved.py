@@ -1,33 +1,37 @@
-"""The saved form of a decoder: `decoder.json`, and the .onnx and .npz files that it names."""
+"""The saved form of a decoder: `decoder.json`, and the files that it names."""
 
 import json
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from hashlib import sha256
-from io import BytesIO
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, TypeVar
 
 import numpy as np
 from pydantic import Field, TypeAdapter
 
 from frdw.decoder.classifier import Classifier, Part
 from frdw.decoder.description import Description
+from frdw.decoder.own_parts import CannotSave, EstimatorPredictor, UnsavedPredictor, pack, unpack
 from frdw.decoder.predictors import PREDICTORS, OnnxPredictor, Predictor
+from frdw.dsp.quality import RmsRange, rms_range
 from frdw.errors import FrdwError
 from frdw.method.alignment import Aligner, Alignment
 from frdw.method.stopping import StoppingRule
-from frdw.storage import atomic_file, file_digest, read_arrays, write_json
+from frdw.storage import atomic_file, file_digest, npz_bytes, read_arrays, write_json
 
-FORMAT = 1
+FORMAT = 2
 INDEX = "decoder.json"
+# Format 1 does not say how large its training signal was: only what is far below EEG is refused.
+_EEG_OR_LARGER: RmsRange = (rms_range(5.0)[0], 1e30)
 
 Built = TypeVar("Built")
 
 
 @dataclass(frozen=True)
 class _File:
-    name: Annotated[str, Field(pattern=r"^[\w-]+\.(onnx|npz)$")]
+    name: Annotated[str, Field(pattern=r"^[\w-]+\.(onnx|npz|skops)$")]
     sha256: str
 
 
@@ -39,10 +43,19 @@ class _Part:
 
 
 @dataclass(frozen=True)
+class _Stopping:
+    min_samples: int
+    tau: Annotated[float, Field(ge=0, le=1)] | None
+    abstain: bool
+    own: _File | None = None
+
+
+@dataclass(frozen=True)
 class _Model:
     parts: tuple[_Part, ...]
-    stopping: StoppingRule
+    stopping: _Stopping
     sharpness: tuple[float, ...] | None
+    rms_range: RmsRange | None = None  # format 1 has none
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,17 +74,27 @@ def write(
     unaligned: Classifier | None,
 ) -> None:
     """Files are named by their content and the index comes last, so a crash spoils no decoder."""
+    files: dict[str, bytes] = {}
+
+    def add(stem: str, suffix: str, content: bytes) -> _File:
+        checksum = sha256(content).hexdigest()
+        files[name := f"{stem}-{checksum[:8]}{suffix}"] = content
+        return _File(name, checksum)
+
     state = None
     if aligner is not None:
         arrays = {"prior": aligner.prior, "mean": aligner.mean, "count": aligner.count}
-        state = _write_file(folder, "alignment", ".npz", _npz_bytes(arrays))
+        state = add("alignment", ".npz", npz_bytes(arrays))
     index = _Index(
         **vars(description),
-        model=_write_model(folder, "model", classifier),
+        model=_stored_model(add, "model", classifier),
         alignment=aligner.settings if aligner else None,
         alignment_state=state,
-        unaligned_model=_write_model(folder, "unaligned", unaligned) if unaligned else None,
+        unaligned_model=_stored_model(add, "unaligned", unaligned) if unaligned else None,
     )
+    for name, stored in files.items():  # only now, so that what cannot be saved leaves nothing
+        with atomic_file(folder / name) as file:
+            file.write(stored)
     content = TypeAdapter(_Index).dump_python(index, mode="json")
     write_json(folder / INDEX, {"format": FORMAT, **content})
     for earlier in folder.glob(f"alignment-{'[0-9a-f]' * 8}.npz"):
@@ -79,7 +102,7 @@ def write(
             earlier.unlink()
 
 
-def read(folder: Path, build: Callable[..., Built]) -> Built:
+def read(folder: Path, build: Callable[..., Built], trust: Collection[str] = ()) -> Built:
     """Give what `write` took to `build`. Whatever fails on the way is told as damage."""
     if folder.name == INDEX:
         folder = folder.parent
@@ -97,7 +120,11 @@ def read(folder: Path, build: Callable[..., Built]) -> Built:
                 f"{folder} was saved by a newer frdw (decoder format {content['format']}; this "
                 f"one reads up to {FORMAT}). Upgrade frdw."
             )
-        return build(*_assemble(folder, TypeAdapter(_Index).validate_python(content)))
+        index = TypeAdapter(_Index).validate_python(content)
+        try:
+            return build(*_assemble(folder, index, trust))
+        except FrdwError as error:
+            raise FrdwError(f"The decoder in {folder} was not loaded. {error}") from error
     except FrdwError:
         raise
     except Exception as error:  # JSON, pydantic, NumPy and ONNX Runtime share no base class
@@ -109,13 +136,13 @@ def read(folder: Path, build: Callable[..., Built]) -> Built:
 
 
 def _assemble(
-    folder: Path, index: _Index
+    folder: Path, index: _Index, trust: Collection[str]
 ) -> tuple[Description, Classifier, Aligner | None, Classifier | None]:
     description = Description(
         **{name: getattr(index, name) for name in Description.__dataclass_fields__}
     )
     rule = index.model.stopping
-    if not (0 < rule.min_samples <= index.window_samples and 0 <= rule.tau <= 1):
+    if not 0 < rule.min_samples <= index.window_samples or (rule.tau is None) != bool(rule.own):
         raise ValueError("its stopping rule is out of range")
     if index.step_samples < 1 or index.sfreq != index.filter.sfreq:
         raise ValueError("its step or its rate is out of range")
@@ -124,54 +151,59 @@ def _assemble(
         raise ValueError("its trial is too long")
     aligner = None
     if index.alignment is not None:
-        if index.alignment_state is None or (
-            index.alignment.mode == "initial" and index.unaligned_model is None
-        ):
+        if index.alignment_state is None:
             raise ValueError("a part of its alignment is missing")
         state = read_arrays(_verified(folder, index.alignment_state))
         aligner = Aligner(index.alignment, state["prior"])
         aligner.restore(state["mean"], int(state["count"]))
-    unaligned = _read_model(folder, index.unaligned_model) if index.unaligned_model else None
-    return description, _read_model(folder, index.model), aligner, unaligned
+    scale = rms_range(1.0) if aligner else _EEG_OR_LARGER
+    classifier, unaligned = _read_model(folder, index.model, scale, trust), None
+    if index.unaligned_model:
+        unaligned = _read_model(folder, index.unaligned_model, _EEG_OR_LARGER, trust)
+    return description, classifier, aligner, unaligned
 
 
-def _write_model(folder: Path, stem: str, classifier: Classifier) -> _Model:
+def _stored_model(
+    add: Callable[[str, str, bytes], _File], stem: str, classifier: Classifier
+) -> _Model:
     parts = []
     for part in classifier.parts:
         predictor = part.predictor
+        if isinstance(predictor, UnsavedPredictor):
+            raise CannotSave(predictor.reason)
         if isinstance(predictor, OnnxPredictor):
-            file = _write_file(folder, stem, ".onnx", predictor.graph.tobytes())
+            file = add(stem, ".onnx", predictor.graph.tobytes())
+        elif isinstance(predictor, EstimatorPredictor):
+            file = add(stem, ".skops", pack(predictor.estimator))
         else:
-            file = _write_file(folder, stem, ".npz", _npz_bytes(predictor.arrays()))
+            file = add(stem, ".npz", npz_bytes(predictor.arrays()))
         parts.append(_Part(predictor.kind, part.bands, file))
-    return _Model(tuple(parts), classifier.rule, classifier.sharpness)
+    rule = classifier.rule
+    stopping = _Stopping(rule.min_samples, rule.tau, rule.abstain)
+    if rule.own is not None:
+        stopping = replace(stopping, tau=None, own=add("rule", ".skops", pack(rule.own)))
+    return _Model(tuple(parts), stopping, classifier.sharpness, classifier.rms_range)
 
 
-def _read_model(folder: Path, model: _Model) -> Classifier:
+def _read_model(folder: Path, model: _Model, scale: RmsRange, trust: Collection[str]) -> Classifier:
+    stopping = model.stopping
+    own = [part.file for part in model.parts if part.kind == EstimatorPredictor.kind]
+    own += [stopping.own] if stopping.own else []
+    loaded = iter(unpack([_verified(folder, file).read_bytes() for file in own], trust))
     parts = []
     for part in model.parts:
         path = _verified(folder, part.file)
         predictor: Predictor
         if part.kind == OnnxPredictor.kind:
             predictor = OnnxPredictor(np.frombuffer(path.read_bytes(), dtype=np.uint8))
+        elif part.kind == EstimatorPredictor.kind:
+            predictor = EstimatorPredictor(next(loaded))
         else:
             predictor = PREDICTORS[part.kind](**read_arrays(path))
         parts.append(Part(predictor, part.bands))
-    return Classifier(tuple(parts), model.stopping, model.sharpness)
-
-
-def _npz_bytes(arrays: dict[str, Any]) -> bytes:
-    content = BytesIO()
-    np.savez(content, allow_pickle=False, **arrays)
-    return content.getvalue()
-
-
-def _write_file(folder: Path, stem: str, suffix: str, content: bytes) -> _File:
-    checksum = sha256(content).hexdigest()
-    name = f"{stem}-{checksum[:8]}{suffix}"
-    with atomic_file(folder / name) as file:
-        file.write(content)
-    return _File(name, checksum)
+    tau = math.nan if stopping.tau is None else stopping.tau
+    rule = StoppingRule(stopping.min_samples, tau, stopping.abstain, next(loaded, None))
+    return Classifier(tuple(parts), rule, model.sharpness, model.rms_range or scale)
 
 
 def _verified(folder: Path, file: _File) -> Path:

@@ -1,8 +1,10 @@
 """The streaming decoder: chunks of EEG in, decisions out."""
 
 import math
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Literal
@@ -19,6 +21,7 @@ from frdw.dsp.filters import RunningFilter
 from frdw.dsp.quality import usable_length
 from frdw.dsp.timing import to_samples
 from frdw.errors import FrdwError
+from frdw.method.algorithms import DynamicWindow, with_alignment
 from frdw.method.alignment import Aligner
 from frdw.method.replication import to_window
 from frdw.method.stopping import StoppingRule, update_lengths
@@ -43,13 +46,24 @@ class Decision:
 @dataclass
 class _Trial:
     start: int  # the window's first sample, counted from the stream's first
+    method: DynamicWindow
     update: int = 0  # the next update to look at
     ended: bool = False
     absorbed: bool = False  # by the alignment
 
 
 class Decoder:
-    """Decides as the simulation does, whatever the size of the chunks. Make one with `load`."""
+    """Decides as the simulation does, whatever the size of the chunks.
+
+    Get one from `Decoder.load`, `frdw.fit` or `frdw.evaluate`.
+
+    Examples
+    --------
+    >>> decoder = frdw.fit(frdw.dataset("synthetic", n_subjects=1), model="csp_svm", aug="none")
+    >>> decoder.cue()
+    >>> decoder.push(np.random.default_rng(0).normal(scale=10, size=(8, 400))).status
+    'decided'
+    """
 
     def __init__(
         self,
@@ -71,18 +85,28 @@ class Decoder:
         self._warm_up()
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Decoder":
-        """Open a folder that a run wrote as `decoders/<subject>`. No stored code is executed."""
-        return saved.read(Path(path).expanduser(), cls)
+    def load(cls, path: str | PathLike[str], trust: Iterable[str] = ()) -> "Decoder":
+        """Open a saved decoder.
+
+        Parameters
+        ----------
+        path : path
+            A folder that `save` wrote, or that a run wrote as `decoders/<subject>`.
+        trust : list of str
+            The top-level packages whose classes it may name, such as `["mine"]`. Only a pipeline
+            or a stopping rule of one's own needs any. Nothing is unpickled.
+        """
+        packages = {trust} if isinstance(trust, str) else set(trust)
+        return saved.read(Path(path).expanduser(), cls, packages)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the decoder to a folder, with its alignment as it stands now."""
         parts = self.description, self._classifier, self._aligner, self._unaligned
         saved.write(Path(path).expanduser(), *parts)
 
-    def with_rule(self, rule: StoppingRule) -> "Decoder":
-        """A decoder with the same models and another stopping rule, at the start of a stream."""
-        classifier = replace(self._classifier, rule=rule)
+    def with_rule(self, rule: StoppingRule | None = None) -> "Decoder":
+        """A copy at the start of a stream, with the same models and perhaps another rule."""
+        classifier = replace(self._classifier, rule=rule or self._classifier.rule)
         return Decoder(self.description, classifier, copy(self._aligner), self._unaligned)
 
     @property
@@ -126,7 +150,7 @@ class Decoder:
         """
         at = self._raw.end - int(samples_ago)
         unfinished = self._close_trial(at)
-        self._trial = _Trial(at + self.description.start_samples)
+        self._trial = _Trial(at + self.description.start_samples, self._next_method())
         self.probabilities = None
         return unfinished
 
@@ -142,7 +166,7 @@ class Decoder:
         n_kept += to_samples(MAX_CUE_DELAY_S, described.sfreq) + self._block
         self._raw: History = History((len(described.ch_names),), n_kept, np.float64)
         self._input, self._running = self._raw, None
-        if described.filter.causal:
+        if described.filter.runs_on:
             shape = len(described.filter.bands), len(described.ch_names)
             self._input = History(shape, n_kept, np.float32)
             self._running = RunningFilter(described.filter)
@@ -182,40 +206,45 @@ class Decoder:
             decision = self._update(trial)
             trial.update += 1
             trial.ended = decision is not None
-        if self._aligner is not None and n_heard >= self._aligner.settings.n_samples:
-            self._absorb(trial, self._aligner, self._aligner.settings.n_samples)
+        aligner = self._aligner
+        if trial.ended and aligner is not None and n_heard >= aligner.settings.n_samples:
+            self._absorb(trial, aligner, aligner.settings.n_samples)
         return decision
 
+    def _next_method(self) -> DynamicWindow:
+        described, classifier = self.description, self._classifier
+        method = DynamicWindow(
+            partial(self._classify, classifier),
+            classifier.rule,
+            described.filter,
+            described.window_samples,
+            described.replicate,
+        )
+        if self._aligner is None:
+            return method
+        unaligned = partial(self._classify, self._unaligned) if self._unaligned else None
+        return with_alignment(method, self._aligner, unaligned)
+
+    def _classify(self, classifier: Classifier, window: FloatArray, n_seen: int) -> FloatArray:
+        if not classifier.can_read(window):
+            return np.full(len(self.classes), np.nan)
+        return classifier(window, n_seen, (n_seen - 1) // self.description.step_samples)
+
     def _update(self, trial: _Trial) -> Decision | None:
-        n_seen = self._lengths[trial.update]
-        whitener = self._aligner.whitener if self._aligner else None
-        waits = self._unaligned if whitener is None else None
-        classifier = waits or self._classifier
-        if n_seen < self._classifier.rule.min_samples:
+        n_seen, method = self._lengths[trial.update], trial.method
+        if n_seen < method.rule.min_samples:
             return None
         if not self._usable(trial, n_seen):
             return Decision(None, math.nan, n_seen, "invalid")
-        is_last = n_seen == self._lengths[-1]
-        if waits and not is_last:
-            return None
-        window = self._window(self._input.view(trial.start, n_seen))
-        if whitener is not None:
-            window = whitener @ window
-        self.probabilities = classifier(window, n_seen, trial.update)
-        best = int(self.probabilities.argmax())
-        confidence = float(self.probabilities[best])
-        if math.isnan(confidence):
+        verdict = method.update(self._input.view(trial.start, n_seen))
+        if verdict is not None and math.isnan(verdict.confidence):
             return Decision(None, math.nan, n_seen, "invalid")
-        if not (is_last or self._classifier.rule.stops(n_seen, confidence)):
+        self.probabilities = method.probabilities[-1]
+        if verdict is None:
             return None
-        if self._classifier.rule.answers(confidence):
-            return Decision(self.classes[best], confidence, n_seen)
-        return Decision(None, confidence, n_seen, "abstained")
-
-    def _window(self, prefix: FloatArray) -> FloatArray:
-        described = self.description
-        n_times = described.window_samples if described.replicate else prefix.shape[-1]
-        return to_window(described.filter, prefix, n_times)
+        if verdict.sure or not method.rule.abstain:
+            return Decision(self.classes[verdict.best], verdict.confidence, n_seen)
+        return Decision(None, verdict.confidence, n_seen, "abstained")
 
     def _usable(self, trial: _Trial, n_samples: int) -> bool:
         if trial.start < self._raw.first:
@@ -243,9 +272,13 @@ class Decoder:
 
     def _warm_up(self) -> None:
         """Build the prefix matrices and sessions now, so that the first trial is not late."""
+        described = self.description
+        shape = self._input.view(0, described.window_samples).shape
+        noise = np.random.default_rng(0).normal(size=shape)
         for update, n_seen in enumerate(self._lengths):
             if n_seen >= self._classifier.rule.min_samples:
-                window = self._window(self._input.view(0, n_seen))
+                n_times = described.window_samples if described.replicate else n_seen
+                window = to_window(described.filter, noise[..., :n_seen], n_times)
                 for classifier in filter(None, (self._classifier, self._unaligned)):
                     if classifier(window, n_seen, update).shape != (len(self.classes),):
                         raise ValueError("the model and the list of classes differ")

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
-from scipy import signal as sps
 
 from frdw.dsp.arrays import BoolArray, FloatArray
 
@@ -23,6 +23,21 @@ class Filter:
     bands: tuple[Band, ...]
     sfreq: float
     causal: bool
+    restart: bool = False  # a causal filter starts afresh at each window's first sample
+
+    @property
+    def runs_on(self) -> bool:
+        """Whether it runs over the stream, and so carries a trace of what came before a window."""
+        return self.causal and not self.restart
+
+    def afresh(self, signal: FloatArray) -> FloatArray:
+        """Filter (..., n_channels, n_times) as if there were no other samples."""
+        if not self.causal:
+            return self.zero_phase(signal)
+        centred = np.asarray(signal, dtype=np.float64) - signal[..., :1]
+        return np.stack(
+            [_scipy().sosfilt(_sections(b, self.sfreq), centred) for b in self.bands], -3
+        )
 
     def whole(self, signal: FloatArray) -> FloatArray:
         """Filter a recording (n_channels, n_times). Each stretch between NaNs starts afresh."""
@@ -35,13 +50,13 @@ class Filter:
 
     def zero_phase(self, signal: FloatArray) -> FloatArray:
         """Detrend (..., n_channels, n_times), then filter it forwards and backwards."""
-        detrended = sps.detrend(np.asarray(signal, dtype=np.float64))
+        detrended = _scipy().detrend(np.asarray(signal, dtype=np.float64))
         filtered = []
         for band in self.bands:
             sos = _sections(band, self.sfreq)
             # SciPy's own padding, cut down for a prefix that is shorter than it.
             padlen = min(3 * (2 * len(sos) + 1), signal.shape[-1] - 1)
-            filtered.append(sps.sosfiltfilt(sos, detrended, padlen=padlen))
+            filtered.append(_scipy().sosfiltfilt(sos, detrended, padlen=padlen))
         return np.stack(filtered, axis=-3)
 
 
@@ -64,7 +79,7 @@ class RunningFilter:
                 self._states = [np.zeros((len(sos), len(chunk), 2)) for sos in self._sections]
             centred = chunk[:, part] - self._offset
             for i, sos in enumerate(self._sections):
-                filtered[i, :, part], self._states[i] = sps.sosfilt(
+                filtered[i, :, part], self._states[i] = _scipy().sosfilt(
                     sos, centred, zi=self._states[i]
                 )
         if len(finite) and not finite[-1]:
@@ -87,4 +102,14 @@ def stretches(mask: BoolArray) -> list[slice]:
 
 @cache
 def _sections(band: Band, sfreq: float) -> FloatArray:
-    return sps.butter(band.order, (band.low_hz, band.high_hz), "bandpass", fs=sfreq, output="sos")
+    return _scipy().butter(
+        band.order, (band.low_hz, band.high_hz), "bandpass", fs=sfreq, output="sos"
+    )
+
+
+@cache
+def _scipy() -> Any:
+    """Imported on first use: checking a config needs `Filter`, and should not wait for SciPy."""
+    from scipy import signal
+
+    return signal

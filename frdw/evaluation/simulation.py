@@ -1,62 +1,155 @@
-"""The online simulation: every trial at every prefix length, in batches."""
+"""The online simulation, as a Lightning callback."""
 
-from typing import Any, Protocol
+import math
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
 from lightning.pytorch import Callback, LightningModule, Trainer
 
-from frdw.data.streams import OnlineTrials
-from frdw.dsp.arrays import FloatArray, IntArray
-from frdw.dsp.filters import Filter
-from frdw.method.replication import to_window
-
-
-class Model(Protocol):
-    def probabilities(self, windows: FloatArray, n_seen: int) -> FloatArray: ...
-
-
-def simulate(
-    model: Model, trials: OnlineTrials, design: Filter, lengths: IntArray, replicate: bool = True
-) -> FloatArray:
-    """Probabilities (n_trials, n_lengths, n_classes); NaN once a trial's signal has gone flat.
-
-    At each length the model is given the samples up to it and nothing else.
-    """
-    columns = []
-    for n_seen in lengths.tolist():
-        n_times = int(lengths[-1]) if replicate else n_seen
-        windows = to_window(design, trials.signal[..., :n_seen], n_times)
-        if trials.whiteners is not None:
-            windows = trials.whiteners @ windows
-        columns.append(model.probabilities(windows, n_seen))
-    probabilities = np.stack(columns, axis=1).astype(np.float64)
-    probabilities[trials.n_usable[:, None] < lengths] = np.nan
-    return probabilities
+from frdw.conventions.own_code import as_target
+from frdw.conventions.schema import validated
+from frdw.data.datamodules import FoldData
+from frdw.decoder.streaming import Decoder
+from frdw.errors import FrdwError
+from frdw.evaluation.outcome import Outcome
+from frdw.evaluation.settings import SimulationSettings
+from frdw.evaluation.summary import MEASURES
+from frdw.evaluation.trained import Trained
+from frdw.method.alignment import Aligner
+from frdw.method.tuning import Tuned
+from frdw.models.module import ModelModule
+from frdw.models.network_module import NetworkModule
 
 
 class OnlineSimulation(Callback):
-    """Fills the table of probabilities during `Trainer.test`, with the model on its device."""
+    """Plays the test trials to a model as they would arrive, aligns them, stops, and scores.
 
-    def __init__(self, design: Filter, lengths: IntArray, replicate: bool = True) -> None:
-        self._design, self._lengths, self._replicate = design, lengths, replicate
-        self._batches: list[FloatArray] = []
+    `trainer.test(module, data)` logs `test/STRATEGY/MEASURE`, such as `test/frdw/itr`, for `fw`,
+    `fw_short` and `frdw`, and across subjects also for `ea_fw`, `ea_fw_short` and `ea_frdw`.
+    Afterwards `decoder` is the Decoder that decides the same, and `outcome` has each trial.
+    `trainer.validate` logs `val/itr`. Whatever is chosen is chosen on validation trials.
+
+    Parameters
+    ----------
+    stop : callable, optional
+        A rule of one's own, `rule(probabilities, lengths) -> bool`. It is shown one trial's updates
+        so far, (n_updates, n_classes) and (n_updates,). Unset, the threshold.
+    unaligned : LightningModule, optional
+        Across subjects, Algorithm 2's second model, fitted on `data.but(alignment=None)`. Unset,
+        the tested module stands in for it, behind the training subjects' mean reference.
+    **settings
+        `tau`, `min_samples`, `accuracy`, `calibrate`, `abstain`, `replicate`, `clock`, `rest_s` and
+        `timed_trials`, as under the config's `online`.
+
+    Examples
+    --------
+    >>> data = frdw.WithinSubject(frdw.dataset("synthetic"), subject=1, aug="none")
+    >>> module = frdw.make_module("csp_svm", data)
+    >>> trainer = Trainer(barebones=True, callbacks=[frdw.OnlineSimulation(tau=0.8)])
+    >>> trainer.fit(module, data)
+    >>> trainer.test(module, data, verbose=False)[0]["test/frdw/accuracy"] > 0.5
+    True
+    """
+
+    def __init__(
+        self, *, stop: Any = None, unaligned: LightningModule | None = None, **settings: Any
+    ) -> None:
+        self.settings: SimulationSettings = validated(SimulationSettings, settings, "online.")
+        target = as_target(stop)
+        self.own_rule = target.make_function() if target else None
+        if self.own_rule is not None:
+            self.settings.check_own_rule()
+        self.unaligned = unaligned
+        self.tuned: Tuned | None = None  # what the last validation settled
+        self.outcome: Outcome | None = None
+        self._validated: LightningModule | None = None
 
     @property
-    def probabilities(self) -> FloatArray:
-        return np.concatenate(self._batches)
+    def decoder(self) -> Decoder:
+        if self.outcome is None or self.outcome.decoder is None:
+            raise FrdwError("There is no decoder yet. Call trainer.test first.")
+        return self.outcome.decoder
+
+    def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._validated = None
+
+    def on_validation_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if trainer.state.fn == "validate":
+            self.tuned = self._trained(pl_module, _data_of(trainer)).tune()
+            self._validated = pl_module
+            pl_module.log("val/itr", self.tuned.validation_itr)
 
     def on_test_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self._batches = []
+        _data_of(trainer)
+        if trainer.ckpt_path is not None:  # other weights than were validated
+            self._validated = None
 
-    def on_test_batch_end(
-        self,
-        trainer: Trainer,
-        pl_module: Any,
-        outputs: Any,
-        batch: OnlineTrials,
-        batch_idx: int,
-        dataloader_idx: int = 0,
-    ) -> None:
-        self._batches.append(
-            simulate(pl_module, batch, self._design, self._lengths, self._replicate)
+    def on_test_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        for row in self.conclude(pl_module, _data_of(trainer)).results:
+            for name in MEASURES:
+                if not math.isnan(row[name]):
+                    pl_module.log(f"test/{row['strategy']}/{name}", row[name])
+
+    def conclude(self, module: LightningModule, data: FoldData) -> Outcome:
+        """Make the decoder, and score it if the data have test trials."""
+        main, tuned = self._trained(module, data), self.tuned
+        if tuned is None or not (data.options.retrain or self._validated is module):
+            tuned = main.tune()
+        outcome = self.outcome = Outcome.begun(data.subject, tuned)
+        outcome.remark(data.order_note())
+        alignment, described, classifier = (
+            data.alignment,
+            main.description(),
+            main.classifier(tuned),
         )
+        aligner = Aligner(alignment, data.training_set.prior) if alignment else None
+        outcome.decoder = Decoder(described, classifier, aligner)
+
+        # Across subjects there are two models: Algorithm 2's f, here `plain`, and its f_EA.
+        plain, plain_tuned, plain_decoder = main, tuned, None
+        if aligner and data.kind.cross_subject and self.unaligned is None:
+            fixed = Aligner(replace(aligner.settings, mode="fixed"), aligner.prior)
+            plain_decoder = Decoder(described, classifier, fixed)
+        elif aligner and data.kind.cross_subject and self.unaligned is not None:
+            plain = self._trained(self.unaligned.to(module.device), data.but(alignment=None))
+            plain_tuned = plain.tune()
+            plain_decoder = Decoder(described, plain.classifier(plain_tuned))
+            if aligner.waiting:
+                outcome.decoder = Decoder(
+                    described, classifier, aligner, plain.classifier(plain_tuned)
+                )
+        if not data.kind.tests:
+            return outcome
+
+        test = data.test_trials
+        timed = test.raw[test.scored][: self.settings.timed_trials]
+        table, prefix = main.test_table(tuned), ""
+        if plain_decoder is not None:
+            plain_table, prefix = plain.test_table(plain_tuned, fixed=True), "ea_"
+            outcome.add_strategies("", plain_table, plain_tuned, plain_decoder, timed)
+            table.probabilities[table.full_length] = plain_table.probabilities[table.full_length]
+        outcome.add_strategies(prefix, table, tuned, outcome.decoder, timed)
+        outcome.remark_on_chance()
+        if aligner and table.full_length.all():
+            outcome.remark(
+                f"Subject {data.subject} has {len(test)} test trials, and the alignment starts "
+                f"after online.n_ea={aligner.settings.n_trials}: its ea_ strategies are unaligned."
+            )
+        return outcome
+
+    def _trained(self, module: LightningModule, data: FoldData) -> Trained:
+        # Any other LightningModule needs only a `forward` that gives logits.
+        model = (
+            module if isinstance(module, ModelModule) else NetworkModule(module).to(module.device)
+        )
+        return Trained(model, data, self.settings, self.own_rule)
+
+
+def _data_of(trainer: Trainer) -> FoldData:
+    if not isinstance(data := getattr(trainer, "datamodule", None), FoldData):
+        raise FrdwError(
+            "OnlineSimulation needs unfiltered trials in their order, which a loader of windows "
+            "does not have. Give the Trainer a frdw.WithinSubject or frdw.LeaveOneSubjectOut; "
+            "frdw.from_arrays makes a dataset of arrays."
+        )
+    return data

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from frdw.method.chance import chance_accuracy as chance_accuracy
-
 # (first, second): is the first strategy's ITR other than the second's?
 COMPARISONS = (
     ("frdw", "fw"),

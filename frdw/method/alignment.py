@@ -20,11 +20,14 @@ class Alignment:
 
     `initial` is the paper's: the mean over the first `n_trials`, fixed from then on.
     `running` starts from a prior and follows about the last `n_trials`.
+    `fixed` stays at the prior.
     """
 
-    mode: Literal["initial", "running"]
+    mode: Literal["initial", "running", "fixed"]
     n_trials: int
-    n_samples: int  # how much of each trial goes into the reference
+    # How much of each trial goes into the reference: never more than it surely shows before its
+    # decision, or later trials would be decided with samples that no clock charges.
+    n_samples: int
 
 
 class Aligner:
@@ -40,17 +43,18 @@ class Aligner:
 
     def restore(self, mean: FloatArray, count: int) -> None:
         self.mean, self.count = mean, count
-        # What the next trial is multiplied by; None while the unaligned model has to serve.
-        self.whitener: FloatArray | None = None
-        if self.settings.mode == "running":
-            self.whitener = inverse_sqrt(self._shrunk_mean()).astype(np.float32)
-        elif not self.listening:
-            self.whitener = inverse_sqrt(mean).astype(np.float32)
+        # What the next trial is multiplied by.
+        self.whitener: FloatArray = inverse_sqrt(self._reference()).astype(np.float32)
+
+    @property
+    def waiting(self) -> bool:
+        """Whether the next trial is one of the first, from which the reference will be made."""
+        return self.settings.mode == "initial" and self.count < self.settings.n_trials
 
     @property
     def listening(self) -> bool:
         """Whether another trial would change the reference."""
-        return self.settings.mode == "running" or self.count < self.settings.n_trials
+        return self.settings.mode == "running" or self.waiting
 
     def add(self, filtered: FloatArray) -> None:
         """Take in a trial that is over, as (n_bands, n_channels, n_times)."""
@@ -60,9 +64,11 @@ class Aligner:
         weight = 1 / min(self.count + 1, self.settings.n_trials)
         self.restore(self.mean + weight * (moments - self.mean), self.count + 1)
 
-    def _shrunk_mean(self) -> FloatArray:
-        if not self.count:
+    def _reference(self) -> FloatArray:
+        if self.waiting or not self.count:
             return self.prior
+        if self.settings.mode == "initial":
+            return self.mean
         # The prior lends its shape only: a new user's amplitude may be quite another.
         prior = self.prior * (_power(self.mean) / _power(self.prior))
         n_prior = self.prior.shape[-1] / _CHANNELS_PER_PRIOR_TRIAL

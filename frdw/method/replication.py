@@ -19,14 +19,14 @@ def replicate_front(prefix: FloatArray, n_times: int) -> FloatArray:
 def to_window(design: Filter, prefix: FloatArray, n_times: int) -> FloatArray:
     """Filter a prefix, then replicate it: float32 (..., n_bands, n_channels, n_times).
 
-    A causal filter has already run, so its prefix is (..., n_bands, n_channels, n_seen).
-    A zero-phase filter takes the unfiltered (..., n_channels, n_seen) and sees nothing else.
+    A filter that runs on has done so already, and its prefix is (..., n_bands, n_channels, n_seen).
+    Any other takes the unfiltered (..., n_channels, n_seen) and sees nothing else.
     """
     n_seen = prefix.shape[-1]
-    if design.causal:
+    if design.runs_on:
         filled = replicate_front(prefix, n_times)
     elif n_seen * n_times > _MAX_MATRIX_SIZE:
-        filled = replicate_front(design.zero_phase(prefix), n_times)
+        filled = replicate_front(design.afresh(prefix), n_times)
     else:
         rows = prefix.reshape(-1, n_seen) @ _prefix_matrix(design, n_seen, n_times)
         filled = rows.reshape(*prefix.shape[:-1], -1, n_times).swapaxes(-2, -3)
@@ -36,5 +36,5 @@ def to_window(design: Filter, prefix: FloatArray, n_times: int) -> FloatArray:
 @lru_cache(maxsize=256)
 def _prefix_matrix(design: Filter, n_seen: int, n_times: int) -> FloatArray:
     """Filtering and replication are linear: one (n_seen, n_bands * n_times) matrix."""
-    responses = replicate_front(design.zero_phase(np.eye(n_seen)), n_times)
+    responses = replicate_front(design.afresh(np.eye(n_seen)), n_times)
     return np.concatenate(list(responses), axis=1)

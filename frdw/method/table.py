@@ -1,17 +1,67 @@
-"""The table of probabilities, in which every strategy and threshold is a lookup."""
+"""The table of probabilities: the algorithms for all trials at once, with stopping as a lookup.
 
+Nothing that fills the table depends on when a trial stopped, so one table serves every rule.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
+from frdw.dsp.filters import Filter
+from frdw.dsp.quality import ANY_SCALE, RmsRange, rms
 from frdw.errors import FrdwError
 from frdw.method.itr import NO_ANSWER, Clock, Score, score
+from frdw.method.replication import to_window
 from frdw.method.stopping import StoppingRule
 from frdw.storage import read_arrays, write_arrays
 
 FORMAT = 1
+_BATCH = 64
+
+
+@dataclass(frozen=True)
+class OnlineTrials:
+    """All that the simulation shows a model. The labels are not part of it."""
+
+    signal: FloatArray  # (n_trials, ..., n_times): what `to_window` takes prefixes of
+    n_usable: IntArray  # (n_trials,), the samples before a gap or a flat signal
+    filter: Filter
+    whiteners: FloatArray | None = None  # (n_trials, n_bands, n_channels, n_channels)
+    rms_range: RmsRange = ANY_SCALE  # of the windows that the model can read
+
+    def windows(self, which: slice, n_seen: int, n_times: int) -> FloatArray:
+        """(batch, n_bands, n_channels, n_times), of the first `n_seen` samples and no others."""
+        windows = to_window(self.filter, self.signal[which, ..., :n_seen], n_times)
+        return windows if self.whiteners is None else self.whiteners[which] @ windows
+
+
+def tabulate(
+    classify: Callable[[FloatArray, int], FloatArray],
+    trials: OnlineTrials,
+    lengths: IntArray,
+    replicate: bool = True,
+) -> FloatArray:
+    """Probabilities (n_trials, n_lengths, n_classes); NaN where a signal cannot be read."""
+    low, high = trials.rms_range
+    batches = []
+    for at in range(0, len(trials.signal), _BATCH):
+        columns = []
+        for n_seen in lengths.tolist():
+            n_times = int(lengths[-1]) if replicate else n_seen
+            windows = trials.windows(slice(at, at + _BATCH), n_seen, n_times)
+            size = rms(windows)
+            readable = (
+                (trials.n_usable[at : at + _BATCH] >= n_seen) & (low <= size) & (size <= high)
+            )
+            if not readable.all():  # a model need not cope with what the decoder never shows it
+                shape = np.count_nonzero(~readable), *windows.shape[1:]
+                windows[~readable] = np.random.default_rng(0).normal(size=shape)
+            columns.append(np.where(readable[:, None], classify(windows, n_seen), np.nan))
+        batches.append(np.stack(columns, axis=1))
+    return np.concatenate(batches).astype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -27,7 +77,7 @@ class Decisions:
 class ProbabilityTable:
     """What a model says of each trial after each update."""
 
-    probabilities: FloatArray  # (n_trials, n_lengths, n_classes); NaN where the signal is flat
+    probabilities: FloatArray  # (n_trials, n_lengths, n_classes); NaN where unreadable
     lengths: IntArray  # (n_lengths,), ascending; the last is N
     labels: IntArray  # (n_trials,), for scoring only
     full_length: BoolArray  # (n_trials,), trials that never stop early: those that start EA
@@ -35,11 +85,17 @@ class ProbabilityTable:
 
     def decide(self, rule: StoppingRule) -> Decisions:
         confidence = self.probabilities.max(axis=-1)
-        stops = rule.stops(self.lengths, confidence) & ~self.full_length[:, None]
-        stops |= np.isnan(confidence) & (self.lengths >= rule.min_samples)
+        sure = rule.sure_at(self.probabilities, self.lengths)
+        stops = sure | (np.isnan(confidence) & (self.lengths >= rule.min_samples))
+        if self.full_length.any():
+            at_n = rule.not_before(int(self.lengths[-1]))
+            sure[self.full_length] = at_n.sure_at(
+                self.probabilities[self.full_length], self.lengths
+            )
+            stops[self.full_length] = False
         stops[:, -1] = True
         at = np.arange(len(stops)), stops.argmax(axis=1)
-        answered = rule.answers(confidence[at])
+        answered = sure[at] if rule.abstain else ~np.isnan(confidence[at])
         predictions = np.where(answered, self.probabilities[at].argmax(axis=-1), NO_ANSWER)
         return Decisions(predictions, confidence[at], self.lengths[at[1]])
 
@@ -47,7 +103,7 @@ class ProbabilityTable:
         decided = self.decide(rule)
         n_classes = self.probabilities.shape[-1]
         # A trial that broke off is charged all it might have taken, or faults would raise the ITR.
-        broke_off = np.isnan(decided.confidences) & (rule.tau > 0)
+        broke_off = np.isnan(decided.confidences) & (not rule.is_fixed)
         n_samples = np.where(broke_off, self.lengths[-1], decided.n_samples)
         return score(self.labels, decided.predictions, n_samples, n_classes, self.clock)
 

@@ -1,7 +1,8 @@
 """Calibration and the threshold. These functions are given validation tables only."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -16,6 +17,41 @@ from frdw.method.table import ProbabilityTable
 _PRIOR_SD = 0.7
 # An expected ITR within this share of the best counts as just as good.
 _PLATEAU = 0.98
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """What the validation trials settled."""
+
+    rule: StoppingRule
+    sharpness: FloatArray | None = None
+    validation_itr: float = math.nan
+    note: str | None = None
+
+
+def tune(
+    tables: Sequence[ProbabilityTable],
+    rule: StoppingRule,
+    *,
+    clock: str,
+    calibrate: bool,
+    choose_tau: bool,
+    accuracy: float | None,
+) -> Tuned:
+    """Calibrate, then choose tau for an `accuracy` or for the best ITR on `clock`."""
+    sharpness = fit_sharpness(tables, rule.min_samples) if calibrate else None
+    tables, note = [calibrated(table, sharpness) for table in tables], None
+    if accuracy is not None:
+        tau, reached = tau_for_accuracy(tables, rule, accuracy)
+        rule = replace(rule, tau=tau)
+        if not reached:
+            note = (
+                f"no threshold gives online.accuracy={accuracy:g} on the validation trials; "
+                f"{tau:g} comes nearest."
+            )
+    elif choose_tau:
+        rule = replace(rule, tau=tau_for_itr(tables, rule, clock, by_confidence=calibrate))
+    return Tuned(rule, sharpness, mean_score(tables, rule, clock), note)
 
 
 def fit_sharpness(tables: Sequence[ProbabilityTable], min_samples: int) -> FloatArray:

@@ -2,64 +2,145 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from io import BytesIO
 from typing import Any, ClassVar
 
+import lightning
 import numpy as np
+import torch
 from lightning.pytorch import LightningModule
-from torch import nn
+from torch import Tensor, nn
+from torch.nn import functional as F
 
 from frdw.decoder.classifier import Part
-from frdw.decoder.predictors import Predictor
 from frdw.dsp.arrays import FloatArray
+from frdw.errors import FrdwError
+from frdw.models.task import Task
+
+FORMAT = 1  # of what our modules add to a checkpoint
 
 
 class ModelModule(LightningModule, ABC):
-    """One kind of model, with all of its members."""
+    """Maps windows (batch, n_chans, n_times) to logits (batch, n_classes), and trains on `(X, y)`.
 
-    trains_by_epoch: ClassVar[bool]
+    It logs `val/loss`, `val/accuracy`, `test/loss` and `test/accuracy` over windows.
+    """
+
+    trains_by_epoch: ClassVar[bool] = False
 
     def __init__(self) -> None:
         super().__init__()
-        self.curves: dict[str, float] = {}  # the last epoch's figures, averaged over members
+        self._scores: list[Tensor] = []
 
     @abstractmethod
-    def probabilities(self, windows: FloatArray, n_seen: int) -> FloatArray:
-        """From (batch, n_bands, n_channels, n_times) to (batch, n_classes), on its device."""
+    def predict_proba(self, windows: FloatArray, n_seen: int) -> FloatArray:
+        """From (batch, n_chans, n_times), of which `n_seen` are real, to (batch, n_classes)."""
 
     @abstractmethod
-    def predictor(self, any_length: bool = False) -> Predictor:
-        """Its frozen form, for the decoder."""
+    def frozen_parts(self, task: Task, any_length: bool = False) -> tuple[Part, ...]:
+        """Its form in a decoder."""
 
-    @abstractmethod
-    def learnt(self) -> dict[str, Any]:
-        """All that fitting gave, as plain arrays."""
+    def forward(self, windows: Tensor) -> Tensor:
+        probabilities = self.predict_proba(
+            windows.detach().float().cpu().numpy(), windows.shape[-1]
+        )
+        logits = np.log(np.maximum(probabilities, 1e-30), dtype=np.float32)
+        return torch.as_tensor(logits, device=windows.device)
 
-    @abstractmethod
-    def restore(self, learnt: dict[str, Any]) -> None:
-        """Become the model that `learnt` came from."""
+    def member_logits(self, windows: Tensor) -> Tensor:
+        """(members, batch, n_classes)."""
+        return self(windows)[None]
 
     def repeat(self, validated: "ModelModule") -> int | None:
         """Before retraining, take over what validation chose. Returns the epochs to train for."""
         return None
 
+    def validation_step(self, batch: Sequence[Tensor], batch_idx: int) -> None:
+        self._score(self.member_logits(batch[0]), batch[1])
 
-class Ensemble(LightningModule):
-    """The mean of fitted models' probabilities, each model reading its own bands."""
+    def on_validation_epoch_end(self) -> None:
+        self.log_scores("val")
 
-    def __init__(self, modules: Sequence[ModelModule], bands: Sequence[tuple[int, ...]]) -> None:
+    def test_step(self, batch: Sequence[Tensor], batch_idx: int) -> None:
+        self._score(self(batch[0])[None], batch[1])
+
+    def on_test_epoch_end(self) -> None:
+        self.log_scores("test")
+
+    def predict_step(self, batch: Tensor | Sequence[Tensor], batch_idx: int = 0) -> Tensor:
+        """Probabilities (batch, n_classes)."""
+        return self(batch if isinstance(batch, Tensor) else batch[0]).softmax(dim=-1)
+
+    def log_scores(self, stage: str) -> list[tuple[float, float]]:
+        """Log the epoch's means over members, and return each member's accuracy and loss."""
+        if not self._scores:
+            return []
+        accuracies, losses = torch.cat(self._scores, dim=-1).mean(dim=-1).cpu()
+        self._scores.clear()
+        self.log_dict({f"{stage}/accuracy": accuracies.mean(), f"{stage}/loss": losses.mean()})
+        return list(zip(accuracies.tolist(), losses.tolist(), strict=True))
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["frdw"] = {"format": FORMAT}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if checkpoint.get("frdw", {}).get("format", FORMAT) > FORMAT:
+            raise FrdwError("This checkpoint was saved by a newer frdw. Upgrade frdw to load it.")
+
+    def weights(self) -> bytes:
+        """A checkpoint for `load_from_checkpoint`, without a Trainer's state."""
+        checkpoint = {
+            "pytorch-lightning_version": lightning.__version__,
+            "state_dict": self.state_dict(),
+            self.CHECKPOINT_HYPER_PARAMS_KEY: dict(self.hparams),
+        }
+        self.on_save_checkpoint(checkpoint)
+        content = BytesIO()
+        torch.save(checkpoint, content)
+        return content.getvalue()
+
+    def load_weights(self, content: bytes) -> None:
+        """Become the model in a checkpoint. Nothing is unpickled."""
+        checkpoint = torch.load(BytesIO(content), map_location="cpu", weights_only=True)
+        self.load_state_dict(checkpoint["state_dict"])
+        self.on_load_checkpoint(checkpoint)
+
+    def _score(self, logits: Tensor, labels: Tensor) -> None:
+        correct = logits.argmax(dim=-1) == labels
+        self._scores.append(torch.stack([correct.float(), cross_entropy(logits, labels).float()]))
+
+
+class Ensemble(ModelModule):
+    """The mean of fitted models' probabilities, each model reading its own of `n_bands` bands."""
+
+    def __init__(
+        self, modules: Sequence[ModelModule], bands: Sequence[tuple[int, ...]], n_bands: int
+    ) -> None:
         super().__init__()
-        self._parts = list(zip(modules, bands, strict=True))
+        self.parts, self._bands, self._n_bands = list(modules), bands, n_bands
         self.registered = nn.ModuleList(modules)  # so that they follow it to a device
 
-    def probabilities(self, windows: FloatArray, n_seen: int) -> FloatArray:
-        each = [part.probabilities(windows[:, bands], n_seen) for part, bands in self._parts]
+    def predict_proba(self, windows: FloatArray, n_seen: int) -> FloatArray:
+        batch, n_times = len(windows), windows.shape[-1]
+        by_band = windows.reshape(batch, self._n_bands, -1, n_times)
+        each = [
+            part.predict_proba(by_band[:, bands].reshape(batch, -1, n_times), n_seen)
+            for part, bands in zip(self.parts, self._bands, strict=True)
+        ]
         return np.mean(each, axis=0)
 
-    def frozen_parts(self, any_length: bool = False) -> tuple[Part, ...]:
-        return tuple(Part(part.predictor(any_length), bands) for part, bands in self._parts)
+    def frozen_parts(self, task: Task, any_length: bool = False) -> tuple[Part, ...]:
+        return tuple(
+            Part(frozen.predictor, bands)
+            for part, bands in zip(self.parts, self._bands, strict=True)
+            for frozen in part.frozen_parts(task.with_bands(len(bands)), any_length)
+        )
 
-    def test_step(self, batch: Any, batch_idx: int) -> None:
-        """Nothing to do: the simulation callback shows it each batch, prefix by prefix."""
 
-    def transfer_batch_to_device(self, batch: Any, device: Any, dataloader_idx: int) -> Any:
-        return batch
+def cross_entropy(logits: Tensor, labels: Tensor) -> Tensor:
+    """From logits (members, batch, n_classes) to losses (members, batch)."""
+    if labels.ndim == 2:  # shares of classes, from an augmentation that mixes trials
+        shares = F.pad(labels, (0, logits.shape[-1] - labels.shape[1]))
+        return -(logits.log_softmax(dim=-1) * shares).sum(dim=-1)
+    each = labels.long().repeat(len(logits))
+    return F.cross_entropy(logits.flatten(0, 1), each, reduction="none").view(len(logits), -1)

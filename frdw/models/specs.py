@@ -4,35 +4,25 @@ A config is checked against these before anything slow is imported, so `build` d
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field, InstanceOf
+from pydantic import Field, InstanceOf
 
+from frdw.conventions.own_code import OptionalTarget
+from frdw.conventions.schema import Bands, Order, Positive
 from frdw.dsp.timing import at_rate
 from frdw.errors import FrdwError
 from frdw.models.task import Task
 
 if TYPE_CHECKING:
     from frdw.models.module import ModelModule
+    from frdw.models.network_module import NetworkModule
     from frdw.models.networks.base import Network
 
 Count = Annotated[int, Field(gt=0)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Share = Annotated[float, Field(ge=0, lt=1)]
-Order = Annotated[int, Field(ge=1, le=12)]
-
-
-def _nested(bands: Any) -> Any:
-    """One band may be given as [low, high]."""
-    is_flat = isinstance(bands, list) and bands and isinstance(bands[0], int | float)
-    return [bands] if is_flat else bands
-
-
-Bands = Annotated[
-    tuple[tuple[Positive, Positive], ...], Field(min_length=1), BeforeValidator(_nested)
-]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,19 +55,32 @@ class SingleSpec(ModelSpec, ABC):
     @abstractmethod
     def build(self, task: Task, seed: int) -> "ModelModule": ...
 
+    def rehearse(self, task: Task, seed: int) -> None:
+        """Try it on made-up windows, so that what cannot work fails before any training."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkSpec(SingleSpec):
     lr: Positive = 0.001
+    optimizer: OptionalTarget = None  # a run sets these two from the groups of the same names
+    scheduler: OptionalTarget = None
     takes_any_length = False
 
     def components(self) -> tuple[SingleSpec, ...]:
         return (self,)
 
-    def build(self, task: Task, seed: int) -> "ModelModule":
+    def build(self, task: Task, seed: int) -> "NetworkModule":
         from frdw.models.network_module import NetworkModule
 
-        return NetworkModule(self.network(task, seed), task, self.lr)
+        network = self.network(task, seed)
+        if _STOCK_NETWORKS.get(kind := type(self).__name__) is type(self):
+            own = {f.name for f in fields(self)} - {"optimizer", "scheduler"}
+            settings = {name: getattr(self, name) for name in sorted(own)}
+            network.origin = {"kind": kind, "settings": settings, "task": asdict(task)}
+        return NetworkModule(network, self.lr, self.optimizer, self.scheduler)
+
+    def rehearse(self, task: Task, seed: int) -> None:
+        self.build(task, seed).rehearse(task)
 
     @abstractmethod
     def network(self, task: Task, seed: int) -> "Network": ...
@@ -154,7 +157,6 @@ class CSPSVMSpec(SingleSpec):
     C: Positive | None = None
 
     def build(self, task: Task, seed: int) -> "ModelModule":
-        from frdw.decoder.predictors import CoupledSvmPredictor, SvmPredictor
         from frdw.models.csp_svm import fit_csp_svm
         from frdw.models.sklearn_module import SklearnModule
 
@@ -166,7 +168,7 @@ class CSPSVMSpec(SingleSpec):
             kernel=self.kernel or kernel,
             c=self.C or c,
         )
-        return SklearnModule(fit, CoupledSvmPredictor if task.n_classes > 2 else SvmPredictor)
+        return SklearnModule(fit)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -179,7 +181,6 @@ class FilterBankSpec(SingleSpec):
     reads_replicas = False
 
     def build(self, task: Task, seed: int) -> "ModelModule":
-        from frdw.decoder.predictors import TangentPredictor
         from frdw.models.filterbank import fit_filterbank
         from frdw.models.sklearn_module import SklearnModule
 
@@ -192,7 +193,7 @@ class FilterBankSpec(SingleSpec):
             half_life=self.half_life,
             onset_s=self.onset_s,
         )
-        return SklearnModule(fit, TangentPredictor)
+        return SklearnModule(fit)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -211,3 +212,17 @@ class EnsembleSpec(ModelSpec):
         chosen = [self.parts[kind] for kind in self.kinds]
         sized = [replace(part, members=max(part.members, self.members)) for part in chosen]
         return tuple(component for part in sized for component in part.components())
+
+
+_STOCK_NETWORKS: dict[str, Any] = {
+    kind.__name__: kind for kind in (EEGNetSpec, CSPTransformerSpec, BraindecodeSpec)
+}
+
+
+def rebuild_network(origin: dict[str, Any]) -> "Network":
+    """An untrained network like the one that had this `origin`. Only ours can be named."""
+    network = _STOCK_NETWORKS[origin["kind"]](**origin["settings"]).network(
+        Task(**origin["task"]), 0
+    )
+    network.origin = origin
+    return network

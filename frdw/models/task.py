@@ -1,6 +1,14 @@
 """What a model is built for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from frdw.dsp.arrays import FloatArray, IntArray
+
+if TYPE_CHECKING:
+    from frdw.data.datamodules import FoldData
 
 
 @dataclass(frozen=True)
@@ -19,3 +27,24 @@ class Task:
     @property
     def n_signals(self) -> int:
         return self.n_bands * self.n_channels
+
+    @classmethod
+    def of(cls, data: "FoldData") -> "Task":
+        return cls(
+            n_channels=len(data.layout.ch_names),
+            n_times=data.n_times,
+            n_classes=data.n_outputs,
+            sfreq=data.sfreq,
+            n_bands=len(data.bands),
+            lengths=tuple(data.lengths.tolist()),
+            cross_subject=data.kind.cross_subject,
+            tmin=data.clock(0).tmin,
+        )
+
+    def with_bands(self, n_bands: int) -> "Task":
+        return replace(self, n_bands=n_bands)
+
+    def made_up(self, n_windows: int) -> tuple[FloatArray, IntArray]:
+        """Noise of EEG's size, and labels: something to try code on before any data is read."""
+        windows = np.random.default_rng(0).normal(0, 5, (n_windows, self.n_signals, self.n_times))
+        return windows.astype(np.float32), np.arange(n_windows) % self.n_classes

@@ -6,7 +6,7 @@ in the first release's terms, which `upgraded` turns into today's.
 
 from typing import Any
 
-from frdw.run.plan import PAPER_RULES, PAPER_STEP, PAPER_TRIAL_S
+from frdw.method.paper import STEP, TRIAL_S, stopping_constants
 from frdw.run.upgrade import upgraded
 
 # The window, and the validation trials of each class.
@@ -28,7 +28,7 @@ CHOICES = {"split": tuple(_SVMS), "model": tuple(_MODELS), "aug": tuple(_AUGS)}
 
 def paper_config(dataset: str, split: str, model: str, aug: str) -> dict[str, Any]:
     window, validation = DATASETS[dataset]
-    min_samples, tau = PAPER_RULES[split, dataset == "mi1"]
+    min_samples, tau = stopping_constants(split == "loso", 4 if dataset == "mi1" else 2)
     spec, options = _MODELS[model]
     config = {
         "recipe": "paper",
@@ -39,8 +39,8 @@ def paper_config(dataset: str, split: str, model: str, aug: str) -> dict[str, An
             "_target_": f"frdw.data.bnci.{dataset.upper()}",
             "name": dataset,
             "drop_artifacts": False,
-            "tmin": PAPER_TRIAL_S[0],
-            "tmax": PAPER_TRIAL_S[1],
+            "tmin": TRIAL_S[0],
+            "tmax": TRIAL_S[1],
             "validation": validation,
         },
         "model": {"_target_": f"frdw.models.specs.{spec}", "name": model, **options},
@@ -63,7 +63,7 @@ def paper_config(dataset: str, split: str, model: str, aug: str) -> dict[str, An
 
 def implied_settings(split: str, model: str) -> dict[str, str]:
     """The paper's values of the keys that take them when left unset, and that no result records."""
-    implied = {"online.step": str(PAPER_STEP)}
+    implied = {"online.step": str(STEP)}
     if model == "csp_svm":
         implied["model.kernel"], implied["model.C"] = _SVMS[split]
     return implied

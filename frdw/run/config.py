@@ -1,32 +1,23 @@
 """The schema of a run's config. Checking one imports nothing slow."""
 
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, make_dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from hydra.utils import get_class
-from pydantic import (
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    InstanceOf,
-    StrictInt,
-    TypeAdapter,
-    ValidationError,
-    with_config,
-)
+from pydantic import BeforeValidator, ConfigDict, Field, InstanceOf, StrictInt, with_config
 
+from frdw.conventions.own_code import OptionalTarget, Target, as_target, locate
+from frdw.conventions.schema import Count, Positive, built, validated
 from frdw.data.augment import Augmentation
-from frdw.errors import FrdwError, did_you_mean
-from frdw.models.specs import Bands, ModelSpec, Order
-from frdw.run.upgrade import with_todays_targets
+from frdw.data.plan import FilterSettings
+from frdw.errors import FrdwError
+from frdw.evaluation.settings import SimulationSettings
+from frdw.models.specs import ModelSpec
+from frdw.run.upgrade import upgraded
 from frdw.sources.base import Source
 
-Count = Annotated[StrictInt, Field(gt=0)]
-Probability = Annotated[float, Field(ge=0, le=1)]
-
-
-_WORDING = {"too_short": "a list that is not empty", "missing": "a list of pairs"}
+_NEVER_NULL = ("window", "validation")  # dataset=custom leaves them to the dataset
 
 
 def _as_names(value: Any) -> Any:
@@ -35,42 +26,26 @@ def _as_names(value: Any) -> Any:
     return list(dict.fromkeys(map(str, value if isinstance(value, list) else [value])))
 
 
-@dataclass(frozen=True)
-class FilterConfig:
-    causal: bool
-    bands: Bands
-    order: Order
-
-
-@dataclass(frozen=True)
-class OnlineConfig:
-    tau: Probability | Literal["auto"] | None
-    min_samples: Count | None
+@dataclass(frozen=True, kw_only=True)
+class OnlineConfig(SimulationSettings):
     step: Count | None
     n_ea: Count
-    rest_s: Annotated[float, Field(ge=0, allow_inf_nan=False)]
     alignment: Literal["initial", "running"]
     ea_memory: Count
-    calibrate: bool
-    clock: Literal["itr", "itr_from_cue", "itr_with_rest"]
-    accuracy: Probability | None
-    abstain: bool
-    replicate: bool
-    timed_trials: Annotated[StrictInt, Field(ge=0)]
-
-    def __post_init__(self) -> None:
-        if self.accuracy is not None and isinstance(self.tau, float):
-            raise FrdwError("online.accuracy chooses the threshold. Unset it, or online.tau.")
 
 
 @dataclass(frozen=True)
 class LoggerConfig:
-    name: Literal["wandb", "csv"]
+    name: Literal["wandb", "csv", "tensorboard"]
     project: str = "frdw"
     entity: str | None = None
     group: str | None = None
     tags: tuple[str, ...] = ()
     offline: bool = False
+
+    def __post_init__(self) -> None:
+        if self.name == "tensorboard" and not find_spec("tensorboard"):
+            raise FrdwError("logger=tensorboard needs that package: pip install tensorboard")
 
 
 @dataclass(frozen=True)
@@ -91,13 +66,13 @@ class RunConfig:
     dataset: InstanceOf[Source]
     model: InstanceOf[ModelSpec]
     aug: InstanceOf[Augmentation]
-    filter: FilterConfig
+    filter: FilterSettings
     online: OnlineConfig
-    logger: LoggerConfig
+    logger: LoggerConfig | None
     trainer: dict[str, Any]
     recipe: str
     experiment: str | None
-    split: Literal["within", "loso"]
+    split: Literal["within", "loso", "all", "pooled"]
     subjects: Annotated[
         Annotated[tuple[str, ...], Field(min_length=1)] | None, BeforeValidator(_as_names)
     ]
@@ -107,61 +82,62 @@ class RunConfig:
     resume: bool | None
     threads: Count
     cache_dir: Path | None
+    cache_gb: Positive
+    stop: OptionalTarget
+    optimizer: OptionalTarget
+    scheduler: OptionalTarget
+    callbacks: dict[str, OptionalTarget]
 
 
 def parse_config(plain: dict[str, Any]) -> RunConfig:
     """Check a resolved config, and build the objects that its `_target_` entries name."""
-    plain = with_todays_targets(plain)
-    config = _validated(RunConfig, {key: _built(node, key) for key, node in plain.items()}, "")
-    limits = {field.name: config.trainer.get(field.name) for field in fields(_TrainerLimits)}
-    _validated(_TrainerLimits, limits, "trainer.")
+    plain = upgraded(plain)
+    values = {
+        key: parse_dataset(node) if key == "dataset" else built(node, key)
+        for key, node in plain.items()
+    }
+    values["stop"] = _own_rule(values.get("stop"))
+    config = validated(RunConfig, values, "")
+    limits = {key.name: config.trainer.get(key.name) for key in fields(_TrainerLimits)}
+    validated(_TrainerLimits, limits, "trainer.")
+    if config.stop is not None:
+        config.online.check_own_rule()
     return config
 
 
-def _built(node: Any, key: str) -> Any:
+def _own_rule(node: Any) -> Target | None:
+    keys = dict(node or {})
+    name, rule = keys.pop("name", None), as_target(keys)
+    if name == "custom" and rule is None:
+        raise FrdwError("stop=custom needs your code's name, as in stop._target_=mine.Rule.")
+    return rule
+
+
+def parse_dataset(node: Any) -> Any:
+    """A `_target_` may be a Source, or anything that gives a dataset when it is called."""
     if not isinstance(node, dict):
         return node
-    values = {name: _built(child, f"{key}.{name}") for name, child in node.items()}
-    if "_target_" not in values:
-        return values
-    target = values.pop("_target_")
-    try:
-        cls = get_class(target)
-    except (ImportError, ValueError) as error:
-        raise FrdwError(f"{key}._target_={target} is not a class that can be imported.") from error
-    if not is_dataclass(cls):
-        raise FrdwError(f"{key}._target_={target} must be a dataclass; see docs/development.md.")
-    known = [field.name for field in fields(cls)]
-    for name in values.keys() - known:
-        hint = did_you_mean(name, known) or f" It has: {', '.join(known)}."
-        raise FrdwError(f"{key} has no key {name}.{hint}")
-    return _validated(cls, values, f"{key}.")
+    if not (path := node.get("_target_")):
+        raise FrdwError("dataset=custom needs your code's name, as in dataset._target_=mine.load.")
+    if is_dataclass(locate(str(path))):
+        return built(
+            {k: v for k, v in node.items() if v is not None or k not in _NEVER_NULL}, "dataset"
+        )
+    common = {key.name for key in fields(Source)}
+    source = Target(path, {k: v for k, v in node.items() if k not in {*common, "_target_"}}).make()
+    if not isinstance(source, Source):
+        from frdw.sources.arrays import from_mne
+
+        source = from_mne(source)
+    return with_common_keys(
+        source, {k: v for k, v in node.items() if k in common and v is not None}
+    )
 
 
-def _validated(cls: Any, values: dict[str, Any], prefix: str) -> Any:
-    try:
-        return TypeAdapter(cls).validate_python(values)
-    except ValidationError as error:
-        raise FrdwError(_explain(error, values, prefix)) from None
+def with_common_keys(source: Source, keys: dict[str, Any]) -> Source:
+    """A dataset with other values for the keys that all datasets have."""
+    checked = validated(_Common, keys, "dataset.")
+    return replace(source, **{key: getattr(checked, key) for key in keys}) if keys else source
 
 
-def _explain(error: ValidationError, values: dict[str, Any], prefix: str) -> str:
-    """The first bad key, with everything that its type would have allowed."""
-    wants: dict[str, tuple[Any, list[str]]] = {}
-    for problem in error.errors():
-        node, path = values, []
-        for name in problem["loc"]:  # past the keys, it goes on into unions and lists
-            if isinstance(node, dict) and name in node:
-                node = node[name]
-                path.append(str(name))
-        key = prefix + ".".join(path)
-        if problem["type"] == "unexpected_keyword_argument":
-            return f"There is no key {key}. `--cfg job` prints all the keys."
-        if problem["type"] == "missing" and isinstance(node, dict):
-            return f"{key.rstrip('.')} needs the key {problem['loc'][-1]}.".strip()
-        want = problem["msg"].removeprefix("Input should be ").split(", unable")[0]
-        want = _WORDING.get(problem["type"], want)
-        wants.setdefault(key, (node, []))[1].append(want.replace("tuple", "list"))
-    key, (value, allowed) = next(iter(wants.items()))
-    shown = "null" if value is None else value
-    return f"{key}={shown} is not allowed. It should be {' or '.join(dict.fromkeys(allowed))}."
+_Common = make_dataclass("_Common", [(f.name, f.type, None) for f in fields(Source)])

@@ -32,6 +32,6 @@ class CsvLogger(Logger):
         values = {k: v if isinstance(v, int) else float(v) for k, v in metrics.items()}
         self._rows.append(values | {"step": step or 0})
 
-    def finalize(self, status: str) -> None:
+    def save(self) -> None:
         if self._rows:
             write_text(self._path, csv_text(sorted(set().union(*self._rows)), self._rows))

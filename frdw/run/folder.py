@@ -64,7 +64,7 @@ class RunFolder:
     def start(self, **facts: Any) -> None:
         """Take the folder over, once the config and the data are known to be sound."""
         if (self.path / "run.json").exists():
-            for earlier in ("decoders", "tables"):
+            for earlier in ("decoders", "tables", "weights"):
                 shutil.rmtree(self.path / earlier, ignore_errors=True)
             remove(self.path / "tests.csv")
         self._started = True

@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
-GROUPS = ("dataset", "model", "aug", "filter", "recipe", "logger", "experiment", "launcher")
+GROUPS = (
+    *("dataset", "model", "aug", "filter", "recipe", "stop", "optimizer", "scheduler", "callbacks"),
+    *("logger", "experiment", "launcher"),
+)
 
 
 def help_text(conf_dir: Path) -> str:

@@ -1,135 +1,142 @@
 """One job: check everything, then train and test subject by subject."""
 
-import os
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from platformdirs import user_cache_path
+import numpy as np
+import torch
 
-from frdw.data.datamodules import DATAMODULES
+from frdw.data.cache import Cache
 from frdw.data.prepared import PreparedData
+from frdw.data.splits import split_off_validation
+from frdw.data.transforms import Transforms
+from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
+from frdw.evaluation.summary import paired_tests, strategy_means
+from frdw.method.stopping import StoppingRule
+from frdw.run import kept
 from frdw.run.folder import RunFolder
-from frdw.run.outcome import Outcome
 from frdw.run.plan import Plan
 from frdw.run.quiet import quiet_libraries
-from frdw.run.subject import run_subject, split_trials
-from frdw.run.summary import paired_tests, strategy_means
+from frdw.run.subject import make_simulation, run_subject
 from frdw.run.terminal import Terminal
-from frdw.run.tracking import Tracker
+from frdw.run.tracking import make_tracker
 from frdw.run.trainers import make_trainer
-from frdw.run.training import Context
+from frdw.run.training import Context, make_callbacks
 
 
-def run_job(plan: Plan, plain: dict[str, Any], folder: RunFolder, sweep: str | None) -> float:
-    """Returns the mean validation ITR. `plain` is the config as given; `sweep` names its sweep."""
-    config, terminal = plan.config, Terminal()
-    cache_dir = config.cache_dir or Path(os.environ.get("FRDW_CACHE") or user_cache_path("frdw"))
-    cache_dir = cache_dir.expanduser()
-    prepared = PreparedData(config.dataset, plan.layout, plan.cut, cache_dir / "trials")
+@dataclass
+class Finished:
+    """What a job gives besides the rows in its RunFolder."""
+
+    notes: list[str]
+    validation_itr: float = float("nan")  # the mean over subjects
+    tests: list[dict[str, Any]] = field(default_factory=list)
+    decoders: dict[str, Decoder] = field(default_factory=dict)
+
+
+def run_job(
+    plan: Plan,
+    plain: dict[str, Any],
+    folder: RunFolder,
+    terminal: Terminal,
+    cache: Cache | None,
+    sweep: str | None = None,
+) -> Finished:
+    """`plain` is the config as it is recorded, and `sweep` the name of the job's sweep."""
+    config, layout = plan.config, plan.layout
+    prepared = PreparedData(config.dataset, layout, plan.pool, plan.cut, cache, not plan.kind.tests)
     terminal.say(" ".join(f"{key}={value}" for key, value in folder.identity.items()))
     with quiet_libraries(config.threads):
-        make_trainer(config.trainer)
-        plan = _with_buildable_windows(plan)
-        notes = list(plan.notes)
-        for note in notes:
-            terminal.say(note)
-        notes += _check_data(plan, prepared, terminal)
-        layout = plan.layout
-        folder.start(
-            subjects=plan.subjects, classes=layout.classes, sfreq=layout.sfreq, notes=notes
-        )
-        tracker = _tracker(plan, plain, folder, sweep)
+        plan = _rehearsed(plan)
+        finished = Finished([])
+        _tell(terminal, finished, plan.notes)
+        _check_data(plan, prepared, terminal, finished)
+        facts = {"classes": layout.classes, "sfreq": layout.sfreq, "notes": finished.notes}
+        folder.start(subjects=plan.subjects, **facts)
+        tracker = make_tracker(config.logger, folder, plain, sweep)
         resume = sweep is not None if config.resume is None else config.resume
-        context, failed = Context(plan, terminal, tracker, cache_dir, resume), True
+        failed = True
         try:
-            validation_itr = _run_subjects(context, prepared, folder, notes)
+            _run_subjects(
+                Context(plan, terminal, tracker, cache, resume), prepared, folder, finished
+            )
             failed = False
         finally:
             if where := tracker.close(failed):
                 terminal.say(where)
-    terminal.say(f"Output: {folder.path}")
-    return validation_itr
+    return finished
 
 
-def _with_buildable_windows(plan: Plan) -> Plan:
-    """Some networks know only when built whether a window suits them."""
-    fitting, errors = [], []
+def _rehearsed(plan: Plan) -> Plan:
+    """Try every part on made-up data. Some networks know only then whether a window suits them."""
+    config, fitting, errors = plan.config, [], []
+    make_trainer(config.trainer, make_callbacks(config))
     for window in plan.windows:
         try:
             for component in plan.components:
-                component.spec.build(plan.task(component, window), plan.config.seed)
+                component.spec.rehearse(plan.task(component, window), config.seed)
             fitting.append(window)
         except FrdwError as error:
             errors.append(error)
     if not fitting:
         raise errors[-1]
+    task = plan.task(plan.components[0], fitting[0])
+    Transforms(config.aug.transforms)(*map(torch.as_tensor, task.made_up(8)))
+    if rule := make_simulation(plan).own_rule:
+        lengths = np.array(task.lengths)
+        unsure = np.random.default_rng(0).dirichlet(np.full(task.n_classes, 99), (1, len(lengths)))
+        StoppingRule(plan.min_samples, np.nan, own=rule).sure_at(unsure, lengths)
     return replace(plan, windows=tuple(fitting))
 
 
-def _check_data(plan: Plan, prepared: PreparedData, terminal: Terminal) -> list[str]:
+def _check_data(plan: Plan, prepared: PreparedData, terminal: Terminal, finished: Finished) -> None:
     """Read and split all that will be needed, so that a bad file stops the job before it trains."""
-    sources = DATAMODULES[plan.config.split].sources
-    training = {s for subject in plan.subjects for s in sources(subject, plan.layout.subjects)}
-    needed = [s for s in plan.layout.subjects if s in training or s in plan.subjects]
-    notes: list[str] = []
-    for subject in needed:
+    training = {s for subject in plan.subjects for s in plan.kind.sources(subject, plan.pool)}
+    for subject in plan.pool:
         trials = prepared.load(subject)
-        for note in trials.notes:
-            if note not in notes:
-                terminal.say(note)
-                notes.append(note)
+        _tell(terminal, finished, trials.notes)
         if subject in training:
-            split_trials(plan, subject, trials.train)
-    return notes
+            validation = plan.config.dataset.validation
+            split_off_validation(subject, trials.train, plan.layout.classes, validation)
 
 
-def _tracker(plan: Plan, plain: dict[str, Any], folder: RunFolder, sweep: str | None) -> Tracker:
-    if plan.config.logger.name == "csv":
-        return Tracker(folder.path)
-    from frdw.run.wandb_tracking import WandbTracker
-
-    return WandbTracker(plan.config.logger, folder, plain, sweep)
+def _tell(terminal: Terminal, finished: Finished, notes: Any) -> None:
+    for note in notes:
+        if note not in finished.notes:
+            terminal.say(note)
+            finished.notes.append(note)
 
 
 def _run_subjects(
-    context: Context, prepared: PreparedData, folder: RunFolder, notes: list[str]
-) -> float:
+    context: Context, prepared: PreparedData, folder: RunFolder, finished: Finished
+) -> None:
     plan, terminal, tracker = context.plan, context.terminal, context.tracker
     clock, validation_itrs = plan.config.online.clock, []
+    shared = {"replicate": plan.config.online.replicate, "members": plan.members}
     for number, subject in enumerate(plan.subjects, 1):
         with terminal.subject(subject, number, len(plan.subjects)):
             outcome = run_subject(context, prepared, subject)
-        _keep(plan, folder, outcome)
+        kept.write_files(outcome, folder)
+        # The rows come last: a subject that results.csv names has all of its files.
+        folder.add([row | shared for row in outcome.results], outcome.decisions)
+        if outcome.decoder is not None:
+            finished.decoders[subject] = outcome.decoder
         validation_itrs.append(outcome.validation_itr)
-        for note in outcome.notes:
-            terminal.say(note)
-        notes += outcome.notes
+        _tell(terminal, finished, outcome.notes)
         for row in outcome.results[-1:]:
             terminal.detail(
                 f"{row['strategy']} accuracy {row['accuracy']:.3f} (chance reaches "
                 f"{row['chance_accuracy']:.2f} in {row['n_trials']} trials), "
                 f"{clock} {row[clock]:.2f}"
             )
-    validation_itr = sum(validation_itrs) / len(validation_itrs)
-    means, tests = strategy_means(folder.results), paired_tests(folder.results, clock)
-    folder.write_tests(tests)
-    tracker.log_figures(means, tests, validation_itr)
+    validation_itr = finished.validation_itr = sum(validation_itrs) / len(validation_itrs)
+    means, finished.tests = strategy_means(folder.results), paired_tests(folder.results, clock)
+    folder.write_tests(finished.tests)
+    tracker.log_figures(means, finished.tests, validation_itr)
     tracker.log_trials(folder, plan.layout.classes, plan.layout.sfreq)
-    folder.note(status="finished", validation_itr=validation_itr, notes=notes)
+    folder.note(status="finished", validation_itr=validation_itr, notes=finished.notes)
     if means:
-        terminal.summary(means, tests)
+        terminal.summary(means, finished.tests)
     else:
         terminal.say(f"Validation {clock}: {validation_itr:.2f}. No test trial was scored.")
-    return validation_itr
-
-
-def _keep(plan: Plan, folder: RunFolder, outcome: Outcome) -> None:
-    """The rows come last: a subject that results.csv names has all of its files."""
-    for name, table in outcome.tables.items():
-        table.save(folder.subject_path("tables", outcome.subject) / f"{name}.npz")
-    if outcome.decoder is not None:
-        outcome.decoder.save(folder.subject_path("decoders", outcome.subject))
-    shared = {"replicate": plan.config.online.replicate, "members": plan.members}
-    folder.add([row | shared for row in outcome.results], outcome.decisions)

@@ -1,176 +1,99 @@
-"""One subject, from prepared trials to an outcome."""
+"""One subject: fit, validate, retrain and test, with the objects that the Python API offers."""
 
 import contextlib
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import fields
 
-import numpy as np
-
-from frdw.data.datamodules import DATAMODULES
+from frdw.data.datamodules import DATAMODULES, FoldData
+from frdw.data.keys import model_key
 from frdw.data.prepared import PreparedData
-from frdw.data.splits import Split, split_off_validation
-from frdw.data.trials import Trials
-from frdw.decoder.classifier import Classifier
-from frdw.decoder.description import Description
-from frdw.decoder.streaming import Decoder
-from frdw.evaluation.statistics import chance_accuracy
-from frdw.evaluation.timing import time_updates
-from frdw.method.alignment import Aligner, Alignment
-from frdw.method.itr import NO_ANSWER
-from frdw.method.stopping import StoppingRule, update_lengths
-from frdw.method.table import ProbabilityTable
-from frdw.method.tuning import calibrated
-from frdw.run.outcome import Outcome, Row
+from frdw.errors import FrdwError
+from frdw.evaluation.outcome import Outcome
+from frdw.evaluation.settings import SimulationSettings
+from frdw.evaluation.simulation import OnlineSimulation
+from frdw.method.tuning import Tuned
+from frdw.models.module import Ensemble
+from frdw.run import kept
 from frdw.run.plan import Plan
-from frdw.run.training import Context, Fold, Trained
-from frdw.storage import code_digest, digest
+from frdw.run.trainers import simulating_trainer
+from frdw.run.training import Context, data_key, fit_models, weights_of
 
 
-def split_trials(plan: Plan, subject: str, trials: Trials) -> Split:
-    return split_off_validation(
-        subject, trials, plan.layout.classes, plan.config.dataset.validation
+def make_data(plan: Plan, prepared: PreparedData, subject: str) -> FoldData:
+    config, online = plan.config, plan.config.online
+    return DATAMODULES[config.split](
+        prepared,
+        subject,
+        aug=config.aug,
+        window=plan.windows[0],
+        step=plan.step,
+        min_samples=plan.min_samples,
+        alignment=online.alignment,
+        n_ea=online.n_ea,
+        ea_memory=online.ea_memory,
+        seed=config.seed,
     )
+
+
+def make_simulation(plan: Plan) -> OnlineSimulation:
+    online = plan.config.online
+    settings = {field.name: getattr(online, field.name) for field in fields(SimulationSettings)}
+    settings["replicate"] = plan.replicate
+    return OnlineSimulation(stop=plan.config.stop, **settings)
 
 
 def run_subject(context: Context, prepared: PreparedData, subject: str) -> Outcome:
     """Train and test, or take the outcome of the same data, settings and code from the cache."""
     plan, config = context.plan, context.plan.config
-    sources = DATAMODULES[config.split].sources(subject, plan.layout.subjects)
-    data_key = digest([prepared.key(source) for source in sources], config.dataset.validation)
-    key = digest(
-        code_digest("data", "dsp", "models", "method", "decoder", "evaluation", "run"),
-        (data_key, prepared.key(subject), config.split, config.seed, config.validate_only),
-        (config.threads, config.dataset.markers()),
-        (plan.components, plan.windows, config.aug, config.online, config.trainer),
+    data = make_data(plan, prepared, subject)
+    key = context.cache and model_key(
+        (data_key(data), subject, prepared.key(subject) if data.kind.tests else None),
+        (config.split, config.seed, config.validate_only, config.threads, config.dataset.markers()),
+        (plan.components, plan.windows, config.aug, config.online, config.stop),
+        (config.trainer, config.callbacks),
     )
-    folder = context.cache_dir / "outcomes" / key
-    if context.resume and (outcome := Outcome.load(folder)):
+    if not (context.cache and key):
+        return _train_and_test(context, data)
+    folder = context.cache.entry("outcomes", key)
+    if context.resume and (outcome := kept.from_cache(folder)):
         context.terminal.detail("already finished: reused its results")
         return outcome
-    splits = [split_trials(plan, source, prepared.load(source).train) for source in sources]
-    outcome = _train_and_test(context, subject, splits, data_key, prepared.load(subject).test)
-    with contextlib.suppress(OSError):  # a full or read-only cache only costs time
-        outcome.save(folder)
+    outcome = _train_and_test(context, data)
+    with contextlib.suppress(OSError, FrdwError):  # a full or read-only cache only costs time
+        kept.to_cache(outcome, folder)
+    context.cache.prune()
     return outcome
 
 
-def _train_and_test(
-    context: Context, subject: str, splits: Sequence[Split], data_key: str, test: Trials
-) -> Outcome:
+def _train_and_test(context: Context, data: FoldData) -> Outcome:
     plan, config = context.plan, context.plan.config
-
-    def fold(alignment: Alignment | None) -> Fold:
-        data = DATAMODULES[config.split](
-            splits, plan.cut.filter, config.aug, alignment, config.seed
-        )
-        return Fold(context, subject, data, data_key)
-
-    main = fold(plan.alignment(plan.cut.n_samples))
-    trained = main.train(plan.windows)
-    outcome = Outcome(subject, trained.validation_itr, list(trained.notes))
+    # The best of the windows by validation ITR; the shortest, in a tie.
+    candidates = (_validated(context, data.but(window=window)) for window in plan.windows)
+    tuned, model, data, simulation = max(candidates, key=lambda each: each[0].validation_itr)
     if config.validate_only:
-        return outcome
+        return Outcome.begun(data.subject, tuned)
 
-    alignment, prefix, unaligned = plan.alignment(trained.n_times), "", None
-    if main.data.cross_subject:
-        plain = fold(None)
-        unaligned_trained = plain.train((trained.n_times,))
-        outcome.tables["frdw"] = _test_table(plan, plain, unaligned_trained, test, None, None)
-        unaligned, prefix = _classifier(plan, plain, unaligned_trained), "ea_"
-        decoder = Decoder(_description(plan, trained.n_times), unaligned)
-        _score(plan, outcome, "", unaligned_trained, test, decoder)
-    context.terminal.activity("test")
-    fallback = outcome.tables.get("frdw")
-    outcome.tables[f"{prefix}frdw"] = _test_table(plan, main, trained, test, alignment, fallback)
-    decoder = Decoder(
-        _description(plan, trained.n_times),
-        _classifier(plan, main, trained),
-        Aligner(alignment, main.data.prior) if alignment else None,
-        unaligned if alignment and alignment.mode == "initial" else None,
-    )
-    _score(plan, outcome, prefix, trained, test, decoder)
-    if alignment and alignment.mode == "initial" and len(test) <= alignment.n_trials:
-        outcome.notes.append(
-            f"Subject {subject} has {len(test)} test trials, and the alignment starts after "
-            f"online.n_ea={alignment.n_trials}: its ea_ strategies are unaligned."
-        )
-    return replace(outcome, decoder=decoder)
+    weights = {}
+    if not data.kind.cross_subject:
+        data = data.but(retrain=True)
+        model = fit_models(context, data, validated=model)
+    elif data.kind.tests or config.online.alignment == "initial":
+        simulation.unaligned = unaligned = fit_models(context, data.but(alignment=None))
+        weights = weights_of(plan, unaligned, "frdw")
+    weights |= weights_of(plan, model, "ea_frdw" if data.kind.cross_subject else "frdw")
+    if data.kind.tests:
+        context.terminal.activity("test")
+        simulating_trainer(config.trainer, simulation).test(model, data, verbose=False)
+    else:
+        simulation.conclude(model, data)
+    assert simulation.outcome is not None
+    simulation.outcome.weights = weights
+    return simulation.outcome
 
 
-def _test_table(
-    plan: Plan,
-    fold: Fold,
-    trained: Trained,
-    test: Trials,
-    alignment: Alignment | None,
-    unaligned: ProbabilityTable | None,
-) -> ProbabilityTable:
-    """Trials that come before the alignment is ready take the unaligned model's probabilities."""
-    trials, waiting = fold.data.online_test(test, alignment, trained.n_times)
-    probabilities = fold.simulate(trained.modules, trials, trained.n_times)
-    lengths = update_lengths(trained.n_times, plan.step)
-    table = ProbabilityTable(probabilities, lengths, test.labels[test.scored], waiting, plan.clock)
-    table = calibrated(table, trained.sharpness)
-    if unaligned is not None:
-        table.probabilities[waiting] = unaligned.probabilities[waiting]
-    return table
-
-
-def _classifier(plan: Plan, fold: Fold, trained: Trained) -> Classifier:
-    parts = fold.ensemble(trained.modules).frozen_parts(any_length=not plan.replicate)
-    sharpness = None if trained.sharpness is None else tuple(trained.sharpness.tolist())
-    return Classifier(parts, trained.rule, sharpness)
-
-
-def _description(plan: Plan, n_times: int) -> Description:
-    return Description(
-        classes=plan.layout.classes,
-        ch_names=plan.layout.ch_names,
-        sfreq=plan.layout.sfreq,
-        markers=plan.config.dataset.markers(),
-        filter=plan.cut.filter,
-        start_samples=plan.cut.start_samples,
-        window_samples=n_times,
-        step_samples=plan.step,
-        replicate=plan.replicate,
-        rest_s=plan.config.online.rest_s,
-    )
-
-
-def _score(
-    plan: Plan, outcome: Outcome, prefix: str, trained: Trained, test: Trials, decoder: Decoder
-) -> None:
-    """Add the rows of one model's three strategies."""
-    table, classes = outcome.tables[f"{prefix}frdw"], plan.layout.classes
-    rules = {
-        "fw": StoppingRule(trained.n_times, 0.0),
-        "fw_short": StoppingRule(plan.min_samples, 0.0),
-        "frdw": trained.rule,
-    }
-    timed = test.raw[test.scored][: plan.config.online.timed_trials]
-    for name, rule in rules.items():
-        names: Row = {"subject": outcome.subject, "strategy": prefix + name}
-        outcome.results.append(
-            names
-            | asdict(table.score(rule))
-            | asdict(time_updates(decoder.with_rule(rule), timed))
-            | {
-                "chance_accuracy": chance_accuracy(np.bincount(table.labels).tolist()),
-                "validation_itr": trained.validation_itr if name == "frdw" else None,
-                "window": trained.n_times,
-                "min_samples": rule.min_samples,
-                "tau": rule.tau if name == "frdw" else None,
-            }
-        )
-        decided = table.decide(rule)
-        for i, prediction in enumerate(decided.predictions):
-            outcome.decisions.append(
-                names
-                | {
-                    "trial": i + 1,
-                    "label": classes[table.labels[i]],
-                    "prediction": None if prediction == NO_ANSWER else classes[prediction],
-                    "confidence": float(decided.confidences[i]),
-                    "n_samples": int(decided.n_samples[i]),
-                }
-            )
+def _validated(
+    context: Context, data: FoldData
+) -> tuple[Tuned, Ensemble, FoldData, OnlineSimulation]:
+    model, simulation = fit_models(context, data), make_simulation(context.plan)
+    simulating_trainer(context.plan.config.trainer, simulation).validate(model, data, verbose=False)
+    assert simulation.tuned is not None
+    return simulation.tuned, model, data, simulation

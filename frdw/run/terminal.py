@@ -21,8 +21,8 @@ _COLUMNS = {
 
 
 class Terminal:
-    def __init__(self) -> None:
-        self._console = Console(markup=False, highlight=False, emoji=False)
+    def __init__(self, quiet: bool = False) -> None:
+        self._console = Console(markup=False, highlight=False, emoji=False, quiet=quiet)
         self._bar: tuple[Progress, TaskID] | None = None
         self._heading = ""
         self._last_line = time.monotonic()
@@ -36,7 +36,7 @@ class Terminal:
     @contextmanager
     def subject(self, name: str, number: int, total: int) -> Iterator[None]:
         self._heading = f"Subject {name} ({number}/{total})"
-        if not self._console.is_terminal:
+        if self._console.quiet or not self._console.is_terminal:
             yield
             return
         text, figures = (

@@ -1,23 +1,19 @@
 """Lightning's Trainer, set up the same way for every fit and every simulation."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import torch
 from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from frdw.data.datamodules import FoldData
-from frdw.data.streams import OnlineTrials
-from frdw.dsp.arrays import FloatArray
 from frdw.errors import FrdwError
 from frdw.evaluation.simulation import OnlineSimulation
-from frdw.models.module import Ensemble, ModelModule
-
-_SIMULATION_BATCH = 64
+from frdw.models.module import ModelModule
 
 
 def make_trainer(
@@ -27,7 +23,7 @@ def make_trainer(
     ours: dict[str, Any] = {
         "callbacks": list(callbacks),
         "logger": logger or False,
-        "enable_checkpointing": False,
+        "enable_checkpointing": any(isinstance(each, Checkpoint) for each in callbacks),
         "enable_model_summary": False,
         "enable_progress_bar": False,
         "num_sanity_val_steps": 0,
@@ -53,10 +49,10 @@ def fit(
     callbacks: Sequence[Callback] = (),
     logger: Logger | None = None,
 ) -> None:
-    """Fit on what `data` is serving."""
-    if not module.trains_by_epoch:
-        options = options | {"max_epochs": 0, "min_epochs": None}
-    if data.serving.retraining or not module.trains_by_epoch:
+    if not module.trains_by_epoch:  # one step fits it, and no epoch is to be chosen
+        once = {"max_epochs": 1, "limit_train_batches": 1, "limit_val_batches": 0}
+        options = _placement(options) | once
+    elif data.options.retrain:
         options = options | {"limit_val_batches": 0}
     try:
         make_trainer(options, callbacks, logger).fit(module, datamodule=data)
@@ -64,24 +60,11 @@ def fit(
         raise _refusal(error) from error
 
 
-def run_simulation(
-    model: Ensemble, trials: OnlineTrials, simulation: OnlineSimulation, options: dict[str, Any]
-) -> FloatArray:
-    """The table's probabilities. Full precision and every trial, as the decoder will have."""
-    placed = {key: value for key, value in options.items() if key in ("accelerator", "devices")}
-    batches = _Batches(list(trials.batches(_SIMULATION_BATCH)))
-    make_trainer(placed, [simulation]).test(model, batches, verbose=False)
-    return np.asarray(simulation.probabilities)
+def simulating_trainer(options: dict[str, Any], simulation: OnlineSimulation) -> Trainer:
+    """In full precision, as the decoder will be. The loaders' own windows are not needed."""
+    one_batch = {"limit_val_batches": 1, "limit_test_batches": 1}
+    return make_trainer(_placement(options) | one_batch, [simulation])
 
 
-class _Batches:
-    """Lightning would take a plain list for a list of loaders."""
-
-    def __init__(self, batches: list[OnlineTrials]) -> None:
-        self._batches = batches
-
-    def __iter__(self) -> Iterator[OnlineTrials]:
-        return iter(self._batches)
-
-    def __len__(self) -> int:
-        return len(self._batches)
+def _placement(options: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key in ("accelerator", "devices")}

@@ -1,26 +1,28 @@
-"""Training for one held-out test set: fit, validate, choose the settings, retrain."""
+"""Fitting a job's models on one DataModule, or taking them from the cache."""
 
 import contextlib
-from dataclasses import dataclass, replace
-from pathlib import Path
+import random
+from copy import deepcopy
+from dataclasses import dataclass
 
 import numpy as np
 import torch
+from lightning.pytorch import Callback
 
-from frdw.data.datamodules import FoldData, Serving
-from frdw.data.streams import OnlineTrials
-from frdw.dsp.arrays import FloatArray
-from frdw.evaluation.simulation import OnlineSimulation
-from frdw.method import tuning
-from frdw.method.stopping import StoppingRule, update_lengths
-from frdw.method.table import ProbabilityTable
+from frdw.data.cache import Cache
+from frdw.data.datamodules import FoldData
+from frdw.data.keys import model_key
+from frdw.errors import FrdwError
 from frdw.models.module import Ensemble, ModelModule
+from frdw.models.specs import SingleSpec
+from frdw.models.task import Task
 from frdw.run import trainers
-from frdw.run.plan import Component, Plan
+from frdw.run.config import RunConfig
+from frdw.run.plan import Plan
 from frdw.run.progress import EpochReport
 from frdw.run.terminal import Terminal
 from frdw.run.tracking import Tracker
-from frdw.storage import code_digest, digest, read_arrays, write_arrays
+from frdw.storage import atomic_file, digest, safe_name
 
 
 @dataclass(frozen=True)
@@ -30,123 +32,89 @@ class Context:
     plan: Plan
     terminal: Terminal
     tracker: Tracker
-    cache_dir: Path
+    cache: Cache | None
     resume: bool
 
 
-@dataclass(frozen=True)
-class Trained:
-    modules: tuple[ModelModule, ...]
-    n_times: int
-    rule: StoppingRule
-    sharpness: FloatArray | None
-    validation_itr: float
-    notes: tuple[str, ...]
+def data_key(data: FoldData) -> str:
+    return digest(list(map(data.prepared.key, data.sources)), data.prepared.source.validation)
 
 
-class Fold:
-    """The training data for one subject's model. Test trials do not come here until it is done."""
+def fit_models(context: Context, data: FoldData, validated: Ensemble | None = None) -> Ensemble:
+    """Each of the job's models on its own bands. With `validated`, this is their retraining."""
+    components, modules = context.plan.components, []
+    for i, component in enumerate(components):
+        own = data.but(bands=component.bands, batch_size=component.spec.batch_size)
+        modules.append(_fit(context, component.spec, own, validated and validated.parts[i]))
+    return Ensemble(modules, [component.bands for component in components], len(data.bands))
 
-    def __init__(self, context: Context, subject: str, data: FoldData, data_key: str) -> None:
-        self._context, self._plan, self._subject = context, context.plan, subject
-        self.data, self._data_key = data, data_key
 
-    def train(self, windows: tuple[int, ...]) -> Trained:
-        """The best of the windows by validation ITR; the shortest, in a tie."""
-        best = max(map(self._validated, windows), key=lambda trained: trained.validation_itr)
-        if self.data.cross_subject or self._plan.config.validate_only:
-            return best
-        pairs = zip(self._plan.components, best.modules, strict=True)
-        return replace(best, modules=tuple(self._fit(c, best.n_times, done) for c, done in pairs))
+def weights_of(plan: Plan, model: Ensemble, strategy: str) -> dict[str, bytes]:
+    """The networks' checkpoints, by file name."""
+    several = len(plan.components) > 1
+    return {
+        f"{strategy}_{safe_name(component.spec.name)}" if several else strategy: module.weights()
+        for component, module in zip(plan.components, model.parts, strict=True)
+        if module.trains_by_epoch
+    }
 
-    def ensemble(self, modules: tuple[ModelModule, ...]) -> Ensemble:
-        return Ensemble(modules, [component.bands for component in self._plan.components])
 
-    def simulate(
-        self, modules: tuple[ModelModule, ...], trials: OnlineTrials, n_times: int
-    ) -> FloatArray:
-        plan = self._plan
-        lengths = update_lengths(n_times, plan.step)
-        simulation = OnlineSimulation(plan.cut.filter, lengths, plan.replicate)
-        model = self.ensemble(modules)
-        return trainers.run_simulation(model, trials, simulation, plan.config.trainer)
+def make_callbacks(config: RunConfig) -> list[Callback]:
+    """New ones for each fit, so that none carries over what it saw of another."""
+    callbacks = []
+    for name, target in config.callbacks.items():
+        if target is not None:
+            given = target.resolve()
+            callbacks.append(deepcopy(given) if isinstance(given, Callback) else target.make())
+            if not isinstance(callbacks[-1], Callback):
+                raise FrdwError(f"callbacks.{name} must give one of Lightning's Callbacks.")
+    return callbacks
 
-    def _validated(self, n_times: int) -> Trained:
-        plan, online = self._plan, self._plan.config.online
-        modules = tuple(self._fit(component, n_times, None) for component in plan.components)
-        tables = [
-            ProbabilityTable(
-                self.simulate(modules, trials, n_times),
-                update_lengths(n_times, plan.step),
-                labels,
-                np.zeros(len(labels), dtype=bool),
-                plan.clock,
-            )
-            for trials, labels in self.data.online_validation(n_times)
-        ]
-        sharpness = tuning.fit_sharpness(tables, plan.min_samples) if online.calibrate else None
-        tables = [tuning.calibrated(table, sharpness) for table in tables]
-        rule, notes = StoppingRule(plan.min_samples, plan.tau or 0.0, online.abstain), []
-        if online.accuracy is not None:
-            tau, reached = tuning.tau_for_accuracy(tables, rule, online.accuracy)
-            rule = replace(rule, tau=tau)
-            if not reached:
-                notes.append(
-                    f"Subject {self._subject}: no threshold gives online.accuracy="
-                    f"{online.accuracy:g} on the validation trials; {tau:g} comes nearest."
-                )
-        elif plan.tau is None:
-            tau = tuning.tau_for_itr(tables, rule, online.clock, by_confidence=online.calibrate)
-            rule = replace(rule, tau=tau)
-        validation_itr = tuning.mean_score(tables, rule, online.clock)
-        return Trained(modules, n_times, rule, sharpness, validation_itr, tuple(notes))
 
-    def _fit(
-        self, component: Component, n_times: int, validated: ModelModule | None
-    ) -> ModelModule:
-        context, config = self._context, self._plan.config
-        task = self._plan.task(component, n_times)
-        # Augmentations that do not draw prefixes are the same for any minimum length.
-        shown = tuple(n for n in task.lengths if n >= self._plan.min_samples)
-        serving = Serving(
-            component.bands,
-            shown if config.aug.as_online else (n_times,),
-            component.spec.batch_size,
-            retraining=validated is not None,
-        )
-        module = component.spec.build(task, config.seed)
-        options = config.trainer
-        if validated is not None and (n_epochs := module.repeat(validated)):
-            options = options | {"max_epochs": n_epochs, "max_steps": -1}
-        key = digest(
-            code_digest("data", "dsp", "models", "method", "decoder", "run"),
-            self._data_key,
-            (component.spec, task, serving, config.aug, self.data.alignment, config.seed),
-            (config.trainer, config.threads) if module.trains_by_epoch else None,
-        )
-        path = context.cache_dir / "models" / f"{key}.npz"
-        label = self._label(component, n_times, serving.retraining)
-        if context.resume:
-            with contextlib.suppress(OSError, ValueError):  # absent or damaged: trained anew
-                module.restore(read_arrays(path))
-                context.terminal.detail(f"{label}: reused a trained model")
-                return module
-        context.terminal.activity(label)
-        self.data.serve(serving)
-        torch.manual_seed(config.seed)
-        report = EpochReport(context.terminal, self._subject, label)
-        trainers.fit(module, self.data, options, [report], context.tracker.logger)
-        with contextlib.suppress(OSError):  # a full or read-only cache only costs time
-            write_arrays(path, module.learnt())
-        return module
+def _fit(
+    context: Context, spec: SingleSpec, data: FoldData, validated: ModelModule | None
+) -> ModelModule:
+    config, task = context.plan.config, Task.of(data)
+    module, label = spec.build(task, config.seed), _label(context.plan, spec, data)
+    key = context.cache and model_key(
+        (data_key(data), spec, task, data.bands, data.alignment, data.options.retrain),
+        (config.aug, data.shown_lengths if config.aug.as_online else None, config.seed),
+        (config.trainer, config.callbacks, config.threads) if module.trains_by_epoch else None,
+    )
+    path = context.cache.entry("models", f"{key}.ckpt") if context.cache and key else None
+    if path and context.resume:
+        with contextlib.suppress(Exception):  # absent, or damaged in any of torch's many ways
+            module.load_weights(path.read_bytes())
+            context.terminal.detail(f"{label}: reused a trained model")
+            return module
 
-    def _label(self, component: Component, n_times: int, retraining: bool) -> str:
-        """Tells this fit from the subject's others, in the terminal and in the logged curves."""
-        words = ["retrain" if retraining else "fit"]
-        if self.data.cross_subject and self.data.alignment is not None:
-            words.append("ea")
-        if len(self._plan.components) > 1:
-            words.append(component.spec.name)
-        if len(self._plan.windows) > 1:
-            words.append(f"n{n_times}")
-        return "_".join(words)
+    context.terminal.activity(label)
+    options, callbacks = config.trainer, make_callbacks(config) if module.trains_by_epoch else []
+    if validated is not None and (n_epochs := module.repeat(validated)):
+        options = options | {"max_epochs": n_epochs}
+        # What validation would have told them is in the number of epochs already.
+        callbacks = [each for each in callbacks if not getattr(each, "monitor", None)]
+    for seed in (torch.manual_seed, np.random.seed, random.seed):
+        seed(config.seed)
+    callbacks.append(EpochReport(context.terminal, label))
+    logger = context.tracker.for_fit(f"{safe_name(data.subject)}/{label}")
+    trainers.fit(module, data, options, callbacks, logger)
+    if path:
+        with (
+            contextlib.suppress(OSError),
+            atomic_file(path) as file,
+        ):  # a full cache costs time only
+            file.write(module.weights())
+    return module
+
+
+def _label(plan: Plan, spec: SingleSpec, data: FoldData) -> str:
+    """Tells this fit from the subject's others, in the terminal and in the logged curves."""
+    words = ["retrain" if data.options.retrain else "fit"]
+    if data.kind.cross_subject and data.alignment is not None:
+        words.append("ea")
+    if len(plan.components) > 1:
+        words.append(safe_name(spec.name))
+    if len(plan.windows) > 1:
+        words.append(f"n{data.n_times}")
+    return "_".join(words)

@@ -16,8 +16,8 @@ _ADDED: dict[str, Any] = {
     "filter.restart": False,
     "aug.transforms": [],
     "stop": {"name": "threshold"},
-    "optimizer": {"name": "adam", "_target_": "torch.optim.Adam"},
-    "scheduler": None,
+    "optimizer": {"_target_": "torch.optim.Adam", "lr": None},
+    "scheduler": {"_target_": None},
     "callbacks": {},
     "cache_gb": 20,
 }

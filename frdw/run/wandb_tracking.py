@@ -37,10 +37,10 @@ class WandbTracker(Tracker):
         *names, seed = map(str, folder.identity.values())
         tags = dict.fromkeys([*names, config["experiment"], *settings.tags])
         job = [f"job{folder.path.name}"] if sweep else []  # jobs may differ in any other key
-        self._lifeline = Lifeline()
+        self._lifeline, self.folder = Lifeline(), folder.path
 
         def init(**how: Any) -> Any:
-            self.logger = _Logger(
+            self.logger = logger = _Logger(
                 self._lifeline,
                 name="-".join([*names, f"seed{seed}", *job]),
                 project=settings.project,
@@ -52,7 +52,7 @@ class WandbTracker(Tracker):
                 save_dir=folder.path,
                 **how,
             )
-            return self.logger.experiment
+            return logger.experiment
 
         self._run = open_run(init, settings.offline)
         self._run.define_metric("train/*", step_metric="epoch")

@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 from frdw.data.augment import RandomPrefix, Sliding
-from frdw.data.datamodules import LeaveOneSubjectOut, Serving, WithinSubject
 from frdw.data.splits import split_off_validation
+from frdw.data.training_set import TrainingSet
 from frdw.data.trials import Cut, Trials, cut_trials
+from frdw.data.windows import WindowLoader
 from frdw.dsp.covariance import covariance
 from frdw.dsp.filters import Band, Filter
 from frdw.errors import FrdwError
@@ -31,11 +32,14 @@ def numbered(n_trials=10):
     return trials_of(np.stack(grid, axis=1).astype(np.float32))
 
 
-def served(trials, aug, lengths=(100,), design=PAPER, retraining=False):
+def loaders(trials, aug, lengths=(100,), design=PAPER):
+    """For training and for validation."""
     split = split_off_validation("1", trials, ("a", "b"), 0.2)
-    data = WithinSubject([split], design, aug, None, seed=0)
-    data.serve(Serving((0,), lengths, 64, retraining))
-    return data
+    training = TrainingSet([split], design)
+    return [
+        WindowLoader(training.gather([mask], (0,), None), aug, lengths, 64, 0, shuffle)
+        for mask, shuffle in ((~split.validates, True), (split.validates, False))
+    ]
 
 
 def everything(loader):
@@ -46,28 +50,20 @@ def everything(loader):
 
 @pytest.mark.parametrize(("aug", "n_each"), [(NONE, 7), (OVERLAP, 27), (FR, 28)])
 def test_no_trial_feeds_both_training_and_validation(aug, n_each):
-    data = served(numbered(), aug)
-    (train, labels), (val, _) = map(everything, (data.train_dataloader(), data.val_dataloader()))
+    (train, labels), (val, _) = map(everything, loaders(numbered(), aug))
     assert np.bincount(train[:, 0, 0].astype(int)).tolist() == [n_each] * 8
     assert set(train[:, 0].ravel()) == set(range(8))
     assert set(val[:, 0].ravel()) == {8, 9}
     assert (labels == train[:, 0, 0] % 2).all()
 
 
-def test_retraining_takes_the_validation_trials_too():
-    windows, _ = everything(served(numbered(), NONE, retraining=True).train_dataloader())
-    assert set(windows[:, 0].ravel()) == set(range(10))
-
-
 def test_fr_windows_repeat_their_front():
-    windows, _ = everything(served(numbered(), FR).val_dataloader())
+    windows, _ = everything(loaders(numbered(), FR)[1])
     assert windows[1, 1].tolist() == [*range(25, 95), *range(25, 55)]
 
 
 def test_prefixes_have_online_lengths_and_change_each_epoch():
-    loader = served(
-        numbered(), PREFIX, (60, 70, 100), replace(PAPER, causal=True)
-    ).train_dataloader()
+    loader = loaders(numbered(), PREFIX, (60, 70, 100), replace(PAPER, causal=True))[0]
     first, second = everything(loader)[0][:, 1], everything(loader)[0][:, 1]
     n_real = (np.ptp(first, axis=1) + 1).astype(int)
     assert set(n_real) == {60, 70, 100}
@@ -77,7 +73,7 @@ def test_prefixes_have_online_lengths_and_change_each_epoch():
 
 def test_zero_phase_prefixes_are_filtered_as_online():
     x = np.random.default_rng(0).normal(size=(10, 2, 750)).astype(np.float32)
-    loader = served(trials_of(x), PREFIX, (60, 100)).val_dataloader()
+    loader = loaders(trials_of(x), PREFIX, (60, 100))[1]
     places, (windows, _) = loader.places(), everything(loader)
     prefix = x[8, :, places.starts[3] :][:, : places.n_real[3]].astype(float)
     sos = signal.butter(5, [8, 26], "bandpass", fs=250, output="sos")
@@ -85,13 +81,26 @@ def test_zero_phase_prefixes_are_filtered_as_online():
     assert_allclose(windows[3], expected, atol=1e-5)
 
 
+@pytest.mark.parametrize("aug", [NONE, FR, PREFIX])
+def test_a_filter_that_restarts_does_so_at_each_training_window(aug):
+    x = np.random.default_rng(0).normal(size=(10, 2, 750)).astype(np.float32) + 50
+    design = Filter((Band(8, 26, 2),), 250.0, causal=True, restart=True)
+    loader = loaders(trials_of(x), aug, (60, 100), design)[1]
+    places, (windows, _) = loader.places(), everything(loader)
+    prefix = x[8, :, places.starts[3] :][:, : places.n_real[3]].astype(float)
+    sos = signal.butter(2, [8, 26], "bandpass", fs=250, output="sos")
+    steady = signal.sosfilt_zi(sos)[:, None] * prefix[:, :1]
+    expected = np.tile(signal.sosfilt(sos, prefix, zi=steady)[0], 2)[:, :100]
+    assert_allclose(windows[3], expected, atol=1e-4)
+
+
 def test_each_source_subject_is_aligned_by_its_own_reference():
     rng = np.random.default_rng(0)
     mixed = [rng.normal(size=(3, 3)) @ rng.normal(size=(10, 3, 200)) for _ in range(2)]
     splits = [split_off_validation("s", trials_of(x), ("a", "b"), 1) for x in mixed]
-    data = LeaveOneSubjectOut(splits, PAPER, NONE, Alignment("initial", 10, 100), seed=0)
-    data.serve(Serving((0,), (100,), 64))
-    for own in np.split(data.train_dataloader().trials.signals, 2):
+    masks = [~split.validates for split in splits]
+    trials = TrainingSet(splits, PAPER).gather(masks, (0,), Alignment("initial", 10, 100))
+    for own in np.split(trials.signals, 2):
         assert_allclose(covariance(own.mT).mean(axis=0), np.eye(3), atol=1e-4)
 
 

@@ -205,7 +205,7 @@ def test_a_decoder_of_format_1_still_decides_the_same():
 def test_decoding_imports_no_training_library():
     code = (
         "import sys, frdw; frdw.Decoder.load(sys.argv[1]); "
-        "print({'torch', 'lightning', 'sklearn', 'hydra', 'frdw.data'} & set(sys.modules))"
+        "print({'torch', 'lightning', 'sklearn', 'hydra', 'frdw.data', 'skops'} & set(sys.modules))"
     )
     folder = Path(__file__).parent / "format_1" / "initial"
     assert (

@@ -12,7 +12,7 @@ TRIALS = RNG.normal(size=(3, 3)) @ RNG.normal(size=(200, 1, 3, 300))
 def test_initial_alignment_is_the_papers_and_then_stays():
     aligner = Aligner(Alignment("initial", 10, 300), np.eye(3)[None])
     for trial in TRIALS[:10]:
-        assert aligner.whitener is None and aligner.listening
+        assert aligner.waiting and aligner.listening
         aligner.add(trial)
     reference = np.mean([x @ x.T / 300 for x in TRIALS[:10, 0]], axis=0)
     assert_allclose(aligner.whitener[0], fractional_matrix_power(reference, -0.5), rtol=1e-5)

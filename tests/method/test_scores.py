@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from frdw.errors import FrdwError
-from frdw.evaluation.statistics import chance_accuracy, paired_t_test
+from frdw.evaluation.statistics import paired_t_test
 from frdw.method import tuning
+from frdw.method.chance import chance_accuracy
 from frdw.method.itr import NO_ANSWER, Clock, bits_per_trial, itr, score
 from frdw.method.stopping import StoppingRule, update_lengths
 from frdw.method.table import ProbabilityTable

@@ -2,18 +2,13 @@ import numpy as np
 import torch
 from lightning.pytorch import Callback
 
-from frdw.data.augment import Sliding
-from frdw.data.datamodules import Serving, WithinSubject
-from frdw.data.splits import split_off_validation
-from frdw.data.trials import Cut, cut_trials
-from frdw.dsp.filters import Band, Filter
+from frdw import WithinSubject
 from frdw.models.specs import EEGNetSpec
 from frdw.models.task import Task
 from frdw.run.quiet import quiet_libraries
 from frdw.run.trainers import fit
 from tests.run.sources import tiny_source
 
-DESIGN = Filter((Band(8, 26, 5),), 250.0, causal=False)
 PROBE = torch.randn(5, 4, 100, generator=torch.Generator().manual_seed(0))
 
 
@@ -38,10 +33,7 @@ class Watch(Callback):
 
 
 def test_each_member_keeps_its_own_best_epoch_and_retrains_as_long():
-    source = tiny_source()
-    trials, _ = cut_trials(source.load("1").train, Cut(250, 750, DESIGN), 4, for_training=True)
-    split = split_off_validation("1", trials, ("a", "b"), 0.2)
-    data = WithinSubject([split], DESIGN, Sliding(name="none"), None, seed=0)
+    data = WithinSubject(tiny_source(), 1, aug="none", window=100, batch_size=32)
     spec, task = EEGNetSpec(name="eegnet", members=4, lr=0.02), Task(4, 100, 2, 250.0)
     options = {"max_epochs": 8, "accelerator": "cpu"}
     torch.manual_seed(0)
@@ -49,10 +41,9 @@ def test_each_member_keeps_its_own_best_epoch_and_retrains_as_long():
     for module, retraining in zip(modules, (False, True), strict=True):
         if retraining:
             options["max_epochs"] = module.repeat(modules[0])
-        data.serve(Serving((0,), (100,), 32, retraining))
         watches.append(Watch(data.val_dataloader()))
         with quiet_libraries(1):
-            fit(module, data, options, watches[-1:])
+            fit(module, data.but(retrain=retraining), options, watches[-1:])
 
     best = [max(range(8), key=lambda epoch: watches[0].scores[epoch][m]) for m in range(4)]
     assert modules[0].best_epochs == list(np.add(best, 1))

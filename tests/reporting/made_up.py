@@ -11,11 +11,11 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from frdw.method.itr import NO_ANSWER, Clock
+from frdw.method.paper import stopping_constants
 from frdw.method.stopping import StoppingRule, update_lengths
 from frdw.method.table import ProbabilityTable
 from frdw.reporting.contents import make_report
 from frdw.run.folder import RunFolder
-from frdw.run.plan import PAPER_RULES
 from frdw.run.upgrade import upgraded
 from frdw.train import CONF_DIR
 
@@ -81,7 +81,7 @@ def _table(config, classes, n_trials, prefix, subject, words):
 
 def _rows(config, table, classes, subject, prefix):
     online, window = config["online"], int(table.lengths[-1])
-    shortest, tau = PAPER_RULES[config["split"], len(classes) > 2]
+    shortest, tau = stopping_constants(config["split"] == "loso", len(classes))
     shortest, tau = online["min_samples"] or shortest, online["tau"] or tau
     if tau == "auto":
         tau = 0.6 + zlib.crc32(subject.encode()) % 4 / 10

@@ -6,7 +6,6 @@ import numpy as np
 
 from frdw.sources.base import Recordings
 from frdw.sources.synthetic import Synthetic
-from frdw.storage import digest
 from tests.run.launch import TINY
 
 # Set by the test: (subject, Recordings) -> Recordings.
@@ -17,11 +16,6 @@ CHANGES = {}
 class Changed(Synthetic):
     def load(self, subject):
         return CHANGES["current"](subject, super().load(subject))
-
-    def fingerprint(self, subject):
-        loaded = self.load(subject)
-        recordings = (*loaded.train, *loaded.test)
-        return digest([(hash(r.signal.tobytes()), r.labels.tolist()) for r in recordings])
 
 
 def changed(change):

@@ -19,7 +19,7 @@ def fits(monkeypatch, tmp_path):
     counts, fit = Counter(), trainers.fit
 
     def counted(module, data, *rest):
-        counts[data.splits[0].subject] += 1
+        counts[data.subject] += 1
         fit(module, data, *rest)
 
     monkeypatch.setattr(trainers, "fit", counted)

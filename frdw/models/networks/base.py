@@ -1,10 +1,13 @@
 """What the training module asks of a network."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 from torch import Tensor, nn
 
 from frdw.dsp.arrays import FloatArray
+from frdw.errors import FrdwError
+from frdw.models.task import Task
 
 
 class Network(nn.Module, ABC):
@@ -15,6 +18,25 @@ class Network(nn.Module, ABC):
     """
 
     members: int
+    task: Task
+    origin: dict[str, Any] | None = None  # plain values from which `rebuild_network` makes it
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    def check_output(self, logits: Tensor, n_classes: int) -> None:
+        if logits.shape[-1] != n_classes:
+            raise FrdwError(
+                f"The network {self.name} must return logits of the shape (batch, {n_classes}), "
+                f"one for each class, but it returned {tuple(logits.shape[1:])}."
+            )
+        if not logits.isfinite().all():
+            raise FrdwError(f"The network {self.name} gave NaN or infinity before any training.")
+
+    def to_torch(self, member: int = 0) -> nn.Module:
+        """One member as an ordinary model, from (batch, n_signals, n_times) to logits."""
+        raise NotImplementedError
 
     def prepare(self, class_covariances: FloatArray) -> None:
         """Before training, learn what needs no gradient, from (n_classes, n_signals, n_signals)."""

@@ -8,19 +8,56 @@ import contextlib
 import io
 import warnings
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import onnx
 import torch
 from onnx import TensorProto, compose, helper, numpy_helper
 from torch import Tensor, nn
+from torch.overrides import TorchFunctionMode
 
+from frdw.decoder.own_parts import CannotSave
 from frdw.decoder.predictors import OnnxPredictor
 from frdw.models.networks.fast.graph import OPSET, signature
 from frdw.models.networks.stock import no_logging
 from frdw.models.task import Task
 
 _TOLERANCE = 1e-3
+_KNOWN: dict[tuple[type, str, int, int], "Template"] = {}
+
+
+def export(models: Sequence[nn.Module], task: Task) -> bytes:
+    """The mean probabilities of models of one architecture, on the CPU. The graph is checked."""
+    key = type(models[0]), repr(models[0]), task.n_signals, task.n_times
+    cause = "the exported graph gives other probabilities"
+    try:
+        with torch.random.fork_rng(devices=[]), torch.no_grad():
+            for model in models:  # a layer that constrains its weights does so as it runs
+                model.eval()(torch.as_tensor(task.made_up(2)[0]))
+            for fresh in (key not in _KNOWN, True):
+                if fresh:
+                    _KNOWN[key] = Template(models[0], task)
+                if all(_KNOWN[key].matches(model) for model in models):
+                    return _KNOWN[key].fill([model.state_dict() for model in models])
+                if fresh:
+                    break
+    except Exception as error:  # the exporter's and ONNX Runtime's share no base class
+        cause = str(error.__cause__ or error).strip().partition("\n")[0][:160]
+    raise CannotSave(
+        f"{type(models[0]).__name__} cannot be exported to ONNX, "
+        f"which a saved decoder runs ({cause})."
+    )
+
+
+class _WeightsStayPut(TorchFunctionMode):
+    """Max-norm layers set a weight's `.data` as they run, which makes the exporter crash Python."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        data: Any = Tensor.data
+        if func == data.__set__:
+            return None
+        return args[0].detach() if func == data.__get__ else func(*args, **(kwargs or {}))
 
 
 class _OneWindow(nn.Module):
@@ -37,7 +74,7 @@ class Template:
 
     def __init__(self, model: nn.Module, task: Task) -> None:
         self._task = task
-        with _silence():
+        with _silence(), _WeightsStayPut():
             program = torch.onnx.export(
                 _OneWindow(model).eval(),
                 (torch.zeros(task.n_signals, task.n_times),),

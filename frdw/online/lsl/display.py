@@ -79,14 +79,19 @@ class Display:
         tau, classes = self._decoder.tau, self._decoder.classes
         width = max(min(_BAR_WIDTH, self._console.width - max(map(len, classes)) - 10), 10)
         full, empty = "#." if self._console.options.ascii_only else "█░"
-        mark = min(round(tau * width), width - 1)
+        # A stopping rule of one's own has no threshold to mark.
+        mark = None if math.isnan(tau) else min(round(tau * width), width - 1)
         grid = Table.grid(padding=(0, 2))
         for name, value in zip(classes, probabilities or [math.nan] * len(classes), strict=True):
             known = math.isfinite(value)
             cells = (full * round(value * width) if known else "").ljust(width, empty)
-            bar = Text(f"{cells[:mark]}|{cells[mark + 1 :]}", "green" if value >= tau else "cyan")
-            bar.stylize("bold default", mark, mark + 1)
+            shown = cells if mark is None else f"{cells[:mark]}|{cells[mark + 1 :]}"
+            bar = Text(shown, "green" if value >= tau else "cyan")
+            if mark is not None:
+                bar.stylize("bold default", mark, mark + 1)
             grid.add_row(Text(name), bar, f"{value:.2f}" if known else "")
+        if mark is None:
+            return grid
         label = f"threshold {tau:.2f} ^"
         fits = mark + 1 >= len(label)
         grid.add_row("", label.rjust(mark + 1) if fits else f"{' ' * mark}^ threshold {tau:.2f}")

@@ -33,7 +33,7 @@ def test_the_usual_networks_train_on_the_papers_windows(name, n_channels, n_time
     assert {m.momentum for m in model.modules() if isinstance(m, nn.BatchNorm2d)} == {0.1}
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "SyncNet"])  # which sets its weights as it runs
 def test_the_graph_matches_and_is_made_quietly(name, capfd, recwarn):
     network = build(name)
     network(windows(MI1))
@@ -81,7 +81,6 @@ def test_options_reach_the_network():
         ("EEGNet", {"activation": "nope"}, "torch.nn layer"),
         ("REVE", {}, "pretrained weights"),
         ("Labram", {}, "pretrained weights"),
-        ("SyncNet", {}, "cannot be exported"),
         ("DGCNN", {}, "channel positions"),
     ],
 )
@@ -99,7 +98,7 @@ def test_a_graph_that_ignores_the_weights_is_refused(monkeypatch):
     fill = export.Template.fill
     monkeypatch.setattr(export.Template, "fill", lambda self, states: fill(self, [{}]))
     with pytest.raises(FrdwError, match="cannot be exported"):
-        build("ShallowFBCSPNet", Task(2, 60, 2, 250))
+        build("ShallowFBCSPNet", Task(2, 60, 2, 250)).to_onnx()
 
 
 def test_a_torchaudio_that_does_not_load_gets_advice(monkeypatch):

@@ -71,6 +71,11 @@ class CSPTransformer(layers.StackedNetwork):
         maps = self.blocks(layers.dropout(maps, self.dropout, self.training))
         return self.classifier(maps.mean(-1)).mT.contiguous()
 
+    def to_torch(self, member: int = 0) -> nn.Module:
+        from frdw.models.networks.csp_transformer import PlainCSPTransformer
+
+        return PlainCSPTransformer(self, member)
+
     @torch.no_grad()
     def to_onnx(self, any_length: bool = False) -> bytes:
         graph = Graph()

@@ -114,3 +114,5 @@ class EEGNet(layers.StackedNetwork):
             target = targets[stock_name(name)]
             target.copy_(tensor.view_as(target))
         return stock.train(self.training)
+
+    to_torch = to_braindecode

@@ -1,0 +1,3 @@
+# The paper's. Any other argument: +optimizer.ARGUMENT=...
+_target_: torch.optim.Adam
+lr: null # unset, model.lr

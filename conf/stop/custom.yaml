@@ -1,0 +1,3 @@
+# rule(probabilities, lengths) -> bool, or a class of such rules. Its arguments: +stop.ARGUMENT=....
+name: custom
+_target_: null

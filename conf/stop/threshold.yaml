@@ -1,0 +1,2 @@
+# The paper's: stop once the top probability reaches online.tau.
+name: threshold

@@ -1,0 +1,153 @@
+"""Users' own code: naming it in a config, building it, and showing its errors as theirs."""
+
+import importlib
+import inspect
+import re
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, InstanceOf
+
+from frdw.errors import FrdwError
+
+_PACKAGE = Path(__file__).parents[1]
+_PLUMBING = ("contextlib.py", "importlib", "modules/module.py", "modules\\module.py")
+
+
+@contextmanager
+def own_code(what: str) -> Iterator[None]:
+    """Tell an exception as that of `what`, with the part of the traceback that is not frdw's."""
+    try:
+        yield
+    except FrdwError:
+        raise
+    except Exception as error:
+        frames = [
+            frame
+            for frame in traceback.extract_tb(error.__traceback__)
+            if not Path(frame.filename).is_relative_to(_PACKAGE)
+            and not any(part in frame.filename for part in _PLUMBING)
+        ]
+        lines = ["Traceback (most recent call last):\n"] if frames else []
+        lines += [*traceback.format_list(frames), *traceback.format_exception_only(error)]
+        raise FrdwError(f"{what} failed.\n{''.join(lines).rstrip()}") from error
+
+
+@dataclass(frozen=True)
+class Target:
+    """A dotted path with its arguments, or a Python object. It is imported only when needed."""
+
+    what: Any
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.what if isinstance(self.what, str) else name_of(self.what)
+
+    def resolve(self) -> Any:
+        return locate(self.what) if isinstance(self.what, str) else self.what
+
+    def make(self, *arguments: Any, **offered: Any) -> Any:
+        """Call it with its options, and with those of `offered` that it takes."""
+        factory = self.resolve()
+        with own_code(f"Building {self.name}"):
+            takes = inspect.signature(factory).parameters if offered else {}
+            takes_all = any(p.kind is p.VAR_KEYWORD for p in takes.values())
+            given = {key: value for key, value in offered.items() if takes_all or key in takes}
+            options = _made(self.options)
+            return factory(*arguments, *options.pop("_args_", ()), **given | options)
+
+    def make_function(self) -> Callable[..., Any]:
+        """A function of two arguments: the object itself, or what the class or factory gives."""
+        found = self.resolve()
+        if not callable(found):
+            raise FrdwError(f"{self.name} cannot be called. Give a function or a class.")
+        if not inspect.isclass(found) and _takes_two(found, self.options):
+            return partial(found, **_made(self.options)) if self.options else found
+        if not callable(made := self.make()):
+            raise FrdwError(f"{self.name} must be a function of two arguments, or give one.")
+        return made
+
+
+def as_target(node: Any) -> Target | None:
+    """From a config's `{_target_: path, ...}`, a path, or an object."""
+    if isinstance(node, dict):
+        options = dict(node)
+        what = options.pop("_target_", None)
+        return None if what is None else Target(what, options)
+    return node if node is None or isinstance(node, Target) else Target(node)
+
+
+OptionalTarget = Annotated[InstanceOf[Target] | None, BeforeValidator(as_target)]
+RequiredTarget = Annotated[InstanceOf[Target], BeforeValidator(as_target)]
+
+
+def locate(path: str) -> Any:
+    """The object at a dotted path."""
+    names = path.split(".")
+    if not all(name.isidentifier() for name in names):
+        raise FrdwError(f"_target_={path} is not a dotted name, such as mine.Net.")
+    for n_module in range(len(names), 0, -1):
+        module = ".".join(names[:n_module])
+        with own_code(f"Importing {path}"):
+            try:
+                found = importlib.import_module(module)
+            except ModuleNotFoundError as error:
+                if not f"{module}.".startswith(f"{error.name}."):  # one that the module imports
+                    raise
+                continue
+        try:
+            return reduce(getattr, names[n_module:], found)
+        except AttributeError:
+            rest = ".".join(names[n_module:])
+            raise FrdwError(
+                f"_target_={path} cannot be imported: {module} has no {rest}."
+            ) from None
+    raise FrdwError(
+        f"_target_={path} cannot be imported: there is no module {names[0]}. "
+        f"Run from the folder that holds {names[0]}.py, or install its package."
+    )
+
+
+def name_of(thing: Any) -> str:
+    thing = thing.func if isinstance(thing, partial) else thing
+    return getattr(thing, "__name__", type(thing).__name__)
+
+
+def as_text(thing: Any) -> str:
+    """An object as a run's record shows it: one line, the same in every process."""
+    if inspect.isclass(thing) or inspect.isroutine(thing):
+        return f"{thing.__module__}.{thing.__qualname__}"
+    if type(thing).__repr__ is object.__repr__:
+        shown = ", ".join(f"{k}={v!r}" for k, v in getattr(thing, "__dict__", {}).items())
+        text = f"{name_of(thing)}({shown})"
+    else:
+        text = repr(thing)
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", " ".join(text.split()))
+
+
+def _takes_two(function: Callable[..., Any], options: dict[str, Any]) -> bool:
+    if not inspect.isfunction(function):
+        return True
+    try:
+        inspect.signature(function).bind(**options)
+    except TypeError:
+        return True
+    return False  # it needs nothing more, so it is a factory
+
+
+def _made(node: Any) -> Any:
+    if isinstance(node, list):
+        return [_made(child) for child in node]
+    if not isinstance(node, dict):
+        return node
+    if target := as_target(node):
+        if target.options.pop("_partial_", False):
+            return partial(target.resolve(), **_made(target.options))
+        return target.make()
+    return {key: _made(child) for key, child in node.items()}

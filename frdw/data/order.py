@@ -1,0 +1,24 @@
+"""Trials that come class by class, which misleads whatever follows a session through time."""
+
+import numpy as np
+
+from frdw.dsp.arrays import IntArray
+
+# In random order the class changes at a known rate. This share of it, or less, is no accident.
+_FEW_CHANGES = 0.25
+
+
+def by_class(labels: IntArray) -> bool:
+    """Whether trials of one class come in long runs."""
+    shares = np.bincount(labels) / max(len(labels), 1)
+    expected = (len(labels) - 1) * (1 - shares @ shares)
+    return bool(np.count_nonzero(np.diff(labels)) < _FEW_CHANGES * expected)
+
+
+def interleaved(labels: IntArray) -> IntArray:
+    """An order in which the classes take turns, and each keeps its own order."""
+    progress = np.empty(len(labels))
+    for label in np.unique(labels):
+        own = labels == label
+        progress[own] = (np.arange(own.sum()) + 0.5) / own.sum()
+    return np.argsort(progress, kind="stable")

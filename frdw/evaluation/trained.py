@@ -1,0 +1,115 @@
+"""A trained model with the data that it was trained on: validating, testing and freezing it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from frdw.data.datamodules import FoldData
+from frdw.decoder.classifier import Classifier, Part
+from frdw.decoder.description import Description
+from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
+from frdw.errors import FrdwError
+from frdw.evaluation.settings import SimulationSettings
+from frdw.method import paper
+from frdw.method.stopping import OwnRule, StoppingRule
+from frdw.method.table import OnlineTrials, ProbabilityTable, tabulate
+from frdw.method.tuning import Tuned, calibrated, tune
+from frdw.models.module import ModelModule
+from frdw.models.task import Task
+
+
+@dataclass(frozen=True)
+class Trained:
+    model: ModelModule
+    data: FoldData
+    settings: SimulationSettings
+    own_rule: OwnRule | None
+
+    def tune(self) -> Tuned:
+        """Settle the calibration and the stopping rule, on validation trials only."""
+        data, settings, rule = self.data, self.settings, self._given_rule()
+        choose_tau = settings.tau == "auto" and self.own_rule is None
+        if data.options.retrain:
+            if choose_tau or settings.calibrate or settings.accuracy is not None:
+                raise FrdwError(
+                    "With retrain=True no trial is left to calibrate or to choose tau on. Call "
+                    "trainer.validate with this OnlineSimulation before retraining."
+                )
+            return Tuned(rule)
+        tables = [
+            self._table(trials, labels, np.zeros(len(labels), dtype=bool))
+            for trials, labels in data.training_set.online_validation(data.alignment)
+        ]
+        return tune(
+            tables,
+            rule,
+            clock=settings.clock,
+            calibrate=settings.calibrate,
+            choose_tau=choose_tau,
+            accuracy=settings.accuracy,
+        )
+
+    def test_table(self, tuned: Tuned, fixed: bool = False) -> ProbabilityTable:
+        return calibrated(self._table(*self.data.online_test(fixed)), tuned.sharpness)
+
+    def classifier(self, tuned: Tuned) -> Classifier:
+        sharpness = None if tuned.sharpness is None else tuple(tuned.sharpness.tolist())
+        scale = self.data.training_set.rms_range(self.data.alignment)
+        return Classifier(self._parts, tuned.rule, sharpness, scale)
+
+    def description(self) -> Description:
+        data = self.data
+        return Description(
+            classes=data.classes,
+            ch_names=data.layout.ch_names,
+            sfreq=data.sfreq,
+            markers=data.prepared.source.markers(),
+            filter=data.design,
+            start_samples=data.prepared.cut.start_samples,
+            window_samples=data.n_times,
+            step_samples=data.step,
+            replicate=self.settings.replicate,
+            rest_s=self.settings.rest_s,
+        )
+
+    @cached_property
+    def _parts(self) -> tuple[Part, ...]:
+        parts = self.model.frozen_parts(Task.of(self.data), not self.settings.replicate)
+        return tuple(replace(p, bands=tuple(self.data.bands[b] for b in p.bands)) for p in parts)
+
+    def _given_rule(self) -> StoppingRule:
+        data, settings = self.data, self.settings
+        shortest = settings.min_samples or data.min_samples
+        if shortest > data.n_times:
+            raise FrdwError(f"min_samples={shortest} is more than the window's {data.n_times}.")
+        alignment, first = data.alignment, data.lengths[data.lengths >= shortest][0]
+        if alignment and alignment.mode == "running" and first < alignment.n_samples:
+            raise FrdwError(
+                f"The running alignment takes {alignment.n_samples} samples of each trial, so no "
+                f"trial may stop before that. Give min_samples={shortest} to the DataModule."
+            )
+        if self.own_rule is not None:
+            return StoppingRule(shortest, math.nan, settings.abstain, self.own_rule)
+        _, tau = paper.stopping_constants(data.kind.cross_subject, data.n_outputs)
+        tau = settings.tau if isinstance(settings.tau, float) else tau
+        return StoppingRule(shortest, tau, settings.abstain)
+
+    def _table(
+        self, trials: OnlineTrials, labels: IntArray, waiting: BoolArray
+    ) -> ProbabilityTable:
+        data = self.data
+
+        def classify(windows: FloatArray, n_seen: int) -> FloatArray:
+            signals = windows[:, data.bands].reshape(len(windows), -1, windows.shape[-1])
+            return self.model.predict_proba(signals, n_seen)
+
+        probabilities = tabulate(classify, trials, data.lengths, self.settings.replicate)
+        if probabilities.shape[-1] != data.n_outputs:
+            raise FrdwError(
+                f"The model scores {probabilities.shape[-1]} classes, and the data have "
+                f"{data.n_outputs}: {', '.join(data.classes)}."
+            )
+        clock = data.clock(self.settings.rest_s)
+        return ProbabilityTable(probabilities, data.lengths, labels, waiting, clock)
