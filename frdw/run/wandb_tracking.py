@@ -20,6 +20,8 @@ class _Logger(WandbLogger):
         self._lifeline = lifeline
         # Lightning always passes this, and W&B warns that it is obsolete.
         self._wandb_init.pop("anonymous", None)
+        if settings["mode"] == "offline":
+            self._wandb_init.pop("resume", None)  # likewise, that it is ignored
 
     def log_metrics(self, *arguments: Any, **named: Any) -> None:
         with self._lifeline.held():
