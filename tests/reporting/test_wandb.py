@@ -58,7 +58,8 @@ def test_when_a_summary_is_logged(tmp_path, monkeypatch, no_drawing, logger, fla
 @pytest.fixture
 def requests(monkeypatch):
     """Stands in for a login and for W&B's server, and keeps what would have been sent."""
-    internal = pytest.importorskip("wandb_workspaces.workspaces.internal")
+    from wandb_workspaces.workspaces import internal
+
     sent = []
 
     def execute(api, query, variables):
