@@ -7,7 +7,6 @@ import numpy as np
 import torch
 
 from frdw.data.cache import Cache
-from frdw.data.prepared import PreparedData
 from frdw.data.splits import split_off_validation
 from frdw.data.transforms import Transforms
 from frdw.decoder.streaming import Decoder
@@ -19,6 +18,7 @@ from frdw.run.folder import RunFolder
 from frdw.run.plan import Plan
 from frdw.run.quiet import quiet_libraries
 from frdw.run.subject import make_simulation, run_subject
+from frdw.run.survey import SurveyedData, forget_learnt, look_at
 from frdw.run.terminal import Terminal
 from frdw.run.tracking import make_tracker
 from frdw.run.trainers import make_trainer
@@ -45,7 +45,7 @@ def run_job(
 ) -> Finished:
     """`plain` is the config as it is recorded, and `sweep` the name of the job's sweep."""
     config, layout = plan.config, plan.layout
-    prepared = PreparedData(config.dataset, layout, plan.pool, plan.cut, cache, not plan.kind.tests)
+    prepared = SurveyedData(config.dataset, layout, plan.pool, plan.cut, cache, not plan.kind.tests)
     terminal.say(" ".join(f"{key}={value}" for key, value in folder.identity.items()))
     with quiet_libraries(config.threads):
         plan = _rehearsed(plan)
@@ -53,6 +53,7 @@ def run_job(
         _tell(terminal, finished, plan.notes)
         _check_data(plan, prepared, terminal, finished)
         facts = {"classes": layout.classes, "sfreq": layout.sfreq, "notes": finished.notes}
+        forget_learnt(folder)
         folder.start(subjects=plan.subjects, **facts)
         tracker = make_tracker(config.logger, folder, plain, sweep)
         resume = sweep is not None if config.resume is None else config.resume
@@ -90,7 +91,7 @@ def _rehearsed(plan: Plan) -> Plan:
     return replace(plan, windows=tuple(fitting))
 
 
-def _check_data(plan: Plan, prepared: PreparedData, terminal: Terminal, finished: Finished) -> None:
+def _check_data(plan: Plan, prepared: SurveyedData, terminal: Terminal, finished: Finished) -> None:
     """Read and split all that will be needed, so that a bad file stops the job before it trains."""
     training = {s for subject in plan.subjects for s in plan.kind.sources(subject, plan.pool)}
     for subject in plan.pool:
@@ -109,7 +110,7 @@ def _tell(terminal: Terminal, finished: Finished, notes: Any) -> None:
 
 
 def _run_subjects(
-    context: Context, prepared: PreparedData, folder: RunFolder, finished: Finished
+    context: Context, prepared: SurveyedData, folder: RunFolder, finished: Finished
 ) -> None:
     plan, terminal, tracker = context.plan, context.terminal, context.tracker
     clock, validation_itrs = plan.config.online.clock, []
@@ -118,12 +119,13 @@ def _run_subjects(
         with terminal.subject(subject, number, len(plan.subjects)):
             outcome = run_subject(context, prepared, subject)
         kept.write_files(outcome, folder)
+        doubts = look_at(plan, prepared, outcome, folder)
         # The rows come last: a subject that results.csv names has all of its files.
         folder.add([row | shared for row in outcome.results], outcome.decisions)
         if outcome.decoder is not None:
             finished.decoders[subject] = outcome.decoder
         validation_itrs.append(outcome.validation_itr)
-        _tell(terminal, finished, outcome.notes)
+        _tell(terminal, finished, [*outcome.notes, *doubts])
         for row in outcome.results[-1:]:
             terminal.detail(
                 f"{row['strategy']} accuracy {row['accuracy']:.3f} (chance reaches "

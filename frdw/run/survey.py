@@ -1,0 +1,126 @@
+"""A job's look at its training trials: the artifact check, and what the report draws of them.
+
+Nothing here reaches a model or a decision.
+"""
+
+import contextlib
+import shutil
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from frdw.data.keys import model_key
+from frdw.data.prepared import PreparedData, SubjectTrials
+from frdw.errors import FrdwError
+from frdw.evaluation import patterns
+from frdw.evaluation.artifacts import probe, warnings_of
+from frdw.evaluation.epochs import Epochs
+from frdw.evaluation.learnt import FOLDER, Learnt
+from frdw.evaluation.outcome import Outcome
+from frdw.evaluation.rhythms import rhythms
+from frdw.run.folder import RunFolder
+from frdw.run.kept import NoFolder
+from frdw.run.plan import Plan
+from frdw.sources.base import Recordings, Source
+from frdw.storage import safe_name
+
+
+class SurveyedData(PreparedData):
+    """Surveys each subject's recordings while they are in memory: to read them again would cost
+    a quick model's run more than the survey does."""
+
+    def survey(self, subject: str) -> Learnt:
+        if subject not in self._surveys and (path := self._cached_at(subject)):
+            with contextlib.suppress(FrdwError):  # absent or damaged: made anew
+                return Learnt.load(path)
+        if subject not in self._surveys:
+            self._prepare(subject)
+        return self._surveys[subject]
+
+    @cached_property
+    def _surveys(self) -> dict[str, Learnt]:
+        return {}
+
+    def _cached_at(self, subject: str) -> Path | None:
+        key = self._cache and model_key("survey", self.key(subject))
+        return self._cache.entry("trials", f"{key}.npz") if self._cache and key else None
+
+    def _prepare(self, subject: str) -> SubjectTrials:
+        reader: Any = copy(self)
+        reader.source = overheard = _Overheard(self.source)
+        reader._errors = self._errors  # which name the source's class
+        trials = PreparedData._prepare(reader, subject)
+        if subject not in self._surveys:
+            classes, ch_names = self.layout.classes, self.layout.ch_names
+            epochs = Epochs.cut(overheard.recordings.train, self.cut, len(ch_names))
+            probes = tuple(probe(epochs, ch_names))
+            survey = Learnt(classes, ch_names, probes, rhythms(epochs, len(classes)))
+            self._surveys[subject] = survey
+            if path := self._cached_at(subject):
+                with contextlib.suppress(OSError):  # a full or read-only cache only costs time
+                    survey.save(path)
+        return trials
+
+
+class _Overheard:
+    """A source that keeps what it last loaded."""
+
+    recordings: Recordings
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._source, name)
+
+    def load(self, subject: str) -> Recordings:
+        self.recordings = self._source.load(subject)
+        return self.recordings
+
+    def load_whole(self, subject: str) -> Recordings:
+        self.recordings = self._source.load_whole(subject)
+        return self.recordings
+
+
+def forget_learnt(folder: RunFolder) -> None:
+    """Remove what an earlier run in the same folder left."""
+    if not isinstance(folder, NoFolder) and (folder.path / "run.json").exists():
+        shutil.rmtree(folder.path / FOLDER, ignore_errors=True)
+
+
+def look_at(plan: Plan, prepared: SurveyedData, outcome: Outcome, folder: RunFolder) -> list[str]:
+    """Store what was learnt of the outcome's subjects, and return the artifact check's warnings."""
+    at_full_length = [
+        row["accuracy"] for row in outcome.results if row["strategy"] in ("fw", "ea_fw")
+    ]
+    stores, doubts = not isinstance(folder, NoFolder), []
+    filters = _filters(plan, outcome) if stores else []
+    for subject in plan.pool if plan.config.split == "pooled" else [outcome.subject]:
+        learnt = prepared.survey(subject)
+        doubts += warnings_of(subject, learnt.probes, max(at_full_length, default=None))
+        if filters:
+            bands = [(band.low_hz, band.high_hz) for band in plan.cut.filter.bands]
+            aligned = plan.kind.cross_subject or plan.config.online.alignment == "running"
+            trials, n_classes = prepared.load(subject).train, len(learnt.classes)
+            found = patterns.patterns(filters, trials, bands, n_classes, aligned)
+            learnt = replace(learnt, patterns=found)
+        if stores:
+            learnt.save(folder.path / FOLDER / f"{safe_name(subject)}.npz")
+    return doubts
+
+
+def _filters(plan: Plan, outcome: Outcome) -> list[patterns.SpatialFilter]:
+    """The spatial filters of the model that decides, which across subjects is the aligned one."""
+    if outcome.decoder is None:
+        return []
+    filters = []
+    for part in outcome.decoder._classifier.parts:
+        filters += patterns.predictor_filters(part.predictor, part.bands)
+    strategy = "ea_frdw" if plan.kind.cross_subject else "frdw"
+    for component in plan.components:
+        for name in (strategy, f"{strategy}_{safe_name(component.spec.name)}"):
+            if name in outcome.weights:
+                filters += patterns.network_filters(outcome.weights[name], component.bands)
+    return filters
