@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Makes the figures of docs/results.md. From the root of the clone:
-#   DATA=/folder/of/recordings experiments/run.sh svm eegnet transformer recipes parts other
-# DATA holds bnci2014-004/, and for `other` also bciiv2a-slice/ and physionet/.
+#   DATA=/folder/of/recordings experiments/run.sh svm eegnet transformer recipes parts other four
+# DATA holds bnci2014-004/, and for `other` and `four` also bciiv2a-slice/ and physionet/.
 # Run again after an interruption, and it goes on from where it stopped.
 set -euo pipefail
 OUT=${OUT:-multirun/experiments}
@@ -34,33 +34,41 @@ transformer() {
 }
 
 recipes() {
-  sweep recipes/fast "${MI3[@]}" recipe=fast split=within,loso
+  sweep recipes/fast "${MI3[@]}" recipe=fast filter.restart=true,false split=within,loso
   sweep recipes/accurate "${MI3[@]}" recipe=accurate
 }
 
-# recipe=fast with one part changed at a time.
+# The strict recipe=fast with one part changed at a time.
 parts() {
-  local fast=("${MI3[@]}" recipe=fast)
+  local fast=("${MI3[@]}" recipe=fast filter.restart=true)
   sweep parts/alignment "${fast[@]}" online.alignment=initial
   sweep parts/filter "${fast[@]}" filter=zero_phase
   sweep parts/band "${fast[@]}" 'model.bands=[[8,26]]'
   sweep parts/aug "${fast[@]}" aug=none
   sweep parts/recency "${fast[@]}" model.half_life=null
   sweep parts/tau "${fast[@]}" online.calibrate=false online.tau=0.7
-  sweep parts/model "${fast[@]}" model=csp_svm,eegnet,ensemble trainer.max_epochs=20
+  sweep parts/model "${fast[@]}" model=csp_svm
   sweep parts/abstain "${MI3[@]}" recipe=accurate online.abstain=true
 }
 
 other() {
   local slice=(dataset=files dataset.name=slice "dataset.train='$DATA/bciiv2a-slice/*.npz'"
     "dataset.subject_pattern='A(\d+)'" dataset.window=100)
-  local physionet=(dataset=files dataset.name=physionet "dataset.train='$DATA/physionet/*.edf'"
-    "dataset.subject_pattern='S(\d+)R'" "dataset.test='$DATA/physionet/*R12.edf'"
-    'dataset.events={left:T1,right:T2}')
-  sweep other/slice_recipes "${slice[@]}" recipe=fast,accurate
+  local physionet=(dataset=files dataset.name=physionet "dataset.subject_pattern='S(\d+)R'"
+    "dataset.train=['$DATA/physionet/*R04.edf','$DATA/physionet/*R08.edf']"
+    "dataset.test='$DATA/physionet/*R12.edf'" 'dataset.events={left:T1,right:T2}')
+  sweep other/slice_recipes "${slice[@]}" recipe=fast,accurate filter.restart=true
   sweep other/slice_paper "${slice[@]}" model=csp_svm,eegnet trainer.max_epochs=30
-  sweep other/physionet_recipes "${physionet[@]}" recipe=fast,accurate
+  sweep other/physionet_recipes "${physionet[@]}" recipe=fast,accurate filter.restart=true
   sweep other/physionet_paper "${physionet[@]}" model=csp_svm,eegnet trainer.max_epochs=30
+}
+
+# Four real classes, from three PhysioNet subjects.
+four() {
+  local data=(dataset=custom dataset.name=physionet4 dataset._target_=experiments.physionet.four_classes
+    "+dataset.root='$DATA/physionet'")
+  sweep four/paper "${data[@]}" model=csp_svm,eegnet
+  sweep four/fast "${data[@]}" recipe=fast filter.restart=true
 }
 
 for step in "$@"; do "$step"; done
