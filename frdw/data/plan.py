@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from frdw.conventions.quoting import override
 from frdw.conventions.schema import Bands, Order
 from frdw.dsp.filters import Band, Filter
 from frdw.dsp.timing import at_rate, to_samples
@@ -37,7 +38,7 @@ def find_subjects(source: Source, wanted: Sequence[str] | None) -> tuple[str, ..
             listed = ", ".join(pool if len(pool) <= 20 else (*pool[:10], "...", pool[-1]))
             raise FrdwError(
                 f'{source.name} has no subject "{subject}". Its subjects: {listed}. '
-                f"Choose some, as in subjects=[{pool[0]}]."
+                f"Choose some, as in {override('subjects', pool[:1])}."
             )
     return tuple(dict.fromkeys(by_name[name] for name in wanted or pool))
 

@@ -19,7 +19,7 @@ from frdw.dsp.quality import RmsRange, rms_range
 from frdw.errors import FrdwError
 from frdw.method.alignment import Aligner, Alignment
 from frdw.method.stopping import StoppingRule
-from frdw.storage import atomic_file, file_digest, npz_bytes, read_arrays, write_json
+from frdw.storage import atomic_file, file_digest, newest, npz_bytes, read_arrays, write_json
 
 FORMAT = 2
 INDEX = "decoder.json"
@@ -114,7 +114,7 @@ def read(folder: Path, build: Callable[..., Built], trust: Collection[str] = ())
             f"Give a run's decoders/<subject> folder{hint}."
         )
     try:
-        content = json.loads((folder / INDEX).read_text(encoding="utf-8-sig"))
+        content = json.loads(newest(folder / INDEX).read_text(encoding="utf-8-sig"))
         if content["format"] > FORMAT:
             raise FrdwError(
                 f"{folder} was saved by a newer frdw (decoder format {content['format']}; this "

@@ -171,7 +171,7 @@ class NetworkModule(ModelModule):
     def predict_proba(self, windows: FloatArray, n_seen: int) -> FloatArray:
         was_training = self.network.training
         self.network.eval()
-        logits = self.member_logits(torch.as_tensor(windows, device=self.device))
+        logits = self.member_logits(torch.as_tensor(windows, device=self.device).flatten(1, -2))
         self.network.train(was_training)
         return logits.float().softmax(dim=-1).mean(dim=0).cpu().numpy()
 

@@ -1,5 +1,6 @@
 """One job: check everything, then train and test subject by subject."""
 
+import gc
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -116,6 +117,8 @@ def _run_subjects(
     clock, validation_itrs = plan.config.online.clock, []
     shared = {"replicate": plan.config.online.replicate, "members": plan.members}
     for number, subject in enumerate(plan.subjects, 1):
+        if number > 1:
+            gc.collect()  # a Trainer and its data refer to each other, and outlive their fold
         with terminal.subject(subject, number, len(plan.subjects)):
             outcome = run_subject(context, prepared, subject)
         kept.write_files(outcome, folder)

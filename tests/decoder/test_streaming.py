@@ -11,8 +11,8 @@ import pytest
 
 from frdw import Decoder, FrdwError
 from frdw.sources.bnci import MI3
-from tests.run.launch import TINY, read_rows, train
-from tests.run.sources import on_side, stream, tiny_source
+from tests.run.launch import TINY, train
+from tests.run.sources import assert_same, on_side, stream, tiny_source
 
 SETUPS = {
     "eegnet": ("model=eegnet", "model.members=2", "online.tau=0.55"),
@@ -26,6 +26,7 @@ SETUPS = {
     "conformer": ("model=braindecode", "model.name=EEGConformer", "aug=none", "dataset.tmax=1.6"),
     "ensemble": ("model=ensemble", "model.kinds=[filterbank,eegnet,csp_svm]", "aug=none"),
     "fast": ("recipe=fast",),
+    "fast-restart": ("recipe=fast", "filter.restart=true"),
     "fast-loso": ("recipe=fast", "split=loso"),
     "accurate": ("recipe=accurate",),
 }
@@ -39,16 +40,6 @@ REAL_SETUPS = {
     "accurate": ("recipe=accurate", "aug=none", "online.step=50"),
 }
 RECORDINGS = tiny_source().load("1").test
-
-
-def assert_same(decisions, folder, subject="1"):
-    strategy = read_rows(folder / "results.csv")[-1]["strategy"]
-    rows = read_rows(folder / "decisions.csv", strategy=strategy, subject=subject)
-    assert [(d.label or "", d.n_samples) for d in decisions] == [
-        (row["prediction"], int(row["n_samples"])) for row in rows
-    ]
-    confidences = [float(row["confidence"] or "nan") for row in rows]
-    np.testing.assert_allclose([d.confidence for d in decisions], confidences, atol=1e-4)
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ def train(folder, *overrides):
     key = "hydra.sweep.dir" if "-m" in overrides else "hydra.run.dir"
     quick = ("logger=csv", "online.timed_trials=2", "trainer.max_epochs=2", f"{key}='{folder}'")
     last = {override.split("=")[0]: override for override in (*quick, *overrides)}
-    flags_first = sorted(last.values(), key=lambda argument: "=" in argument)
+    flags_first = sorted(last.values(), key=lambda argument: not argument.startswith("-"))
     with patch.object(sys, "argv", ["frdw.train", *flags_first]):
         cli()
     return folder

@@ -6,7 +6,7 @@ import numpy as np
 
 from frdw.sources.base import Recordings
 from frdw.sources.synthetic import Synthetic
-from tests.run.launch import TINY
+from tests.run.launch import TINY, read_rows
 
 # Set by the test: (subject, Recordings) -> Recordings.
 CHANGES = {}
@@ -58,3 +58,13 @@ def stream(decoder, recordings, chunk_sizes=(10,)):
             for chunk in np.split(piece, sizes[: np.searchsorted(sizes, piece.shape[1])], axis=1):
                 decisions.append(decoder.push(chunk))
     return [decision for decision in decisions if decision is not None]
+
+
+def assert_same(decisions, folder, subject="1"):
+    strategy = read_rows(folder / "results.csv")[-1]["strategy"]
+    rows = read_rows(folder / "decisions.csv", strategy=strategy, subject=subject)
+    assert [(d.label or "", d.n_samples) for d in decisions] == [
+        (row["prediction"], int(row["n_samples"])) for row in rows
+    ]
+    confidences = [float(row["confidence"] or "nan") for row in rows]
+    np.testing.assert_allclose([d.confidence for d in decisions], confidences, atol=1e-4)

@@ -47,6 +47,50 @@ def test_samples_after_the_decision_change_nothing(setup, tmp_path):
     assert after[trial + 1] != before[trial + 1]
 
 
+def with_noise_outside(spans):
+    """The test recording, with noise wherever no span (start, stop) lies."""
+
+    def overwrite(recording):
+        signal = np.random.default_rng(0).normal(scale=50, size=recording.signal.shape)
+        for start, stop in spans:
+            signal[:, start:stop] = recording.signal[:, start:stop]
+        return replace(recording, signal=signal)
+
+    return on_side("test", overwrite, "1")
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        ("recipe=fast", "filter.restart=true"),
+        ("recipe=fast", "filter.restart=true", "split=loso"),
+        ("model=csp_svm", "aug=none", "online.alignment=running"),
+        ("model=csp_svm", "aug=none", "split=loso", "online.n_ea=4"),
+    ],
+    ids=["strict", "strict-loso", "zero-phase", "paper-loso"],
+)
+def test_a_strict_figure_uses_only_the_samples_that_itr_charges(keys, tmp_path):
+    overrides, strategy = (*TINY, "subjects=[1]", *keys), "ea_" * ("split=loso" in keys) + "frdw"
+    before = outcomes(train(tmp_path, *overrides), strategy)
+    starts = tiny_source().load("1").test[0].cues + 250
+    spans = [(start, start + int(n)) for start, (*_, n) in zip(starts, before, strict=True)]
+    assert min(int(n) for *_, n in before) < 150
+    assert outcomes(train(tmp_path, *overrides, with_noise_outside(spans)), strategy) == before
+
+
+def test_a_filter_that_runs_on_hears_what_came_before_but_nothing_after_a_decision(tmp_path):
+    overrides = (*TINY, "subjects=[1]", "recipe=fast")
+    before = outcomes(train(tmp_path, *overrides), "frdw")
+    cues = tiny_source().load("1").test[0].cues
+    for lead, is_same in ((600, True), (0, False)):
+        spans = [
+            (c + 250 - lead, c + 250 + int(n)) for c, (*_, n) in zip(cues, before, strict=True)
+        ]
+        after = outcomes(train(tmp_path, *overrides, with_noise_outside(spans)), "frdw")
+        confidences = ([float(confidence) for _, confidence, _ in each] for each in (before, after))
+        assert np.allclose(*confidences, atol=1e-4) == is_same
+
+
 def test_shuffled_test_labels_change_no_prediction(setup, tmp_path):
     overrides, plain = setup
     shuffle = on_side("test", lambda r: replace(r, labels=np.roll(r.labels, 3)))

@@ -1,10 +1,12 @@
 import json
+import weakref
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from frdw.data.training_set import TrainingSet
 from frdw.method.itr import itr
 from frdw.run import job
 from tests.run.launch import TINY, read_rows, train
@@ -101,6 +103,28 @@ def test_recipes_learn_four_classes(recipe, tmp_path):
     train(tmp_path, *sizes, "subjects=[1]", f"recipe={recipe}")
     row = read_rows(tmp_path / "results.csv", strategy="fw")[0]
     assert float(row["accuracy"]) > float(row["chance_accuracy"])
+
+
+def test_retraining_keeps_to_max_steps(tmp_path):
+    train(tmp_path, *TINY, "subjects=[1]", "trainer.max_steps=3")
+    rows = read_rows(tmp_path / "metrics.csv")
+    last = [
+        [row["step"] for row in rows if row[f"train/loss/1/{fit}"]] for fit in ("fit", "retrain")
+    ]
+    assert last[0] == last[1] and int(last[1][-1]) <= 3
+
+
+def test_no_fold_outlives_its_subject(tmp_path, monkeypatch):
+    folds, alive, init = [], [], TrainingSet.__init__
+
+    def watched(self, *arguments):
+        alive.append(sum(fold() is not None for fold in folds))
+        folds.append(weakref.ref(self))
+        init(self, *arguments)
+
+    monkeypatch.setattr(TrainingSet, "__init__", watched)
+    train(tmp_path, *SVM, "split=loso")
+    assert alive == [0, 0]
 
 
 def test_an_interruption_keeps_the_finished_subjects(tmp_path, monkeypatch):

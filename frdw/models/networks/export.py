@@ -6,13 +6,18 @@ is then copies of this template, each with a member's weights put in.
 
 import contextlib
 import io
+import os
+import re
 import warnings
 from collections.abc import Iterator, Sequence
+from pickle import PicklingError
 from typing import Any
 
 import numpy as np
 import onnx
 import torch
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 from onnx import TensorProto, compose, helper, numpy_helper
 from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
@@ -25,29 +30,38 @@ from frdw.models.task import Task
 
 _TOLERANCE = 1e-3
 _KNOWN: dict[tuple[type, str, int, int], "Template"] = {}
+_REFUSED: dict[tuple[type, str, int, int], str] = {}
 
 
-def export(models: Sequence[nn.Module], task: Task) -> bytes:
-    """The mean probabilities of models of one architecture, on the CPU. The graph is checked."""
+def export(models: Sequence[nn.Module], task: Task, apart: bool) -> bytes:
+    """The mean probabilities of models of one architecture, on the CPU. The graph is checked.
+
+    Unknown code can crash the exporter, and Python with it: `apart` runs that in another process.
+    """
     key = type(models[0]), repr(models[0]), task.n_signals, task.n_times
+    if key in _REFUSED:
+        raise CannotSave(_REFUSED[key])
     cause = "the exported graph gives other probabilities"
     try:
         with torch.random.fork_rng(devices=[]), torch.no_grad():
             for model in models:  # a layer that constrains its weights does so as it runs
                 model.eval()(torch.as_tensor(task.made_up(2)[0]))
-            for fresh in (key not in _KNOWN, True):
+            for fresh in (key not in _KNOWN, True):  # a known graph that misfits is redone
                 if fresh:
-                    _KNOWN[key] = Template(models[0], task)
+                    _KNOWN[key] = Template(
+                        (_trace_apart if apart else _trace)(models[0], task), task
+                    )
                 if all(_KNOWN[key].matches(model) for model in models):
                     return _KNOWN[key].fill([model.state_dict() for model in models])
                 if fresh:
                     break
     except Exception as error:  # the exporter's and ONNX Runtime's share no base class
-        cause = str(error.__cause__ or error).strip().partition("\n")[0][:160]
-    raise CannotSave(
+        cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).strip().partition("\n")[0].split(". ")[0]
+    _REFUSED[key] = (
         f"{type(models[0]).__name__} cannot be exported to ONNX, "
         f"which a saved decoder runs ({cause})."
     )
+    raise CannotSave(_REFUSED[key])
 
 
 class _WeightsStayPut(TorchFunctionMode):
@@ -69,24 +83,42 @@ class _OneWindow(nn.Module):
         return self.model(window[None]).flatten().softmax(0)
 
 
-class Template:
+def _trace(model: nn.Module, task: Task) -> bytes:
     """The graph of a model on the CPU, for one window: not every model exports for any batch."""
+    with _silence(), _WeightsStayPut():
+        program = torch.onnx.export(
+            _OneWindow(model).eval(),
+            (torch.zeros(task.n_signals, task.n_times),),
+            dynamo=True,
+            verbose=False,
+            optimize=False,  # it would fold the weights into one another
+            opset_version=OPSET,
+            input_names=["window"],
+            output_names=["member"],
+        )
+    assert program is not None
+    return program.model_proto.SerializeToString()
 
-    def __init__(self, model: nn.Module, task: Task) -> None:
-        self._task = task
-        with _silence(), _WeightsStayPut():
-            program = torch.onnx.export(
-                _OneWindow(model).eval(),
-                (torch.zeros(task.n_signals, task.n_times),),
-                dynamo=True,
-                verbose=False,
-                optimize=False,  # it would fold the weights into one another
-                opset_version=OPSET,
-                input_names=["window"],
-                output_names=["member"],
-            )
-        assert program is not None
-        self._proto = program.model_proto
+
+def _trace_apart(model: nn.Module, task: Task) -> bytes:
+    with ProcessPoolExecutor(1, initializer=_mute) as child:
+        try:
+            return child.submit(_trace, model, task).result()
+        except TerminatedWorkerError:
+            raise RuntimeError("torch's exporter crashed on it") from None
+        except (PicklingError, BrokenProcessPool):  # as with parametrized layers: it cannot be sent
+            return _trace(model, task)
+
+
+def _mute() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+
+
+class Template:
+    """One member's graph, into which any weights can be put."""
+
+    def __init__(self, graph: bytes, task: Task) -> None:
+        self._task, self._proto = task, onnx.load_model_from_string(graph)
         for node in self._proto.graph.node:
             del node.metadata_props[:]  # stack traces, with the paths of the user's machine
 

@@ -50,4 +50,4 @@ class TorchNetwork(Network):
         """The length is fixed, whatever `any_length` says."""
         from frdw.models.networks.export import export
 
-        return export(list(self.models), self.task)
+        return export(list(self.models), self.task, apart=type(self) is TorchNetwork)

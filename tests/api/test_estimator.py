@@ -1,0 +1,65 @@
+import pickle
+
+import mne
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import cross_val_score
+
+import frdw
+from tests import mine
+
+X, Y = mine.arrays(40)
+SVM = frdw.FRDWClassifier("csp_svm", sfreq=250, aug="none", online={"tau": 0.8})
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return clone(SVM).fit(X[:30], Y[:30])
+
+
+def epochs(tmin=0.0):
+    events = np.c_[np.arange(40) * 600, np.zeros(40, int), 1 + (Y == "b")]
+    info = mne.create_info(["C3", "Cz", "C4"], 250, "eeg")
+    return mne.EpochsArray(X * 1e-6, info, events, tmin, verbose="error")
+
+
+def test_it_predicts_the_callers_labels_and_stops_early(fitted):
+    assert fitted.predict(X[30:]).tolist() == Y[30:].tolist()
+    probabilities, seconds = fitted.predict_proba(X[30:]), fitted.decision_time(X[30:])
+    assert probabilities.sum(axis=1) == pytest.approx(1)
+    assert seconds.min() == 0.24 and (probabilities.max(axis=1)[seconds < 0.6] >= 0.8).all()
+    assert (pickle.loads(pickle.dumps(fitted)).predict_proba(X[30:]) == probabilities).all()
+
+
+def test_samples_after_a_decision_change_nothing(fitted):
+    spoilt = X[30:].copy()
+    for trial, seconds in zip(spoilt, fitted.decision_time(X[30:]), strict=True):
+        trial[:, 250 + round(250 * seconds) :] = np.nan
+    assert (fitted.predict_proba(spoilt) == fitted.predict_proba(X[30:])).all()
+
+
+def test_epochs_in_volts_give_what_arrays_in_microvolts_give(fitted):
+    other = frdw.FRDWClassifier("csp_svm", aug="none", online={"tau": 0.8}).fit(epochs()[:30])
+    assert other.classes_.tolist() == [1, 2]
+    np.testing.assert_allclose(
+        other.predict_proba(epochs()[30:]), fitted.predict_proba(X[30:]), 1e-3
+    )
+
+
+def test_it_runs_in_cross_val_score():
+    own = frdw.FRDWClassifier(mine.pipeline(), aug="none")
+    assert cross_val_score(own, epochs(tmin=-0.2), Y, cv=2, error_score="raise").min() > 0.9
+    assert cross_val_score(SVM, X, Y, cv=2, scoring="roc_auc", error_score="raise").min() > 0.9
+
+
+def test_bad_input_names_the_fix(fitted):
+    with pytest.raises(NotFittedError):
+        SVM.predict(X)
+    with pytest.raises(frdw.FrdwError, match="sfreq=250"):
+        frdw.FRDWClassifier().fit(X, Y)
+    with pytest.raises(frdw.FrdwError, match=r"from 1 to 1.6 s after the cue"):
+        fitted.predict(X[..., :300])
+    with pytest.raises(frdw.FrdwError, match=r"shape \(3, n_samples\)"):
+        fitted.predict(X[:, :2])

@@ -1,0 +1,105 @@
+"""A user's own code: good and bad. None of it knows of frdw's internals."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from sklearn.base import BaseEstimator
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from torch import nn
+
+import frdw
+
+
+class Net(nn.Module):
+    def __init__(self, n_chans, n_outputs, width=4):
+        super().__init__()
+        self.spatial, self.head = nn.Conv1d(n_chans, width, 1), nn.Linear(width, n_outputs)
+
+    def forward(self, x):
+        # A max-norm constraint, as most EEGNets on the web write it.
+        self.head.weight.data = torch.renorm(self.head.weight.data, p=2, dim=0, maxnorm=2)
+        return self.head(self.spatial(x).square().mean(-1).log())
+
+
+class Unexportable(Net):
+    def forward(self, x):
+        return super().forward(torch.as_tensor(np.tanh(x.detach().numpy() / 9)))
+
+
+class WrongShape(Net):
+    def forward(self, x):
+        return super().forward(x)[..., None]
+
+
+class OneTooMany(Net):
+    def __init__(self, n_chans, n_outputs):
+        super().__init__(n_chans, n_outputs + 1)
+
+
+class NotANumber(Net):
+    def forward(self, x):
+        return super().forward(x.log())
+
+
+class Raises(Net):
+    def forward(self, x):
+        return x[len(x) // 0]
+
+
+def pipeline(C=1.0):
+    return make_pipeline(Covariances("oas"), TangentSpace(), LogisticRegression(C=C))
+
+
+def with_a_lambda():
+    return make_pipeline(FunctionTransformer(lambda x: np.log(x.var(-1))), LogisticRegression())
+
+
+class Scores(BaseEstimator):
+    def fit(self, X, y):
+        return self
+
+    def predict_proba(self, X):
+        return X[:, :2, 0]
+
+
+class Twice:
+    """Stops once two updates in a row are sure enough."""
+
+    def __init__(self, tau=0.6):
+        self.tau = tau
+
+    def __call__(self, probabilities, lengths):
+        return len(lengths) > 1 and probabilities[-2:].max(axis=1).min() >= self.tau
+
+
+def each_class(probabilities, lengths):
+    return probabilities[-1] > 0.5
+
+
+def swap_classes(X, y):
+    return X, 1 - y
+
+
+def crop(X, y):
+    return X[..., :-1], y
+
+
+def arrays(n_trials=40, seed=0):
+    """Class `b` is louder on the first channel."""
+    X = np.random.default_rng(seed).normal(scale=10, size=(n_trials, 3, 500))
+    y = np.array(["a", "b"] * (n_trials // 2))
+    X[y == "b", 0] *= 2
+    return X, y
+
+
+def load(n_trials=40):
+    return frdw.from_arrays(*arrays(n_trials), sfreq=250, unit="uV")
+
+
+def missing_file():
+    return Path("no such file").read_text()
