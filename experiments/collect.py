@@ -1,11 +1,16 @@
 """Copy the small files of run.sh's sweeps into experiments/results, without the data's location.
 
+Each job keeps results.csv, run.json and, in place of its tables/, the curves' points.
+
 python experiments/collect.py multirun/experiments /folder/of/recordings
 """
 
 import argparse
 import shutil
 from pathlib import Path
+
+from frdw.reporting.curves import keep_curves
+from frdw.reporting.runs import read_run
 
 RESULTS = Path(__file__).parent / "results"
 
@@ -17,6 +22,8 @@ def collect(sweeps: Path, data: str) -> None:
         shutil.copyfile(record.with_name("results.csv"), target / "results.csv")
         text = record.read_text(encoding="utf-8").replace(data.rstrip("/"), "DATA")
         (target / "run.json").write_text(text, encoding="utf-8")
+        for problem in keep_curves(read_run(record.parent, str(record.parent)), target):
+            print(problem)
 
 
 if __name__ == "__main__":

@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -12,12 +13,11 @@ from frdw.dsp.arrays import FloatArray
 from frdw.errors import FrdwError
 from frdw.method.stopping import StoppingRule
 from frdw.method.table import ProbabilityTable
+from frdw.reporting.points import FILE, MEASURES, Points, agree, load_points, points_of, save_points
 from frdw.reporting.runs import Run, read_stops
-from frdw.reporting.variants import Repeat, Variant
+from frdw.reporting.variants import Repeat, Variant, make_studies
 from frdw.storage import safe_name
 
-MEASURES = ("accuracy", "decision_s", "itr", "itr_from_cue", "itr_with_rest")
-_TAUS = np.arange(0, 101, 2.5) / 100
 _MOST_LENGTHS = 80
 
 
@@ -55,65 +55,77 @@ class Lookup:
         self.curves = cache(self._curves)
         self._sources = cache(self._read_sources)
         self._stops = cache(self._read_stops)
+        self._points = cache(self._find_points)
+        self._kept = cache(self._read_kept)
 
     def _curves(self, variant: Variant, strategy: str) -> Curves | None:
-        """None unless every subject and seed has its table: a part would pass for the whole."""
-        sources = self._sources(variant, strategy)
-        if not sources:
+        """None unless every subject and seed has its points: a part would pass for the whole."""
+        found = self._points(variant, strategy)
+        if not found:
             return None
-        lengths = np.unique(np.concatenate([source.table.lengths for source in sources]))
+        lengths = np.unique(np.concatenate([points.lengths for _, points in found]))
         lengths = np.union1d(lengths[:: math.ceil(len(lengths) / _MOST_LENGTHS)], lengths[-1:])
-        fixed = _curve(sources, lengths, lambda _, length: StoppingRule(int(length), 0.0))
-        if not variant.stops_at_tau:
+        fixed, taus = _curve(found, "fixed", "lengths", lengths), found[0][1].taus
+        if not all(len(points.taus) for _, points in found):
             return Curves(fixed)
-        chance = 1 / sources[0].table.probabilities.shape[-1]
-        taus = _TAUS[chance <= _TAUS]
-        by_tau = answering = _curve(sources, taus, lambda rule, tau: replace(rule, tau=tau))
-        if sources[0].rule.abstain:
-            answering = _curve(sources, taus, lambda rule, tau: StoppingRule(rule.min_samples, tau))
         return Curves(
             fixed=fixed,
-            min_samples=_curve(sources, lengths, lambda rule, n: replace(rule, min_samples=int(n))),
-            tau=by_tau,
-            answering=answering,
+            min_samples=_curve(found, "min_samples", "lengths", lengths),
+            tau=_curve(found, "tau", "taus", taus),
+            answering=_curve(found, "answering", "taus", taus),
         )
 
     def fixed_accuracy(self, variant: Variant, strategy: str) -> dict[str, float]:
         """Each subject's accuracy with a fixed window as long as its mean dynamic one."""
         accuracies = defaultdict(list)
-        for source in self._sources(variant, strategy):
-            table = source.table
-            mean_length = source.decision_s * table.clock.sfreq
-            if variant.stops_at_tau:
-                mean_length = table.decide(source.rule).n_samples.mean()
-            # EA's first trials take the full length under every rule.
-            full = table.full_length.mean()
-            fixed_lengths = full * table.lengths[-1] + (1 - full) * table.lengths
-            after = int(np.searchsorted(fixed_lengths, mean_length))
-            near = slice(max(after - 1, 0), after + 1)
-            scores = [table.score(StoppingRule(n, 0.0)).accuracy for n in table.lengths[near]]
-            accuracies[source.subject].append(np.interp(mean_length, fixed_lengths[near], scores))
+        for subject, points in self._points(variant, strategy):
+            accuracies[subject].append(points.equal_time[0])
         return {subject: float(np.mean(values)) for subject, values in accuracies.items()}
 
     def decision_times(self, variant: Variant, strategy: str) -> dict[float, float]:
         """The share of trials that end at each time in seconds, with subjects weighing alike."""
         shares: dict[float, float] = defaultdict(float)
         n_seeds = Counter(repeat.subject for repeat in variant.repeats)
-        sources = self._sources(variant, strategy)
+        found = self._points(variant, strategy)
         for i, repeat in enumerate(variant.repeats):
-            if sources and variant.stops_at_tau:
-                table = sources[i].table
-                stops = Counter(table.decide(sources[i].rule).n_samples.tolist())
-                sfreq: float | None = table.clock.sfreq
-            else:
-                found = (self._stops(run).get((repeat.subject, strategy)) for run in repeat.runs)
-                stops, sfreq = next(filter(None, found), Counter()), repeat.runs[0].record.sfreq
-            if not stops or not sfreq:
+            stops = {s: n for s, n in found[i][1].stops.tolist() if n} if found else {}
+            if not stops and (sfreq := repeat.runs[0].record.sfreq):
+                listed = (self._stops(run).get((repeat.subject, strategy)) for run in repeat.runs)
+                stops = {n / sfreq: k for n, k in next(filter(None, listed), Counter()).items()}
+            if not stops:
                 return {}
-            weight = stops.total() * n_seeds[repeat.subject] * len(n_seeds)
-            for n_samples, n_trials in stops.items():
-                shares[n_samples / sfreq] += n_trials / weight
+            weight = sum(stops.values()) * n_seeds[repeat.subject] * len(n_seeds)
+            for time_s, n_trials in stops.items():
+                shares[time_s] += n_trials / weight
         return dict(sorted(shares.items()))
+
+    def _find_points(self, variant: Variant, strategy: str) -> list[tuple[str, Points]]:
+        """For each of the variant's repeats, from its table or else from `curves.npz`."""
+        found = []
+        for repeat in variant.repeats:
+            own = np.array([repeat.scores[strategy][key] for key in MEASURES[:2]])
+            if source := self._source(variant, repeat, strategy):
+                rule = source.rule if variant.stops_at_tau else None
+                found.append((repeat.subject, points_of(source.table, rule, own)))
+                continue
+            for run in repeat.runs:
+                if points := self._kept(run).get((repeat.subject, strategy)):
+                    if agree(points.own, own):
+                        found.append((repeat.subject, points))
+                        break
+                    self._tell(run, f"{FILE} is not of this results.csv. Collect its job again.")
+        return found if len(found) == len(variant.repeats) else []
+
+    def _read_kept(self, run: Run) -> dict[tuple[str, str], Points]:
+        try:
+            return load_points(run.path / FILE) if (run.path / FILE).exists() else {}
+        except FrdwError as error:
+            self._tell(run, str(error))
+            return {}
+
+    def _tell(self, run: Run, problem: str) -> None:
+        if (text := f"{run.name}: {problem}") not in self.problems:
+            self.problems.append(text)
 
     def _read_sources(self, variant: Variant, strategy: str) -> list[_Source]:
         sources = [self._source(variant, repeat, strategy) for repeat in variant.repeats]
@@ -146,25 +158,38 @@ class Lookup:
                 problem = str(error).replace(str(run.path / file), file)
             except (ValueError, IndexError, TypeError):
                 problem = f"{file} is damaged. Run its job again."
-            self.problems.append(f"{run.name}: {problem}")
+            self._tell(run, problem)
         return None
 
     def _read_stops(self, run: Run) -> dict[tuple[str, str], Counter[int]]:
         try:
             return read_stops(run)
         except FrdwError as error:
-            self.problems.append(f"{run.name}: {error}")
+            self._tell(run, str(error))
             return {}
 
 
-def _curve(
-    sources: Iterable[_Source],
-    settings: np.ndarray,
-    rule_at: Callable[[StoppingRule, float], StoppingRule],
-) -> Curve:
+def keep_curves(run: Run, folder: Path) -> list[str]:
+    """Write the run's points into a copy of it that has no tables. Returns what went wrong."""
+    lookup = Lookup()
+    points = {
+        (subject, strategy): each
+        for study in make_studies([run])
+        for variant in study.variants
+        for strategy in variant.dynamic
+        for subject, each in lookup._points(variant, strategy)
+    }
+    (folder / FILE).unlink(missing_ok=True)
+    if points:
+        save_points(folder / FILE, points)
+    return lookup.problems
+
+
+def _curve(found: Sequence[tuple[str, Points]], name: str, axis: str, at: FloatArray) -> Curve:
+    """A length that a subject's updates lack acts as the next that they have, or as the last."""
     by_subject = defaultdict(list)
-    for source in sources:
-        scores = (source.table.score(rule_at(source.rule, value)) for value in settings.tolist())
-        by_subject[source.subject].append([[getattr(s, key) for key in MEASURES] for s in scores])
+    for subject, points in found:
+        own = getattr(points, axis)
+        by_subject[subject].append(getattr(points, name)[np.searchsorted(own[:-1], at)])
     means = {subject: np.mean(seeds, axis=0) for subject, seeds in by_subject.items()}
-    return Curve(settings.astype(float), means)
+    return Curve(at.astype(float), means)

@@ -14,8 +14,8 @@ from frdw.reporting.columns import (
     caveats,
     describe,
 )
-from frdw.reporting.curves import MEASURES as CURVE_MEASURES
 from frdw.reporting.curves import Lookup
+from frdw.reporting.points import MEASURES as CURVE_MEASURES
 from frdw.reporting.published import departures, has_published, published
 from frdw.reporting.table import Column, Row, Table, embolden_best
 from frdw.reporting.variants import Study, Variant

@@ -1,12 +1,15 @@
 """The plotted points, against trial-by-trial loops."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from frdw.method.itr import itr
 from frdw.reporting.contents import make_report
+from frdw.reporting.curves import keep_curves
+from frdw.reporting.runs import read_run
 from tests.reporting.made_up import rows_of, stored, write_run
 
 LENGTHS = range(10, 151, 10)
@@ -86,3 +89,33 @@ def test_many_variants_are_spread_over_several_images(tmp_path, no_drawing):
         write_run(tmp_path / str(i), {"model.C": i + 1}, subjects=("1",), n_trials=4)
     names = [plot.name for plot in make_report(tmp_path).plots if plot.name.startswith("paired")]
     assert names == ["paired_mi3_within", "paired_mi3_within_part2"]
+
+
+@pytest.mark.parametrize("changes", [{"split": "loso"}, {"online.abstain": True}])
+def test_the_kept_points_give_what_the_tables_gave(tmp_path, drawn, changes):
+    def lines():
+        drawn.clear()
+        assert make_report(tmp_path).warnings == []
+        return {key: [each.get_xydata() for each in axes.lines] for key, axes in drawn.items()}
+
+    write_run(tmp_path, changes, subjects=("1", "2"))
+    whole = lines()
+    assert keep_curves(read_run(tmp_path, "run"), tmp_path) == []
+    shutil.rmtree(tmp_path / "tables")
+    (tmp_path / "decisions.csv").unlink()
+    kept = lines()
+    assert kept.keys() == whole.keys()
+    for key in whole:
+        np.testing.assert_allclose(np.vstack(kept[key]), np.vstack(whole[key]), rtol=1e-6)
+
+
+def test_points_of_format_1_open_and_are_held_against_the_results(tmp_path, no_drawing):
+    def report_with(salt):
+        write_run(tmp_path, subjects=("1",), salt=salt)
+        shutil.rmtree(tmp_path / "tables")
+        shutil.copy(Path(__file__).with_name("curves_format_1.npz"), tmp_path / "curves.npz")
+        return make_report(tmp_path)
+
+    assert len(report_with("").curves[0].rows) == 15 + 15 + 21
+    other = report_with("other data")
+    assert other.curves == [] and "curves.npz is not of this results.csv" in other.warnings[0]
