@@ -41,6 +41,9 @@ def _report(folder: Path, out: Path, to_wandb: bool | None) -> None:
     for warning in report.warnings:
         print(f"Warning: {one_line(warning)}", file=sys.stderr)
     print(report.tally)
+    for section in report.sections:
+        if section.answer:
+            print(one_line(f"{section.title}. {section.answer.headline}"))
     print(one_line(f"Report: {out / PAGE}"))
     print(one_line(f"Tables and plots: {out / FILES}"))
     if to_wandb is None:

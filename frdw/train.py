@@ -1,5 +1,7 @@
 """`python -m frdw.train`: train, simulate online and score."""
 
+import contextlib
+import shutil
 import sys
 from pathlib import Path
 from typing import Any, cast
@@ -10,11 +12,12 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from frdw import __version__
 from frdw.conventions.presets import CONF_DIR
 from frdw.errors import FrdwError, plain_errors
 from frdw.run.folder import RunFolder
 from frdw.run.help import help_text
-from frdw.run.hydra_errors import translated
+from frdw.run.hydra_errors import check_flags, check_lengths, translated
 
 
 @hydra.main(config_path=str(CONF_DIR), config_name="train", version_base="1.3")
@@ -39,6 +42,7 @@ def _run(cfg: DictConfig, job: HydraConf, sweep: str | None) -> float:
     plain = cast(dict[str, Any], OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True))
     folder = RunFolder(Path(job.runtime.output_dir), plain)
     try:
+        check_lengths(cfg)
         # Each of these imports takes longer than all the checks before it.
         from frdw.run.config import parse_config
 
@@ -51,7 +55,7 @@ def _run(cfg: DictConfig, job: HydraConf, sweep: str | None) -> float:
         from frdw.run.terminal import Terminal
 
         terminal, cache = Terminal(), Cache.at(config.cache_dir, config.cache_gb)
-        finished = run_job(plan, plain, folder, terminal, cache, sweep)
+        finished = run_job(plan, plain, folder, terminal, cache, sweep, _first_plot)
         terminal.say(f"Output: {folder.path}")
         return finished.validation_itr
     except KeyboardInterrupt:
@@ -59,17 +63,39 @@ def _run(cfg: DictConfig, job: HydraConf, sweep: str | None) -> float:
         print(f"The finished subjects are in {folder.path}", file=sys.stderr)
         raise
     except Exception as error:
+        if isinstance(error, FrdwError) and not sweep and not (folder.path / "run.json").exists():
+            _leave_nothing(folder.path)
+            raise
         folder.note(status="failed", error=str(error) or repr(error))
         if sweep:  # Hydra goes on to the next job, and tells of this one only at the end
             print(f"Job {job.job.num} failed: {error}", file=sys.stderr)
         raise
 
 
+def _first_plot(folder: Path) -> bytes | None:
+    from frdw.reporting.contents import first_plot
+
+    return first_plot(folder)
+
+
+def _leave_nothing(folder: Path) -> None:
+    """Of a run that was refused before it began there is only what Hydra wrote."""
+    if not (folder / "results.csv").exists():
+        shutil.rmtree(folder / ".hydra", ignore_errors=True)
+        with contextlib.suppress(OSError):  # it holds something else
+            if folder.resolve() != Path.cwd():
+                folder.rmdir()
+
+
 def cli() -> None:
+    if "--version" in sys.argv[1:]:
+        print(f"frdw {__version__}")
+        return
     if {"-h", "--help"} & set(sys.argv[1:]):
         print(help_text(CONF_DIR))
         return
     with plain_errors(), translated(CONF_DIR):
+        check_flags(sys.argv[1:], CONF_DIR)
         main()
 
 

@@ -84,6 +84,13 @@ def warnings_of(subject: str, probes: Sequence[Probe], model_accuracy: float | N
     ]
 
 
+def read_warning(note: str) -> tuple[str, str, str] | None:
+    """The subject, the features and the advice, if the note is one of `warnings_of`."""
+    pattern = rf"{WARNING}, subject (.*): the classes can be told from (.*?) about as .*?\)\. (.*)"
+    found = re.fullmatch(pattern, note, re.DOTALL)
+    return (found[1], found[2], found[3]) if found else None
+
+
 def _by_power(epochs: Epochs) -> list[Probe]:
     low, high = MUSCLE_HZ[0], min(MUSCLE_HZ[1], math.floor(0.45 * epochs.sfreq))
     signal = epochs.signal[..., epochs.trial]

@@ -5,6 +5,7 @@ import math
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from matplotlib import style
@@ -67,8 +68,7 @@ class Grid:
         for part in range(n_parts):
             name = f"{self.name}_part{part + 1}" if part else self.name
             title = f"{self.title} ({part + 1} of {n_parts})" if n_parts > 1 else self.title
-            with style.context(["default", _STYLE]), warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            with house_style():
                 png = self._png(title, panels[part * _MOST_PANELS : (part + 1) * _MOST_PANELS])
             yield Plot(name, title, self.caption, png)
 
@@ -84,14 +84,14 @@ class Grid:
         shared: dict[str, Artist] = {}
         for i, (axes, panel) in enumerate(zip(grid, panels, strict=False)):
             panel.draw(axes)
-            heading = _wrapped(panel.title, width)
+            heading = wrapped(panel.title, width)
             title_lines = max(title_lines, heading.count("\n") + 1)
             axes.set_title(heading, y=1)  # a given y spares Matplotlib a search for it
             axes.set(xlabel=self.x_label, ylabel="" if i % n_columns else self.y_label)
             axes.tick_params(labelleft=True)
             handles, labels = axes.get_legend_handles_labels()
             if self.own_legends and handles:
-                labels = [_wrapped(label, width) for label in labels]
+                labels = [wrapped(label, width) for label in labels]
                 legend_lines = max(legend_lines, sum(text.count("\n") + 1 for text in labels))
                 below = (0, -0.8 * _AXIS_IN / height)
                 axes.legend(handles, labels, loc="upper left", bbox_to_anchor=below)
@@ -99,7 +99,7 @@ class Grid:
                 shared |= dict(zip(labels, handles, strict=True))
         # Laid out in inches by hand: Matplotlib's own layout would draw everything twice.
         total_width = _LEFT_IN + n_columns * (width + _GAP_IN) - _GAP_IN / 2
-        title = _wrapped(title, 0.85 * total_width)
+        title = wrapped(title, 0.85 * total_width)
         legend_columns = 2 if len(shared) > 2 * n_columns else max(len(shared), 1)
         above = (title_lines + 1) * _LINE_IN
         below_in = _AXIS_IN + legend_lines * _LINE_IN
@@ -118,11 +118,42 @@ class Grid:
         figure.suptitle(title, y=1 - 0.1 / total_height, fontsize=11, fontweight="bold")
         if shared:
             figure.legend(shared.values(), shared.keys(), loc="lower center", ncols=legend_columns)
-        image = io.BytesIO()
-        figure.savefig(image, format="png", metadata={"Software": None})
-        return image.getvalue()
+        return png_of(figure)
 
 
-def _wrapped(text: str, width_in: float) -> str:
+@dataclass(frozen=True)
+class Drawing:
+    """A figure that lays itself out."""
+
+    name: str
+    title: str
+    caption: str
+    draw: Callable[[Figure], object]
+
+    def plot(self) -> Plot:
+        with house_style():
+            return Plot(self.name, self.title, self.caption, self._png())
+
+    def _png(self) -> bytes:
+        figure = Figure(dpi=DPI)
+        self.draw(figure)
+        return png_of(figure)
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+        yield
+
+
+def png_of(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", metadata={"Software": None})
+    return image.getvalue()
+
+
+def wrapped(text: str, width_in: float) -> str:
+    """Broken between words. Only one that is longer than a line is broken within."""
     width = int(width_in * _CHARACTERS_PER_IN)
-    return textwrap.fill(one_line(text), width, max_lines=5, placeholder=" ...")
+    return textwrap.fill(one_line(text), width, break_on_hyphens=False)

@@ -21,8 +21,8 @@ _JOB_COLUMNS = [
 ]
 
 
-def jobs_table(jobs: Sequence[Job], studies: Sequence[Study]) -> Table:
-    rows = [_job_row(job, studies) for job in jobs]
+def jobs_table(jobs: Sequence[Job]) -> Table:
+    rows = [_job_row(job) for job in jobs]
     return Table("jobs", "All jobs", _JOB_COLUMNS, rows, folded=True)
 
 
@@ -35,7 +35,7 @@ def unfinished_table(jobs: Table) -> Table:
     return Table("unfinished", "Missing and failed jobs", jobs.columns, rows, [note])
 
 
-def _job_row(job: Job, studies: Sequence[Study]) -> Row:
+def _job_row(job: Job) -> Row:
     values = {"folder": job.name, "status": job.status, "job": job.asked, "detail": job.detail}
     if run := job.run:
         named = [f"{key}={getattr(run.record, key)}" for key in RUN_COLUMNS]
@@ -45,18 +45,15 @@ def _job_row(job: Job, studies: Sequence[Study]) -> Row:
             values["subjects"] = f"{len(run.scores)} of {len(run.record.subjects)}"
         details = [job.detail]
         if run.lacking:
-            variants = [v for study in studies for v in study.every_variant if run in v.runs]
-            gaps = {gap for variant in variants for gap in variant.gaps}
-            made_up = variants and not any((s, str(run.record.seed)) in gaps for s in run.lacking)
             details.append(f"Lacks subjects: {listed(run.lacking)}.")
-            details.append("Other runs have them." if made_up else "")
+            details.append("Other runs have them." if not job.wanting else "")
         if not run.record.config:
             details.append("It has no run.json, so its settings are unknown.")
         if job.status == "finished":
             details.append("It made decoders, and scored no trial." * run.decoders_only)
             details += run.record.notes
         values["detail"] = " ".join(filter(None, details))
-    return Row(values, warning=job.status != "finished")
+    return Row(values, warning=job.wanting)
 
 
 def without_results(jobs: Sequence[Job], study: Study) -> list[str]:
@@ -78,7 +75,7 @@ def without_results(jobs: Sequence[Job], study: Study) -> list[str]:
         names = dataset or run.record.dataset, split or run.record.split
         return names == (study.dataset, study.split) and not run.validate_only
 
-    names = [job.name for job in jobs if job.status != "finished" and belongs(job)]
+    names = [job.name for job in jobs if job.wanting and belongs(job)]
     note = f"Jobs gave no results, so subjects, seeds or rows may be missing: {listed(names)}."
     return [note] if names else []
 

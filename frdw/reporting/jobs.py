@@ -2,7 +2,8 @@
 
 import itertools
 import os
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,11 @@ from omegaconf import OmegaConf
 from frdw.errors import FrdwError
 from frdw.reporting.runs import Run, read_run
 from frdw.reporting.settings import affects_results
+from frdw.reporting.variants import Study
 from frdw.reporting.wording import count, natural_order
 
-_INSIDE_A_RUN = {"decoders", "tables", "wandb"}
+_INSIDE_A_RUN = {"decoders", "learnt", "tables", "wandb"}
+MADE_UP = "made up for"
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,16 @@ class Job:
     overrides: tuple[str, ...] = ()
     detail: str = ""
     run: Run | None = None
+
+    @property
+    def wanting(self) -> bool:
+        """Whether results are missing because of it."""
+        return self.status not in ("finished", MADE_UP)
+
+    @property
+    def refused(self) -> bool:
+        """Whether its command was turned down before anything was trained."""
+        return self.status == "failed" and self.run is not None and not self.run.record.subjects
 
     @property
     def asked(self) -> str:
@@ -49,11 +62,17 @@ def find_jobs(root: Path) -> list[Job]:
         skipped = _INSIDE_A_RUN if is_run else ()
         folders[:] = [name for name in folders if name[0] != "." and name not in skipped]
     found = list(jobs.values())
+    mistyped = [job for path, job in jobs.items() if job.refused and path.parent not in sweeps]
     for sweep in sweeps:
         own = {path: job for path, job in jobs.items() if path.is_relative_to(sweep)}
-        found += _never_started(sweep, root, own)
+        missing = _never_started(sweep, root, own)
+        found += missing
+        if all(job.refused for job in own.values()) and not (sweep / ".submitit").exists():
+            mistyped += [*own.values(), *(job for job in missing if job.status != "unreadable")]
     for parent in {path.parent for path in jobs if path != root}:
         found += _never_drawn([path for path in jobs if path.parent == parent], root)
+    # A command of which nothing ever ran is no experiment, unless there is nothing else to show.
+    found = [job for job in found if job not in mistyped] or found
     if not found:
         raise FrdwError(
             f"There is no run in {root} or below it. Give a folder that `python -m frdw.train` "
@@ -62,6 +81,25 @@ def find_jobs(root: Path) -> list[Job]:
     if all(job.status == "unreadable" for job in found):
         raise FrdwError(f"No run in {root} can be read. {found[0].name}: {found[0].detail}")
     return sorted(found, key=lambda job: natural_order(job.name))
+
+
+def settled(jobs: Sequence[Job], studies: Sequence[Study]) -> list[Job]:
+    """The same jobs, with those marked whose work other runs did, as a sweep's second launch."""
+    done = {frozenset(j.asked.split(" ")) for j in jobs if j.status == "finished" and j.overrides}
+    variants = [variant for study in studies for variant in study.every_variant]
+
+    def made_up(job: Job) -> bool:
+        if (run := job.run) and run.lacking:
+            own, seed = [v for v in variants if run in v.runs], str(run.record.seed)
+            return bool(own) and not any((s, seed) in v.gaps for v in own for s in run.lacking)
+        return bool(job.overrides) and frozenset(job.asked.split(" ")) in done
+
+    return [
+        replace(job, status=MADE_UP, detail=f"First {job.status}. {job.detail}".strip())
+        if job.wanting and job.status != "unreadable" and made_up(job)
+        else job
+        for job in jobs
+    ]
 
 
 def _name(path: Path, root: Path) -> str:

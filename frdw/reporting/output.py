@@ -3,9 +3,11 @@
 import base64
 import contextlib
 import json
+import re
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from frdw import __version__
 from frdw.errors import FrdwError
@@ -49,8 +51,17 @@ def render_page(report: Report) -> str:
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["words"] = _words
     environment.tests["table"] = lambda item: isinstance(item, Table)
     return environment.get_template("page.html.jinja").render(report=report, version=__version__)
+
+
+def _words(text: str) -> Markup:
+    """Lines may break between a label's settings, and within a long one at its punctuation."""
+    if "=" not in text.strip("="):
+        return escape(text)
+    words = (Markup("<wbr>").join(re.split(r"(?<=[=/,])|(?<=\D\.)", w)) for w in text.split(" "))
+    return Markup(" ").join(Markup("<span>{}</span>").format(word) for word in words)
 
 
 def _encoded(text: str) -> bytes:

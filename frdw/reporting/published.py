@@ -5,9 +5,11 @@ import math
 from functools import cache
 from pathlib import Path
 
+from frdw.reporting.faults import faults
 from frdw.reporting.paper import CHOICES, DATASETS, implied_settings, paper_config
 from frdw.reporting.settings import settings_in
 from frdw.reporting.variants import Variant
+from frdw.reporting.wording import MODELS
 
 # Inside the package once installed, and beside it in a clone.
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -68,3 +70,25 @@ def published(variant: Variant, strategy: str, measure: str, subject: str = "") 
 
 def has_published(variant: Variant) -> bool:
     return not math.isnan(published(variant, "frdw", "itr"))
+
+
+def on_papers_terms(variant: Variant) -> bool:
+    """Whether it was scored on the paper's trials by its rules, whatever the model."""
+    own = variant.settings
+    if own["dataset"] not in DATASETS or own["split"] not in CHOICES["split"]:
+        return False
+    paper = settings_in(paper_config(own["dataset"], own["split"], "eegnet", "none"))
+    trials = ("dataset._target_", "dataset.drop_artifacts", "dataset.tmin")
+    same_trials = all(own.get(key) == paper[key] for key in trials)
+    sound = variant.strict and not any(map(faults, variant.runs))
+    return same_trials and sound and variant.subjects == SUBJECTS
+
+
+def best_published(dataset: str, split: str) -> tuple[float, str] | None:
+    """The paper's highest mean ITR, and whose it is."""
+    found = [
+        (value, f"{MODELS[model]}, aug={aug}" + ", EA" * strategy.startswith("ea_"))
+        for (*study, model, aug, strategy, subject, measure), value in figures().items()
+        if (*study, subject, measure) == (dataset, split, "", "itr")
+    ]
+    return max(found, default=None)

@@ -20,7 +20,7 @@ _REQUIRED = ("accuracy", "decision_s", "itr", "itr_from_cue", "itr_with_rest")
 _OPTIONAL = (
     *("update_ms_mean", "update_ms_sd", "update_ms_p99", "update_over_budget"),
     *("unanswered", "answered_accuracy", "chance_accuracy"),
-    *("window", "min_samples", "tau", "members"),
+    *("window", "min_samples", "tau", "members", "n_trials"),
 )
 
 Figures = dict[str, float]  # by column of results.csv; NaN where the cell is empty

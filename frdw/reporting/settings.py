@@ -23,6 +23,7 @@ _UNUSED = {
     "FilterBankSpec": (*_BY_EPOCH, "model.members"),
     "SklearnSpec": _BY_EPOCH,
 }
+_NOT_KEYS = ("folder", "frdw")  # settings of the report's own
 # An unset key takes a default, which the results record.
 _RECORDED = {"online.tau": "tau", "online.min_samples": "min_samples", "window": "window"}
 
@@ -82,28 +83,53 @@ def without(settings: Settings, *keys: str) -> frozenset[tuple[str, str]]:
 def telling_keys(own: Settings, everyone: Sequence[Settings]) -> list[str]:
     """The keys to name beside a variant's dataset, split, recipe, model and augmentation.
 
-    They are those in which it differs from a namesake, or from most runs that have such a key.
+    They are those in which it departs from most of the runs that could have such a key, also by
+    leaving one unset. Two variants that differ thus never have the same keys and values.
     """
 
-    def sharing(*keys: str) -> list[Settings]:
-        return [other for other in everyone if all(other[key] == own[key] for key in keys)]
+    def sharing(others: Sequence[Settings], *keys: str) -> list[Settings]:
+        return [other for other in others if all(other.get(key) == own.get(key) for key in keys)]
 
-    peers = ("dataset", "split", "recipe")
-    namesakes = sharing(*peers, "model", "aug")
-    scopes = {"model": sharing(*peers, "model"), "aug": sharing(*peers, "aug")}
-    scopes |= dict.fromkeys(_BY_EPOCH, scopes["model"])
-    others = sharing(*peers)
-    keys = []
-    for key, value in own.items():
-        if key in RUN_COLUMNS:
+    peers, keys = sharing(everyone, "dataset", "split", "recipe"), []
+    for key in {key for other in peers for key in other} - set(RUN_COLUMNS):
+        group = key.split(".")[0]
+        owner = "model" if group in _BY_EPOCH else group
+        scope = sharing(peers, owner) if owner in ("model", "aug") else peers
+        if key not in (kinds := (f"{group}.name", f"{group}._target_")):
+            scope = sharing(scope, *kinds)
+        if key not in own and (key in _NOT_KEYS or key in kinds):
             continue
-        scope = scopes.get(key.split(".")[0], others)
-        unusual = 2 * sum(other.get(key) == value for other in scope) <= len(scope)
-        ablated = (key, value) == ("online.replicate", "false")
-        always = ablated or (key.startswith("stop.") and has_other_rule(own))
-        if unusual or always or any(other.get(key) != value for other in namesakes):
+        unusual = 2 * len(sharing(scope, key)) <= len(scope)
+        ablated = (key, own.get(key)) == ("online.replicate", "false")
+        if unusual or ablated or (key in own and group == "stop" and has_other_rule(own)):
             keys.append(key)
     return sorted(keys)
+
+
+def least_keys(own: Settings, telling: Sequence[str], everyone: Sequence[Settings]) -> list[str]:
+    """As few of the telling keys, the model and the augmentation as leave no other variant alike.
+
+    What most of a recipe's variants share goes without saying, except the paper's model.
+    """
+    peers = [other for other in everyone if other["recipe"] == own["recipe"]]
+    same_model = [other for other in peers if other["model"] == own["model"]]
+
+    def unusual(key: str, scope: Sequence[Settings]) -> bool:
+        return 2 * sum(other[key] == own[key] for other in scope) <= len(scope)
+
+    def n_alike(keys: Sequence[str]) -> int:
+        return sum(all(other.get(key) == own.get(key) for key in keys) for other in peers)
+
+    named = ["model"] * (own["recipe"] == "paper" or unusual("model", peers))
+    keys = ["aug"] * unusual("aug", same_model) + list(telling)
+    # A switch or a name says more than the numbers that come with it, so those go first.
+    for key in sorted(
+        telling, key=lambda key: (own.get(key, "").isalpha(), -len(own.get(key, "")))
+    ):
+        fewer = [each for each in keys if each != key]
+        if n_alike([*named, *fewer]) == n_alike([*named, *keys]):
+            keys = fewer
+    return [*named, *keys]
 
 
 def _flat(node: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:

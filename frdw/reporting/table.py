@@ -61,12 +61,16 @@ class Table:
     columns: list[Column]
     rows: list[Row]
     notes: list[str] = field(default_factory=list)
-    folded: bool = False  # on the page, until it is clicked
+    folded: bool = False  # on the page, also once its part is opened
 
     @property
     def shown(self) -> list[Column]:
         """Readers are spared the columns that are empty throughout; CSV files keep them."""
         return [column for column in self.columns if any(row.text(column) for row in self.rows)]
+
+    @property
+    def by_key(self) -> dict[str, Column]:
+        return {column.key: column for column in self.columns}
 
     def lines(self) -> list[Line]:
         """The rows as readers see them."""

@@ -9,7 +9,14 @@ from statistics import fmean
 
 from frdw.reporting import wording
 from frdw.reporting.runs import Run, Scores
-from frdw.reporting.settings import Settings, has_other_rule, settings_of, telling_keys, without
+from frdw.reporting.settings import (
+    Settings,
+    has_other_rule,
+    least_keys,
+    settings_of,
+    telling_keys,
+    without,
+)
 from frdw.reporting.wording import count, known_first, listed, natural_order
 
 
@@ -33,6 +40,7 @@ class Variant:
     telling: tuple[str, ...]  # the keys that set it apart
     runs: tuple[Run, ...]
     repeats: tuple[Repeat, ...]
+    least: tuple[str, ...] = ("model", "aug")  # the keys of its title
 
     @property
     def model(self) -> str:
@@ -41,11 +49,21 @@ class Variant:
         return name if recipe == "paper" else f"{name} (recipe {recipe})"
 
     def label(self, *omitted: str) -> str:
-        return " ".join(f"{key}={self.settings[key]}" for key in self.telling if key not in omitted)
+        return self._spelt(key for key in self.telling if key not in omitted)
 
     @property
     def title(self) -> str:
-        return ", ".join(filter(None, (self.model, self.settings["aug"], self.label())))
+        """The least that tells it from the other variants of its study."""
+        settings, recipe = self.settings, self.settings["recipe"]
+        words = [f"recipe {recipe}" * (recipe != "paper")]
+        words += [
+            wording.MODELS.get(settings["model"], settings["model"]) * ("model" in self.least)
+        ]
+        words += [self._spelt(key for key in self.least if key != "model")]
+        return ", ".join(filter(None, words))
+
+    def _spelt(self, keys: Iterable[str]) -> str:
+        return " ".join(f"{key}={self.settings.get(key, 'null')}" for key in keys)
 
     @cached_property
     def subjects(self) -> list[str]:
@@ -174,7 +192,7 @@ def make_studies(runs: Iterable[Run]) -> list[Study]:
         by_study[own["dataset"], own["split"]].append((own, members))
     studies: list[Study] = []
     for dataset, split in sorted(by_study, key=lambda k: (k[0], known_first(k[1], wording.SPLITS))):
-        slug = _slug(f"{dataset[:40]}_{split}", [study.slug for study in studies])
+        slug = unique_slug(f"{dataset[:40]}_{split}", [study.slug for study in studies])
         studies.append(Study(dataset, split, slug, *_variants(by_study[dataset, split])))
     return studies
 
@@ -191,6 +209,9 @@ def _variants(
     variants = sorted(
         (_variant(own, telling_keys(own, everyone), runs) for own, runs in main), key=_order
     )
+    variants = [
+        replace(v, least=tuple(least_keys(v.settings, v.telling, everyone))) for v in variants
+    ]
     pairs = [
         (_variant(own, [*twin.telling, key], runs), twin)
         for twin in variants
@@ -236,7 +257,7 @@ def _order(variant: Variant) -> tuple:
     )
 
 
-def _slug(text: str, taken: list[str]) -> str:
+def unique_slug(text: str, taken: list[str]) -> str:
     stem = "".join(c if c.isascii() and c.isalnum() else "_" for c in text.lower())
     names = (stem, *(f"{stem}_{number}" for number in range(2, len(taken) + 2)))
     return next(name for name in names if name not in taken)

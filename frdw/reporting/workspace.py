@@ -8,7 +8,9 @@ from frdw.errors import FrdwError
 from frdw.reporting.wording import MEASURES, STRATEGIES
 from frdw.run.wandb_session import has_login
 
-_REPORT_PLOTS = ("accuracy_time", "paired", "min_samples", "tau", "decision_times")
+_REPORT_PLOTS = ("overview", "accuracy_time", "paired", "min_samples", "tau", "decision_times")
+_REPORT_TABLES = ("ranking", "tests_variants", "results", "tests_fw")
+_EACH_SUBJECT = "Training, each subject"
 _TIMEOUT_S = 20
 
 
@@ -36,20 +38,20 @@ def make_workspace(entity: str, project: str, name: str, studies: list[str]) -> 
     def table(key: str) -> Any:
         return panels.WeavePanelSummaryTable(table_name=key)
 
+    def curves(prefix: str) -> list[Any]:
+        keys = (prefix + key for key in ("train/loss", "val/loss", "val/accuracy"))
+        return [panels.LinePlot(title=key, x="epoch", metric_regex=f"^{key}/") for key in keys]
+
     layout = {
         "Test results": [
+            panels.MediaBrowser(media_keys=["overview"]),
             *(bars(words, measure) for measure, words in MEASURES.items()),
             scatter("frdw"),
             scatter("ea_frdw"),
         ],
         "Subjects and trials": [table("results"), table("decisions")],
-        "Training": [
-            *(
-                panels.LinePlot(title=key, x="epoch", metric_regex=f"^{key}/")
-                for key in ("train/loss", "val/loss", "val/accuracy")
-            ),
-            panels.BarPlot(title="Validation ITR", metrics=["val/itr"]),
-        ],
+        "Training": [*curves("mean/"), panels.BarPlot(title="Validation ITR", metrics=["val/itr"])],
+        _EACH_SUBJECT: curves(""),
         "Computation time": [
             bars("Mean update (ms)", "update_ms_mean"),
             bars("99th percentile (ms)", "update_ms_p99"),
@@ -59,9 +61,11 @@ def make_workspace(entity: str, project: str, name: str, studies: list[str]) -> 
     for study in studies:
         keys = (f"report/plots/{plot}_{study}" for plot in _REPORT_PLOTS)
         plots = (panels.MediaBrowser(media_keys=[key]) for key in keys)
-        tables = (table(f"report/tables/{kind}_{study}") for kind in ("results", "tests_fw"))
+        tables = (table(f"report/tables/{kind}_{study}") for kind in _REPORT_TABLES)
         layout[f"Report: {study}"] = [*tables, *plots]
-    sections = [workspaces.Section(name=k, panels=v, is_open=True) for k, v in layout.items()]
+    sections = [
+        workspaces.Section(name=k, panels=v, is_open=k != _EACH_SUBJECT) for k, v in layout.items()
+    ]
     try:
         return workspaces.Workspace(entity=entity, project=project, name=name, sections=sections)
     except ValueError as error:

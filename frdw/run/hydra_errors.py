@@ -16,6 +16,48 @@ from frdw.errors import FrdwError, did_you_mean
 from frdw.run.help import GROUPS
 
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
+_HYDRAS_FLAGS = (
+    *("--help", "--hydra-help", "--version", "--cfg", "--resolve", "--package", "--run"),
+    *("--multirun", "--shell-completion", "--config-path", "--config-name", "--config-dir"),
+    *("--experimental-rerun", "--info"),
+)
+# What the field calls the paper's datasets, by how the name ends.
+_DATASETS = {
+    (
+        "2a",
+        "2014001",
+        "iia",
+    ): "BCI Competition IV 2a is dataset=mi1, or dataset=mi2 for the hands.",
+    ("2b", "2014004", "iib"): "BCI Competition IV 2b is dataset=mi3.",
+    ("physionet", "physionetmi", "eegbci"): "Write dataset=moabb dataset.name=PhysionetMI.",
+}
+_IN_SAMPLES = ("window", "dataset.window", "online.min_samples", "online.step")
+
+
+def check_flags(arguments: list[str], conf_dir: Path) -> None:
+    """Refuse `--key value`, to which Hydra would answer with its usage alone."""
+    for word, after in zip(arguments, [*arguments[1:], ""], strict=False):
+        flag, _, value = word.partition("=")
+        if not flag.startswith("--") or any(own.startswith(flag) for own in _HYDRAS_FLAGS):
+            continue
+        key, known = flag[2:].replace("-", "_"), _known_keys(conf_dir)
+        value = value or (after if after and after[0] != "-" and "=" not in after else "VALUE")
+        meant = [key] if key in known else _keys_named(key, known)
+        example = " or ".join(f"{each}={value}" for each in meant)
+        raise FrdwError(
+            f"There is no flag {flag}. Settings are given as key=value"
+            + (f": write {example}." if meant else ". `--help` lists the keys.")
+        )
+
+
+def check_lengths(config: Any) -> None:
+    """Refuse seconds where samples are wanted, with the number that was meant."""
+    for key in _IN_SAMPLES:
+        if isinstance(value := OmegaConf.select(config, key), float) and 0 < value < 20:
+            raise FrdwError(
+                f"{key}={value} is not allowed: it counts samples, not seconds. {value:g} s is "
+                f"{key}={max(round(250 * value), 1)} at 250 Hz."
+            )
 
 
 @contextmanager
@@ -45,14 +87,17 @@ def _explain(error: Exception, conf_dir: Path) -> str:
                 install = f"pip install {shell_word(f'.[{extra}]')}"
                 return f"This needs Hydra's {plugin} plugin. In the clone: {install}"
         if error.options:
-            hint = did_you_mean(name, list(error.options))
+            plain = re.sub(r"[\W_]", "", name.lower()) if group == "dataset" else ""
+            known_as = [f" {text}" for ends, text in _DATASETS.items() if plain.endswith(ends)]
+            hint = "".join(known_as) or did_you_mean(name.lower(), list(error.options))
             return f"There is no {group}={name}.{hint} Choose from: {', '.join(error.options)}."
     if unknown := re.match(r"Could not override '([\w.]+)'\.\s+To append", text):
         key, known = unknown[1], _known_keys(conf_dir)
         if key in known:
             group = key.split(".")[0]
             return f"{key} is a key of {group}={' or '.join(known[key])}, not of the one chosen."
-        hint = did_you_mean(key, list(known))
+        meant = " or ".join(_keys_named(key, known))
+        hint = f" Did you mean {meant}?" if meant else did_you_mean(key, list(known))
         if key.startswith(("trainer.", "model.options.")):
             hint += f" To pass on an argument that the config does not list, write +{key}=..."
         return f"There is no key {key}.{hint or ' `--cfg job` prints all the keys.'}"
@@ -61,6 +106,14 @@ def _explain(error: Exception, conf_dir: Path) -> str:
         return f"{text.splitlines()[0]}. To sweep, add -m; for a list, write {listed}."
     cause = f" ({str(error.__cause__).splitlines()[0]})" if error.__cause__ else ""
     return " ".join(" ".join(text.splitlines()[:2]).split()) + cause
+
+
+def _keys_named(key: str, known: dict[str, list[str]]) -> list[str]:
+    """The keys that end like this one, which lacks its group or has the wrong one."""
+    last = key.rpartition(".")[2]
+    last = {"epochs": "max_epochs", "learning_rate": "lr", "subject": "subjects"}.get(last, last)
+    found = [each for each in known if each.rpartition(".")[2] == last]
+    return [each for each in found if each.count(".") < 2][:3]
 
 
 def _known_keys(conf_dir: Path) -> dict[str, list[str]]:

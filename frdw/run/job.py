@@ -21,7 +21,7 @@ from frdw.run.quiet import quiet_libraries
 from frdw.run.subject import make_simulation, run_subject
 from frdw.run.survey import SurveyedData, forget_learnt, look_at
 from frdw.run.terminal import Terminal
-from frdw.run.tracking import make_tracker
+from frdw.run.tracking import FirstPlot, make_tracker
 from frdw.run.trainers import make_trainer
 from frdw.run.training import Context, make_callbacks
 
@@ -43,6 +43,7 @@ def run_job(
     terminal: Terminal,
     cache: Cache | None,
     sweep: str | None = None,
+    first_plot: FirstPlot | None = None,
 ) -> Finished:
     """`plain` is the config as it is recorded, and `sweep` the name of the job's sweep."""
     config, layout = plan.config, plan.layout
@@ -63,6 +64,8 @@ def run_job(
             _run_subjects(
                 Context(plan, terminal, tracker, cache, resume), prepared, folder, finished
             )
+            if not isinstance(folder, kept.NoFolder):
+                tracker.log_files(first_plot)
             failed = False
         finally:
             if where := tracker.close(failed):

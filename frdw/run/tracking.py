@@ -2,7 +2,7 @@
 
 import math
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,9 @@ from lightning.pytorch.loggers import Logger, TensorBoardLogger
 from frdw.run.config import LoggerConfig
 from frdw.run.csv_logger import CsvLogger
 from frdw.run.folder import RunFolder
+
+# From a finished run's folder to the PNG that its report opens with, which a higher layer draws.
+FirstPlot = Callable[[Path], bytes | None]
 
 
 class Tracker:
@@ -34,6 +37,9 @@ class Tracker:
 
     def log_trials(self, folder: RunFolder, classes: tuple[str, ...], sfreq: float) -> None:
         """Nothing to add here: the folder's own files hold the tables."""
+
+    def log_files(self, first_plot: FirstPlot | None) -> None:
+        """Nor here, once the job has finished: the report draws from the folder."""
 
     def close(self, failed: bool) -> str | None:
         """Returns what the user should be told of where the log went."""

@@ -1,31 +1,52 @@
 """A job as a W&B run."""
 
+import io
 import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from statistics import fmean
 from typing import Any
 
 import wandb
 from lightning.pytorch.loggers import WandbLogger
+from PIL import Image
 
 from frdw.run.config import LoggerConfig
 from frdw.run.folder import DECISION_COLUMNS, RESULT_COLUMNS, RunFolder
-from frdw.run.tracking import Tracker
+from frdw.run.tracking import FirstPlot, Tracker
 from frdw.run.wandb_session import Lifeline, close_run, open_run
 
 _MAX_TAG_LENGTH = 64
+_STEPS = ("epoch", "trainer/global_step")
 
 
 class _Logger(WandbLogger):
     def __init__(self, lifeline: Lifeline, **settings: Any) -> None:
         super().__init__(**settings)
         self._lifeline = lifeline
+        self._defined: set[str] = set()
+        self.curves: dict[str, dict[int, float]] = defaultdict(dict)  # by key and epoch
         # Lightning always passes this, and W&B warns that it is obsolete.
         self._wandb_init.pop("anonymous", None)
         if settings["mode"] == "offline":
             self._wandb_init.pop("resume", None)  # likewise, that it is ignored
 
-    def log_metrics(self, *arguments: Any, **named: Any) -> None:
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        """A subject's curve or a single figure is logged, but gets no panel of its own."""
         with self._lifeline.held():
-            super().log_metrics(*arguments, **named)
+            for key, value in metrics.items():
+                self.define(key, hidden=True, by_epoch="epoch" in metrics)
+                if "epoch" in metrics and key not in _STEPS:
+                    self.curves[key][round(metrics["epoch"])] = value
+            super().log_metrics(metrics, step)
+
+    def define(self, key: str, hidden: bool, by_epoch: bool = False) -> None:
+        """Key by key: of two patterns that match one, such as Lightning's `*`, either may win."""
+        if key not in self._defined:
+            self._defined.add(key)
+            axis = "epoch" if by_epoch and key not in _STEPS else None
+            self.experiment.define_metric(key, step_metric=axis, hidden=hidden, overwrite=True)
 
     def log_hyperparams(self, *arguments: Any, **named: Any) -> None:
         with self._lifeline.held():
@@ -42,7 +63,7 @@ class WandbTracker(Tracker):
         self._lifeline, self.folder = Lifeline(), folder.path
 
         def init(**how: Any) -> Any:
-            self.logger = logger = _Logger(
+            self.logger = self._logger = logger = _Logger(
                 self._lifeline,
                 name="-".join([*names, f"seed{seed}", *job]),
                 project=settings.project,
@@ -57,8 +78,21 @@ class WandbTracker(Tracker):
             return logger.experiment
 
         self._run = open_run(init, settings.offline)
-        self._run.define_metric("train/*", step_metric="epoch")
-        self._run.define_metric("val/*", step_metric="epoch")
+        for key in _STEPS:
+            self._logger.define(key, hidden=True)
+
+    def log_figures(
+        self, means: dict[str, dict[str, float]], tests: list[dict[str, Any]], validation_itr: float
+    ) -> None:
+        rows: dict[int, dict[str, float]] = defaultdict(dict)
+        with self._lifeline.held():
+            for key, curve in mean_curves(self._logger.curves).items():
+                self._logger.define(key, hidden=len(curve) < 2, by_epoch=True)
+                for epoch, value in curve.items():
+                    rows[epoch][key] = value
+            for epoch in sorted(rows):
+                self._run.log({"epoch": epoch, **rows[epoch]})
+        super().log_figures(means, tests, validation_itr)
 
     def log_trials(self, folder: RunFolder, classes: tuple[str, ...], sfreq: float) -> None:
         if not folder.results:
@@ -82,12 +116,40 @@ class WandbTracker(Tracker):
         with self._lifeline.held():
             self._run.log(logged)
 
+    def log_files(self, first_plot: FirstPlot | None) -> None:
+        if self._lifeline.lost or self._run.disabled:
+            return
+        with self._lifeline.held():
+            if (decoders := self.folder / "decoders").is_dir():
+                name = re.sub(r"[^\w.-]", "_", f"decoders-{self._run.id}", flags=re.ASCII)
+                self._run.log_artifact(str(decoders), name=name, type="model")
+            if png := first_plot and first_plot(self.folder):
+                self._run.log({"overview": wandb.Image(Image.open(io.BytesIO(png)))})
+
     def close(self, failed: bool) -> str | None:
         where = None
         if not self._lifeline.lost:
             with self._lifeline.held():
                 where = close_run(self._run, failed)
         return where
+
+
+def mean_curves(curves: Mapping[str, Mapping[int, float]]) -> dict[str, dict[int, float]]:
+    """From `METRIC/SUBJECT/FIT` to `mean/METRIC/FIT`, each by epoch.
+
+    A fit that ended early counts on with its last value, or the mean would jump as they drop out.
+    """
+    grouped = defaultdict(list)
+    for key, curve in curves.items():
+        metric, _, fit = key.rsplit("/", 2)
+        grouped[f"mean/{metric}/{fit}"].append(curve)
+    means: dict[str, dict[int, float]] = defaultdict(dict)
+    for key, members in grouped.items():
+        latest: dict[int, float] = {}
+        for epoch in sorted({epoch for curve in members for epoch in curve}):
+            latest |= {i: curve[epoch] for i, curve in enumerate(members) if epoch in curve}
+            means[key][epoch] = fmean(latest.values())
+    return means
 
 
 def _table(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> wandb.Table:

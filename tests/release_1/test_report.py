@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from frdw.reporting.contents import make_report
-from frdw.reporting.figure import Grid
+from frdw.reporting.figure import Drawing, Grid
 from frdw.reporting.output import write_report
 from tests.reporting.made_up import rows_of, stored
 from tests.run.launch import read_rows, train
@@ -25,6 +25,7 @@ AS_RELEASED = (
 def no_drawing():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Grid, "_png", lambda *_: b"")
+        patch.setattr(Drawing, "_png", lambda *_: b"")
         yield
 
 

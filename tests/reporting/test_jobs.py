@@ -11,6 +11,7 @@ from omegaconf import OmegaConf
 from frdw.errors import FrdwError
 from frdw.reporting.contents import make_report
 from frdw.reporting.jobs import find_jobs
+from frdw.run.folder import RunFolder
 from tests.reporting.made_up import rows_of, table_of, write_run
 
 pytestmark = pytest.mark.usefixtures("no_drawing")
@@ -93,7 +94,35 @@ def test_a_second_launch_makes_up_for_a_killed_one(tmp_path):
     write_run(tmp_path / "first" / "0", n_done=1, status="running")
     write_run(tmp_path / "second" / "0")
     assert not any(row.warning for row in table_of(tmp_path, RESULTS).rows)
-    assert "Other runs have them." in rows_of(tmp_path, "unfinished")[0]["detail"]
+    assert "Other runs have them." in rows_of(tmp_path, "jobs")[0]["detail"]
+
+
+def test_a_resumed_sweep_counts_as_finished_once_all_is_made_up_for(tmp_path):
+    augs = ("none", "overlap", "fr")
+    write_sweep(tmp_path / "first", ["aug=none,overlap,fr"])
+    write_run(tmp_path / "first" / "0", n_done=1, status="interrupted")
+    write_overrides(tmp_path / "first" / "0", "aug=none")
+    write_overrides(tmp_path / "first" / "1", "aug=overlap")
+    for i, aug in enumerate(augs):
+        assert not make_report(tmp_path).complete
+        write_run(tmp_path / "second" / str(i), aug=aug)
+        write_overrides(tmp_path / "second" / str(i), f"aug={aug}", "threads=2")
+    report = make_report(tmp_path)
+    assert report.complete and report.tally == "3 jobs: 3 finished."
+    assert "unfinished" not in [table.name for table in report.tables]
+    assert "missing" not in table_of(tmp_path, RESULTS).notes[-1]
+
+
+def test_commands_of_which_nothing_ran_are_left_out(tmp_path):
+    write_sweep(tmp_path / "typo", ["model=eegnt,csp_svm"])
+    write_sweep(tmp_path / "refused", ["window=9000"])
+    for path in (tmp_path / "refused" / "0", tmp_path / "single"):
+        RunFolder(path, {}).note(status="failed", error="not allowed")
+    assert make_report(tmp_path / "single").tally == "1 job: 1 failed."
+    write_run(tmp_path / "good")
+    assert make_report(tmp_path).tally == "1 job: 1 finished."
+    (tmp_path / "typo" / ".submitit").mkdir()  # its jobs wait in a queue
+    assert make_report(tmp_path).statuses == {"finished": 1, "never started": 2}
 
 
 def test_a_copy_without_tables_or_decisions_gives_the_same_figures(tmp_path):
@@ -104,7 +133,7 @@ def test_a_copy_without_tables_or_decisions_gives_the_same_figures(tmp_path):
     (tmp_path / "decisions.csv").unlink()
     report = make_report(tmp_path)
     names = [plot.name for plot in report.plots]
-    assert names == ["accuracy_time_mi3_within", "paired_mi3_within", "itr_accuracy"]
+    assert [name.split("_")[0] for name in names] == ["overview", "accuracy", "paired", "itr"]
     assert report.warnings == []
     assert "No curves" in report.sections[0].notes[0]
     assert rows_of(tmp_path, RESULTS) == whole

@@ -57,7 +57,7 @@ def test_the_page_is_self_contained_and_names_stay_text(awkward):
     images = [link.removeprefix("data:image/png;base64,") for link in page.links if link[0] != "#"]
     files = {path.read_bytes() for path in (awkward / "report").glob("*.png")}
     assert {base64.b64decode(image) for image in images} == files
-    assert len(files) == 6 and all(file.startswith(b"\x89PNG") for file in files)
+    assert len(files) == 7 and all(file.startswith(b"\x89PNG") for file in files)
     text = " ".join(page.texts)
     assert "(synthetic)" in text and "not for choosing settings" in text
     assert {path.name for path in awkward.iterdir()} == {"=a", "b", "report", "report.html"}

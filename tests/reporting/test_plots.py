@@ -39,7 +39,7 @@ def test_the_curves(tmp_path, drawn):
     def scores(*rule):
         return [by_hand(tmp_path, subject, *rule) for subject in "12"]
 
-    axes = drawn["accuracy_time_mi3_within", "CSP+SVM, none"]
+    axes = drawn["accuracy_time_mi3_within", "CSP+SVM"]
     fixed = [np.mean(scores(length, 0), axis=0)[::-1] for length in LENGTHS]
     np.testing.assert_allclose(line(axes, "fixed window, each length"), fixed)
     dynamic = line(axes, "dynamic, each tau")
@@ -48,7 +48,7 @@ def test_the_curves(tmp_path, drawn):
     for name, x, rule in (("tau", 0.85, (60, 0.85)), ("min_samples", 30, (30, 0.7))):
         curve = dict(line(drawn[f"{name}_mi3_within", "CSP+SVM, FRDW"], "aug=none"))
         assert curve[x] == pytest.approx(np.mean([itr(p, 2, s) for p, s in scores(*rule)]))
-    pairs = [each.get_ydata() for each in drawn["paired_mi3_within", "CSP+SVM, none"].lines[:2]]
+    pairs = [each.get_ydata() for each in drawn["paired_mi3_within", "CSP+SVM"].lines[:2]]
     expected = [[stored(tmp_path, name)[subject] for name in ("fw", "frdw")] for subject in "12"]
     np.testing.assert_allclose(pairs, expected)
     formula = line(drawn["itr_accuracy", "2 classes"], "T = 0.4 s")

@@ -50,7 +50,7 @@ def test_ea_strategies_gain_over_ea_fw_and_the_best_is_bold(tmp_path):
         ("model.lr", 0.01, ["model.lr=0.001", "model.lr=0.01"]),
         ("model.members", 11, ["model.members=1", "model.members=11"]),
         ("trainer.max_epochs", 5, ["trainer.max_epochs=5", "trainer.max_epochs=100"]),
-        ("dataset.train", ["a.edf"], [None, "dataset.train=[a.edf]"]),
+        ("dataset.train", ["a.edf"], ["dataset.train=[a.edf]", "dataset.train=null"]),
     ],
 )
 def test_any_other_setting_makes_another_variant(tmp_path, key, value, labels):

@@ -79,13 +79,14 @@ def test_the_dashboard_shows_keys_that_the_report_logs(tmp_path, requests, no_dr
     assert capsys.readouterr().out.startswith("Dashboard: http://127.0.0.1/me/mine?nw=")
     (request,) = requests
     assert (request["entityName"], request["projectName"]) == ("me", "mine")
-    write_run(tmp_path)
+    write_run(tmp_path / "a")
+    write_run(tmp_path / "b", aug="fr")
     made = make_report(tmp_path)
     logged = {f"report/tables/{table.name}" for table in made.tables}
     logged |= {f"report/plots/{plot.name}" for plot in made.plots}
     words = set(request["spec"].split('"'))
     shown = {word for word in words if word.startswith("report/")}
-    assert len(shown) == 8 and shown <= logged
+    assert len(shown) == 11 and shown <= logged
     assert any(word.endswith("test/frdw/itr_from_cue") for word in words)
 
 

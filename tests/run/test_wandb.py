@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 from frdw.errors import FrdwError
 from frdw.run import job
+from frdw.run.wandb_tracking import mean_curves
 from tests.run.launch import TINY, read_rows, train
 from tests.run.wandb_files import read_offline_run
 
@@ -28,6 +30,29 @@ def test_an_offline_run_holds_what_the_files_hold(tmp_path, capsys):
     assert sum(row[-1] for row in logged.table("confusion_matrix_table")["data"]) == 2 * 16
     assert len(logged.table("decision_time_table")["data"]) == 2 * 16
     assert f"wandb sync {logged.folder}" in capsys.readouterr().out
+
+    curves = {
+        key: [row[key] for row in logged.history if key in row]
+        for key in ("val/loss/1/fit", "val/loss/2/fit", "mean/val/loss/fit")
+    }
+    *each, mean = curves.values()
+    assert mean == pytest.approx(np.mean(each, axis=0))
+    assert {logged.metrics[key].step_metric for key in curves} == {"epoch"}
+    keys = {key for row in logged.history for key in row if key[0] != "_" and "." not in key}
+    shown = {key for key in keys if not logged.metrics[key].options.hidden}
+    assert "mean/val/loss/fit" in shown and all(key.startswith("mean/") for key in shown)
+    assert (logged.folder / "files" / logged.last("overview.path")).stat().st_size > 10_000
+    (decoders,) = [artifact for artifact in logged.artifacts if artifact.type == "model"]
+    assert {"1/decoder.json", "2/decoder.json"} <= {e.path for e in decoders.manifest.contents}
+
+
+def test_a_fit_that_ended_early_stays_in_the_mean_curve():
+    curves = {
+        "val/loss/a/fit": {1: 4.0},
+        "val/loss/b/fit": {1: 2.0, 2: 1.0},
+        "lr/a/retrain": {1: 7},
+    }
+    assert mean_curves(curves) == {"mean/val/loss/fit": {1: 3, 2: 2.5}, "mean/lr/retrain": {1: 7}}
 
 
 def test_each_job_is_its_own_run_also_after_a_failure(tmp_path, monkeypatch):

@@ -2,7 +2,7 @@
 
 import json
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import wandb
@@ -17,6 +17,8 @@ class OfflineRun:
     run: object
     history: list
     exit_code: int | None
+    metrics: dict = field(default_factory=dict)  # their definitions
+    artifacts: list = field(default_factory=list)
 
     def last(self, key):
         return [row[key] for row in self.history if key in row][-1]
@@ -46,6 +48,10 @@ def read_offline_run(folder):
     for record in _records(log.read_bytes()):
         if record.HasField("run"):
             found.run = record.run
+        elif record.HasField("metric"):
+            found.metrics[record.metric.name] = record.metric
+        elif record.HasField("artifact"):
+            found.artifacts.append(record.artifact)
         elif record.HasField("exit"):
             found.exit_code = record.exit.exit_code
         elif record.HasField("history"):
