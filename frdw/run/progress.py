@@ -20,5 +20,5 @@ class EpochReport(Callback):
 
     def _report(self, trainer: Trainer, n_epochs: int | None) -> None:
         logged, epoch = trainer.callback_metrics, trainer.current_epoch
-        if figures := ", ".join(f"{key} {logged[key]:.3f}" for key in _SHOWN if key in logged):
-            self._terminal.epoch(self._label, epoch, n_epochs or epoch, figures)
+        if figures := [f"{key} {float(logged[key]):.3f}" for key in _SHOWN if key in logged]:
+            self._terminal.epoch(self._label, epoch, n_epochs or epoch, ", ".join(figures))

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
+import mne
 import torch
 from lightning.pytorch.trainer.connectors.signal_connector import _SignalConnector
 from threadpoolctl import threadpool_limits
@@ -25,6 +26,7 @@ def quiet_libraries(threads: int) -> Iterator[None]:
             logger = logging.getLogger(name)
             undo.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.ERROR)
+        undo.enter_context(mne.use_log_level("WARNING"))  # its CSP reports every step of a fit
         undo.callback(torch.set_num_threads, torch.get_num_threads())
         undo.enter_context(threadpool_limits(threads))
         torch.set_num_threads(threads)
