@@ -21,6 +21,6 @@ class BandPower(nn.Module):
 
 if __name__ == "__main__":
     data = frdw.dataset("synthetic")
-    result = frdw.evaluate(data, model=BandPower, model__lr=0.01, subjects=[1])
+    result = frdw.evaluate(data, model=BandPower, model__lr=0.01, aug="none", subjects=[1])
     print(result.results[["subject", "strategy", "accuracy", "decision_s", "itr"]])
     result.decoders["1"].save("my_decoder")

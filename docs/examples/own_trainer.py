@@ -6,7 +6,7 @@ from own_network import BandPower
 
 import frdw
 
-data = frdw.WithinSubject(frdw.dataset("synthetic"), subject=1, aug="fr")
+data = frdw.WithinSubject(frdw.dataset("synthetic"), subject=1, aug="none")
 module = frdw.NetworkModule(BandPower(data.n_chans, data.n_outputs), lr=0.01)
 callbacks = [EarlyStopping("val/loss"), ModelCheckpoint(monitor="val/loss")]
 trainer = Trainer(max_epochs=20, callbacks=[frdw.OnlineSimulation(), *callbacks])

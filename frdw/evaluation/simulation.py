@@ -45,8 +45,8 @@ class OnlineSimulation(Callback):
     --------
     >>> data = frdw.WithinSubject(frdw.dataset("synthetic"), subject=1, aug="none")
     >>> module = frdw.make_module("csp_svm", data)
-    >>> trainer = Trainer(barebones=True, callbacks=[frdw.OnlineSimulation(tau=0.8)])
-    >>> trainer.fit(module, data)
+    >>> Trainer(barebones=True).fit(module, data)
+    >>> trainer = Trainer(enable_progress_bar=False, callbacks=[frdw.OnlineSimulation(tau=0.8)])
     >>> trainer.test(module, data, verbose=False)[0]["test/frdw/accuracy"] > 0.5
     True
     """
