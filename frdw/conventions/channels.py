@@ -14,7 +14,12 @@ _NOT_EEG = re.compile(
     r"|acc|acc[xyz]|accel\w*|gyro?[xyz]?|gyroscope|mag[xyz]|quaternion|aux|analog|digital|other"
     r"|misc|battery|counter|validation|interpolated|impedance|cq|eq|mot|pow|hsi|quality|rssi"
     r"|status|stim?|trig|trg|triggers?|markers?|events?|time|timestamps?|index|packet|package"
-    r"|sample|not used)(?:$|[^a-z])|^(?:exg|erg)[1-8]$|^(?:plet|[xyz])$"
+    r"|delta|theta|alpha|beta|gamma|power|contact|head ?band"
+    r"|sample|not used)(?:$|[^a-z])|^(?:exg|erg)[1-8]$|^(?:plet|[xyz]|[ag][xyz])$"
+)
+_SITE = r"(?:[acfinopt]{1,3}(?:\d{1,2}h?|z)|(?:[a-w]|cb)\d{1,3})"
+_ELECTRODE = re.compile(
+    rf"(?:raw)?{_SITE}(?:[-:]{_SITE})?|(?:exg|raw)?(?:ch|chan|channel|electrode)?-?\d+"
 )
 
 
@@ -27,7 +32,15 @@ def channel_key(name: str) -> str:
 
 def is_eeg_name(name: str) -> bool:
     """False for a name that says it is something else, such as `EOG-left` or `Accel X`."""
-    return not _NOT_EEG.search(name.strip(" .").casefold())
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)  # as in `RawCq`
+    return not any(_NOT_EEG.search(text.strip(" .").casefold()) for text in (name, spaced))
+
+
+def is_electrode(name: str) -> bool:
+    """True for a name that says it is EEG, such as `C3`, `Fp1-F3`, `RAW_TP9` or `Channel 2`."""
+    return (
+        not name.isdigit() and bool(_ELECTRODE.fullmatch(channel_key(name))) and is_eeg_name(name)
+    )
 
 
 def match_channels(wanted: Sequence[str], available: Sequence[str], source: str) -> list[int]:

@@ -17,7 +17,7 @@ _BAND_HZ = (8.0, 30.0)
 _TYPICAL_UV = 5.0
 _PLAUSIBLE_UV = (0.05, 500.0)
 # Only the start of a signal is looked at, so what is held out at its end has no say.
-_SECONDS = 20
+FIRST_SECONDS = 20
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def band_amplitude(signal: FloatArray, sfreq: float) -> float:
                 spectrum = np.fft.rfft((second - second.mean(axis=1, keepdims=True)) * taper)
                 power = 2 * (np.abs(spectrum[:, band]) ** 2).sum(axis=1) / (size * taper @ taper)
             levels.append(np.median(np.sqrt(power)))
-        if len(levels) == _SECONDS:
+        if len(levels) == FIRST_SECONDS:
             break
     return float(np.median(levels)) if levels else math.nan
 

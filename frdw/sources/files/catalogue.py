@@ -16,6 +16,7 @@ from frdw.dsp.timing import to_samples
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout
 from frdw.sources.files import events as marker_rules
+from frdw.sources.files.copies import find_copy
 from frdw.sources.files.events import Classes
 from frdw.sources.files.holdout import hold_out
 from frdw.sources.files.parts import Part, available_s, find_trials
@@ -146,13 +147,16 @@ def _check_rates(parts: list[Part]) -> None:
 
 
 def _check_copies(parts: list[Part]) -> None:
-    seen: dict[str, Path] = {}
-    for survey in (part.survey for part in parts):
-        if (twin := seen.setdefault(survey.digest, survey.file.path)) != survey.file.path:
-            raise FrdwError(
-                f"{survey.file.path} holds the same signal as {twin}, so its trials could both "
-                "train and test. Leave one of them out."
-            )
+    surveys = list({part.survey.file.path: part.survey for part in parts}.values())
+    first: dict[str, int] = {}
+    equal = ((first.setdefault(s.digest, n), n) for n, s in enumerate(surveys))
+    pair = next((pair for pair in equal if pair[0] != pair[1]), None)
+    if pair := pair or find_copy([survey.landmarks for survey in surveys]):
+        twin, copy = (surveys[index].file.path for index in pair)
+        raise FrdwError(
+            f"{copy} holds the same signal as {twin}, in whole or in part, so its trials could "
+            "both train and test. Leave one of them out."
+        )
 
 
 def _channels(parts: list[Part], keep_bad: bool, notes: list[str]) -> tuple[str, ...]:

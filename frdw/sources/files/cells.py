@@ -1,19 +1,30 @@
 """The cells of a text table, as columns of numbers or of text."""
 
 import io
+import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.sources.files import limits
 from frdw.sources.files.contents import UnreadableError
-from frdw.sources.files.dialect import MISSING, SPACES, Dialect, is_number, sniff, split_cells
+from frdw.sources.files.dialect import (
+    MISSING,
+    SPACES,
+    Dialect,
+    is_number,
+    sniff,
+    split_cells,
+    upright,
+)
 from frdw.sources.files.text import decode
+
+CLOCK_TIME = re.compile(r"(\d{1,2}):(\d\d):(\d\d)(?:[.,:](\d+))?")
 
 _MISSING_SPELLINGS = sorted(
     {form for cell in MISSING for form in (cell, cell.upper(), cell.title())} | {"NaN"}
@@ -24,7 +35,7 @@ _NO_NUMBER = MISSING | {"none", "-", "inf", "-inf", "infinity", "-infinity"}
 @dataclass(frozen=True)
 class Cells:
     names: list[str]  # `Column 1` and so on where the file gives none
-    has_header: bool
+    unnamed: frozenset[int]  # the columns that have no name, or only a number
     columns: list[Any]  # pandas Series
     numeric: frozenset[int]
     decimal: str
@@ -63,11 +74,21 @@ class Cells:
             texts = [text.replace(",", ".") if is_number(text) else text for text in texts]
         return np.where(codes < 0, len(texts), codes), [*texts, ""]
 
+    def holds_clock_times(self, index: int) -> bool:
+        if index in self.numeric:
+            return False
+        start = self.columns[index].iloc[:20]
+        return sum(bool(CLOCK_TIME.search(str(cell))) for cell in start) > len(start) / 2
 
-def read_cells(path: Path) -> Cells:
+    def only(self, rows: BoolArray) -> "Cells":
+        columns = [column[rows] for column in self.columns]
+        return replace(self, columns=columns, line_numbers=self.line_numbers[rows])
+
+
+def read_cells(path: Path, axes: tuple[str, ...] | None) -> Cells:
     limits.check_bytes(path.stat().st_size, limits.MAX_TABLE_BYTES)
     text, notes = decode(path.read_bytes())
-    lines = text.split(b"\n")
+    lines = upright(text.split(b"\n"), axes, notes)
     del text
     dialect = sniff(lines)
     width = _check_widths(lines, dialect)
@@ -103,7 +124,7 @@ def read_cells(path: Path) -> Cells:
     names = [header[i] if i < len(header) else "" for i in range(width)]
     return Cells(
         names=[name or f"Column {i + 1}" for i, name in enumerate(names)],
-        has_header=not all(name.isdigit() for name in header),
+        unnamed=frozenset(i for i, name in enumerate(names) if not name or name.isdigit()),
         columns=[frame[i] for i in range(width)],
         numeric=dialect.numeric,
         decimal=dialect.decimal,

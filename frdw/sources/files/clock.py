@@ -11,7 +11,7 @@ from scipy.ndimage import minimum_filter1d
 
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.sources.files import limits
-from frdw.sources.files.contents import Marker, UnreadableError
+from frdw.sources.files.contents import Marker, Parsed, UnreadableError
 
 _USUAL_RATES = np.array(
     [100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048]
@@ -100,23 +100,25 @@ def lost_by_clock(times: FloatArray, sfreq: float, known: IntArray | None = None
     jumps = np.diff(lasting)
     # One early timestamp also ends in a jump, but back to where the delay was before it.
     gaps = (jumps > threshold) & (delay[1:] - np.r_[delay[0], delay[:-2]] > threshold / 2)
-    lost[gaps] += np.round(np.minimum(jumps[gaps], _LONGEST_GAP_S) * sfreq).astype(np.int64)
+    lost[gaps] += np.round(np.minimum(jumps[gaps] * sfreq, 2**40)).astype(np.int64)
     lost[restarts] += 1
     return lost
 
 
-def open_gaps(values: FloatArray, lost: IntArray, sfreq: float) -> tuple[FloatArray, IntArray]:
-    """Put NaN for lost samples into (n_channels, n_times). Also gives each sample's new place."""
-    places = np.r_[0, np.cumsum(1 + np.minimum(lost, round(_LONGEST_GAP_S * sfreq)))]
+def open_gaps(parsed: Parsed, lost: IntArray) -> IntArray:
+    """Put NaN for lost samples into the signal. Gives each sample's new place."""
+    values, sfreq = parsed.values, parsed.sfreq
+    shown = np.minimum(lost, round(_LONGEST_GAP_S * sfreq))
+    parsed.n_skipped = int((lost - shown).sum(dtype=float))
+    places = np.r_[0, np.cumsum(1 + shown)]
     n_times = int(places[-1]) + 1
-    if n_times == values.shape[1]:
-        return values, places
     if n_times > 10 * values.shape[1] + 60 * sfreq:
         raise UnreadableError("has timestamps by which over nine tenths of its samples are lost.")
-    limits.check_shape(len(values), n_times)
-    opened = np.full((len(values), n_times), np.nan)
-    opened[:, places] = values
-    return opened, places
+    if n_times > values.shape[1]:
+        limits.check_shape(len(values), n_times)
+        parsed.values = np.full((len(values), n_times), np.nan)
+        parsed.values[:, places] = values
+    return places
 
 
 def move_markers(markers: list[Marker], places: IntArray) -> list[Marker]:

@@ -6,28 +6,24 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from frdw.conventions.channels import channel_key, is_eeg_name
-from frdw.conventions.quoting import override
+from frdw.conventions.channels import is_eeg_name, is_electrode
 from frdw.dsp.arrays import FloatArray
+from frdw.sources.files.boards import find_board, rates_by_header
 from frdw.sources.files.cells import Cells
 from frdw.sources.files.contents import ReadOptions, UnreadableError
 from frdw.sources.files.triggers import MAX_CODES
 
-CLOCK_TIME = re.compile(r"(\d{1,2}):(\d\d):(\d\d)(?:[.,:](\d+))?")
-
 _TIME = re.compile(r"time|^(t|s|ms|secs?|seconds|millis\w*|zeit|temps|tiempo|date|unix)($|[^a-z])")
 _COUNTER = re.compile(r"(^|[^a-z])(index|counter|packet|package|sample)")
-_MARKER = re.compile(
+MARKER_NAME = re.compile(
     r"marker|label|trigger|event|class|condition|annotation|direction|stimul"
     r"|(^|[^a-z])(stim?|trig|trg|cue|task|target|y)($|[^a-z])"
 )
+# Columns that only say more about the marker in another, as Emotiv's and OpenViBE's do.
+_ABOUT_MARKER = re.compile(r"date|duration|onset|latency|index|^markertype$")
 _SENSOR = re.compile(r"acc|gyr|mag|quat|mot")
 _TRIAL = re.compile(r"(trial|epoch)[\s_.]*(id|no|nr|num|number|index|#)?")
-_ELECTRODE = re.compile(r"([a-z]{1,3}(\d{1,3}h?|z)|(exg)?(ch|chan|channel)?\d+)")
 _MAX_LABELS = 64
-# BrainFlow's boards by their number of columns, with how many of those after the first are EEG.
-# Cyton and Daisy has as many as the synthetic board.
-_BRAINFLOW = {15: 4, 24: 8, 32: 16}
 
 
 @dataclass
@@ -39,13 +35,15 @@ class Roles:
     counter: int | None = None
     trial: int | None = None
     marker: int | None = None
+    rates: tuple[float, ...] = ()  # those that its amplifier can have, if that is known
     notes: list[str] = field(default_factory=list)
 
 
 def assign_roles(cells: Cells, options: ReadOptions) -> Roles:
-    roles = Roles(list(cells.names))
-    if not cells.has_header and (names := _known_layout(cells, options, roles.notes)):
-        roles.names = names
+    roles = Roles(list(cells.names), rates=rates_by_header(cells.names))
+    if board := find_board(cells, options):
+        roles.names, roles.rates = board.columns, board.rates
+        roles.notes.append(f"Read in the layout of {board.name}.")
     named = [name.casefold() for name in roles.names]
     if options.markers_from:
         if options.markers_from.strip().casefold() not in named:
@@ -58,17 +56,19 @@ def assign_roles(cells: Cells, options: ReadOptions) -> Roles:
     for index, name in enumerate(named):
         if index == roles.marker:
             continue
+        made_up = index in cells.unnamed and roles.names[index] == cells.names[index]
+        electrode = is_electrode(name) and not made_up
         if _TRIAL.fullmatch(name):
             roles.trial = index
-        elif _TIME.search(name) or _holds_clock_times(cells, index):
+        elif _TIME.search(name) or cells.holds_clock_times(index):
             roles.times.append(index)
-        elif _MARKER.search(name) and not _SENSOR.search(name):
+        elif MARKER_NAME.search(name) and not _SENSOR.search(name):
             by_name += [index] if _has_few_values(cells, index, MAX_CODES) else []
-        elif not _is_electrode(name) and _holds_words(cells, index):
+        elif not electrode and _holds_words(cells, index):
             by_content.append(index)
         elif _COUNTER.search(name):
             roles.counter = index if roles.counter is None else roles.counter
-        elif _is_electrode(name) or not is_eeg_name(name):
+        elif electrode or not is_eeg_name(roles.names[index]):
             roles.signals.append(index)
         else:
             kind = _kind(cells.numbers(index))
@@ -86,16 +86,13 @@ def assign_roles(cells: Cells, options: ReadOptions) -> Roles:
         after = named.index("timestamp") + 1
         by_name += [after] if named[after] == "other" else []
     roles.times.sort(key=lambda index: index not in cells.numeric)
-    for candidates in (by_name, by_content):
+    foremost = [index for index in by_name if not _ABOUT_MARKER.search(named[index])]
+    for candidates in (foremost, by_name, by_content):
         if roles.marker is None:
             roles.marker = _marker_column(cells, roles, candidates)
     if roles.marker in roles.signals:
         roles.signals.remove(roles.marker)
     return roles
-
-
-def _is_electrode(name: str) -> bool:
-    return not name.isdigit() and bool(_ELECTRODE.fullmatch(channel_key(name)))
 
 
 def _has_few_values(cells: Cells, index: int, most: int) -> bool:
@@ -107,13 +104,6 @@ def _holds_words(cells: Cells, index: int) -> bool:
     if index not in cells.numeric:
         return True
     return cells.columns[index].dtype.kind == "O" and _has_few_values(cells, index, _MAX_LABELS)
-
-
-def _holds_clock_times(cells: Cells, index: int) -> bool:
-    if index in cells.numeric:
-        return False
-    start = cells.columns[index].iloc[:20]
-    return sum(bool(CLOCK_TIME.search(str(cell))) for cell in start) > len(start) / 2
 
 
 def _kind(values: FloatArray) -> str:
@@ -129,7 +119,9 @@ def _kind(values: FloatArray) -> str:
     if whole and len(np.unique(known)) <= _MAX_LABELS:
         sparse = len(known) < len(values) / 2
         return "labels" if steps.any() and (sparse or np.mean(steps == 0) > 0.8) else "signal"
-    return "time" if np.mean(steps < 0) < 0.02 and known[-1] > known[0] else "signal"
+    # A slow sensor also seldom falls, but it rises no more often.
+    rising = np.mean(steps < 0) < min(0.02, np.mean(steps > 0) / 3) and known[-1] > known[0]
+    return "time" if rising else "signal"
 
 
 def _marker_column(cells: Cells, roles: Roles, candidates: list[int]) -> int | None:
@@ -149,48 +141,3 @@ def _marker_column(cells: Cells, roles: Roles, candidates: list[int]) -> int | N
             )
         varying.sort(key=lambda index: index in cells.numeric)  # names say more than their codes
     return next(iter(varying or patterns), None)
-
-
-def _known_layout(cells: Cells, options: ReadOptions, notes: list[str]) -> list[str] | None:
-    """Names for the columns of the files that OpenBCI's GUI and BrainFlow write without any."""
-    width = len(cells.names)
-    while width and cells.columns[width - 1].isna().all():
-        width -= 1
-    preamble = " ".join(cells.preamble)
-    if "openbci" in preamble.lower():
-        tail = [i for i in range(max(width - 2, 0), width) if _is_timestamp(cells, i)]
-        stated = re.search(r"Number of channels\s*=\s*(\d{1,3})", preamble, re.I)
-        room = width - 1 - len(tail)
-        n_eeg = int(stated[1]) if stated else max(n for n in (0, 4, 8, 16) if n <= max(room, 0))
-        ending = ["Timestamp"] * len(tail)
-    elif width > 3 and _is_timestamp(cells, width - 2) and _counts_packets(cells):
-        n_eeg, ending = _BRAINFLOW.get(width, 0), ["Timestamp", "Marker"]
-        if not n_eeg and options.channels is None:
-            raise UnreadableError(
-                f"looks like a BrainFlow file, but no known board has {width} columns. Name the "
-                "EEG columns, counted from 1, as in "
-                f"{override('dataset.channels', ['Column 2', 'Column 3'])}."
-            )
-        if not n_eeg:
-            return cells.names[: width - 2] + ending + cells.names[width:]
-        notes.append(f"Read as BrainFlow's layout, with the EEG in columns 2 to {n_eeg + 1}.")
-    else:
-        return None
-    if 1 + n_eeg + len(ending) > width:
-        raise UnreadableError(f"claims {n_eeg} channels, but has only {width} columns.")
-    names = ["Sample Index", *(f"EXG Channel {number}" for number in range(n_eeg))]
-    names += [f"Other {number + 1}" for number in range(width - len(names) - len(ending))]
-    return names + ending + cells.names[width:]
-
-
-def _is_timestamp(cells: Cells, index: int) -> bool:
-    if index not in cells.numeric:
-        return _holds_clock_times(cells, index)
-    return bool(np.mean(cells.numbers(index) > 1e9) > 0.9)
-
-
-def _counts_packets(cells: Cells) -> bool:
-    if 0 not in cells.numeric:
-        return False
-    values = np.nan_to_num(cells.numbers(0), posinf=0, neginf=0)
-    return not (values % 1).any() and bool(np.mean(values[1:] >= values[:-1]) > 0.9)

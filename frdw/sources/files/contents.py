@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from frdw.dsp.arrays import FloatArray
+from frdw.dsp.arrays import FloatArray, IntArray
 
 
 class UnreadableError(Exception):
@@ -13,10 +13,12 @@ class UnreadableError(Exception):
 @dataclass(frozen=True)
 class ReadOptions:
     unit: str | None = None  # of the numbers in the file; unset, it is checked or guessed
-    sfreq: float | None = None  # for tables, XDF and .npz; other formats must agree with it
+    sfreq: float | None = None  # for tables, XDF and arrays; other formats must agree with it
     channels: tuple[str, ...] | None = None  # in this order, EEG or not; unset, all EEG channels
-    markers_from: str | None = None  # a column, a stim channel or an XDF stream
+    markers_from: str | None = None  # a column, a variable, a stim channel or an XDF stream
     stream: str | None = None  # the XDF stream that holds the EEG
+    signal_from: str | None = None  # the variable that holds the EEG, in a file of arrays
+    axes: tuple[str, ...] | None = None  # the order of its trials, channels and samples
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +48,8 @@ class EegFile:
     epoching: Epoching | None = None  # None for a continuous recording
     bad_channels: tuple[str, ...] = ()  # those of `ch_names` that the file marks as bad
     started: float | None = None  # Unix time, where the file says so
+    first_stamp: float | None = None  # a table's first timestamp, in seconds on its own clock
+    variables: str = ""  # those of a file of arrays, listed for people
 
 
 @dataclass
@@ -62,3 +66,8 @@ class Parsed:
     notes: list[str] = field(default_factory=list)
     epoching: Epoching | None = None
     started: float | None = None
+    variables: str = ""
+    untyped: bool = False  # nothing but its name and its signal tells whether a channel is EEG
+    numbered: set[str] = field(default_factory=set)  # names that the reader made up
+    stamps: tuple[FloatArray, IntArray] | None = None  # of a table's rows: seconds, and samples
+    n_skipped: int = 0  # lost samples that `values` has no NaN for, since long gaps are shortened

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+from frdw.conventions.quoting import override
 from frdw.sources.files import limits
 from frdw.sources.files.contents import UnreadableError
 
@@ -19,6 +20,8 @@ _COMMENT = re.compile(rb'[ "]*(?:%|#(?!N/A|[A-Z/0]+[!?])|//)')
 _CONTENT = re.compile(rb'[^\s,;|"]')
 _UNIT_CELL = re.compile(r"[(\[]?(?:[uµμmn]?v|m?s|sec|\w*volts?|-|)[)\]]?", re.I)
 _LONGEST_LINE = 64 * limits.MAX_CHANNELS
+# More rows than this, each longer than the table is high, may as well be trials as channels.
+_SURELY_CHANNELS = 40
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,31 @@ def split_cells(line: bytes, delimiter: str) -> list[str]:
     except csv.Error:
         cells = [text]
     return [cell.strip() for cell in cells]
+
+
+def upright(lines: list[bytes], axes: tuple[str, ...] | None, notes: list[str]) -> list[bytes]:
+    """The lines of a table with a sample in each, though it was saved with a channel in each."""
+    if axes == ("samples", "channels") or (not axes and len(lines) > limits.MAX_CHANNELS):
+        return lines
+    if axes and "trials" in axes:
+        raise UnreadableError("is a table, so its dataset.axes are channels and samples.")
+    rows = [line for line in lines if _CONTENT.search(line) and not _COMMENT.match(line)]
+    mark = next((m for m in (b"\t", b";", b",", b"|") if rows and m in rows[-1]), None)
+    width = len(rows[-1].split(mark)) if rows else 0
+    if not rows or (not axes and width <= max(limits.USUAL_CHANNELS, len(rows))):
+        return lines
+    if not axes and len(rows) > _SURELY_CHANNELS:
+        raise UnreadableError(
+            f"has {len(rows)} rows of {width:,} cells. If each row is a channel, set "
+            f"{override('dataset.axes', ['channels', 'samples'])}. Save trials as a .npz file."
+        )
+    limits.check_shape(len(rows), width)
+    cells = [row.split(mark) for row in rows]
+    if len({len(row) for row in cells}) > 1:
+        raise UnreadableError("has a channel in each row, but rows of different lengths.")
+    notes.append("It is transposed: each row is read as a channel.")
+    comments = [line for line in lines if _COMMENT.match(line)]
+    return comments + [(mark or b"\t").join(sample) for sample in zip(*cells, strict=True)]
 
 
 def sniff(lines: list[bytes]) -> Dialect:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,12 @@ _GDF_CUES = {"769": "left", "770": "right", "771": "feet", "772": "tongue"}
 _MOVEMENT = re.compile(r"(?<![a-z])(left|right|feet|foot|tongue|hands?|fists?|legs?)")
 _REST = re.compile(r"rest|idle|relax|neutral")
 _ROUTINE = re.compile(
-    r"(?<![a-z])(start|stop|end|begin|fix|cross|beep|pause|break|feedback|sync|response|ready)"
+    r"(?<![a-z])(start|stop|end|begin|fix|cross|beep|pause|break|feedback|sync|response|ready"
+    r"|muse/)"
 )
 _MOST_CLASSES = 8
 _MOST_LISTED = 30
+_TOGETHER_SAMPLES = 5
 
 
 @dataclass(frozen=True)
@@ -105,12 +108,33 @@ def suggest_events(files: Sequence[Sequence[Marker]], *, epoched: bool) -> Sugge
         chosen = [text for text in plain if text in movements + rests]
         return Suggestion(chosen[:_MOST_CLASSES], chosen == plain and _distinct(movements))
 
+    plain = _without_twins(files, plain, counts)
     # What marks the frame of every trial recurs like clockwork, and classes come in random order.
     irregular = [text for text in plain if not _is_regular(files, text)]
     chosen = next(texts for texts in (irregular, plain, repeated) if len(texts) > 1)
     chosen = _balanced(chosen, counts)
     certain = chosen == repeated == plain and (chosen == irregular or _evenly_spaced(files, chosen))
     return Suggestion(chosen, certain)
+
+
+def _without_twins(
+    files: Sequence[Sequence[Marker]], texts: list[str], counts: dict[str, int]
+) -> list[str]:
+    """Drop each marker that never comes without one of a few others: it adds no class."""
+    company: dict[str, list[set[str]]] = {text: [] for text in texts}
+    for markers in files:
+        found = sorted((markers[i].sample, t) for t in texts for i in _positions(markers, [t]))
+        apart = np.flatnonzero(np.diff([at for at, _ in found]) > _TOGETHER_SAMPLES) + 1
+        for start, stop in pairwise([0, *apart, len(found)]):
+            together = {text for _, text in found[start:stop]}
+            for text in together:
+                company[text].append(together - {text})
+    kept = set(texts)
+    for text in sorted(texts[::-1], key=lambda text: (-counts[text], not text.isdigit())):
+        others = [group & kept for group in company[text]]
+        if sum(map(bool, others)) >= 0.9 * len(others) and len(set().union(*others)) < 20:
+            kept.remove(text)
+    return [text for text in texts if text in kept]
 
 
 def _distinct(movements: list[str]) -> bool:

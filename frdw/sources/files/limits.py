@@ -5,6 +5,7 @@ from frdw.sources.files.contents import UnreadableError
 MAX_BYTES = 8 * 2**30
 MAX_TABLE_BYTES = 4 * 2**30
 MAX_CHANNELS = 2048
+USUAL_CHANNELS = 257  # the largest caps: a longer axis is not taken for channels unasked
 MAX_VALUES = 2_000_000_000  # channels times samples
 MAX_MARKERS = 1_000_000
 SFREQ_RANGE = (20.0, 100_000.0)

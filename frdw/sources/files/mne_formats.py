@@ -213,6 +213,7 @@ def _continuous(
     _describe_channels(raw, parsed)
     if table := bids.sidecar(path, "channels"):
         bids.apply_channels(table, parsed)
+    parsed.untyped = header is not None and not table  # MNE calls every signal of an EDF file EEG
 
     # Onsets count from the start of the acquisition, which a cropped file no longer holds.
     annotated = annotation_markers(raw.annotations, raw.first_time, sfreq)

@@ -14,7 +14,9 @@ from frdw.sources.files import clock, limits
 from frdw.sources.files.contents import Marker, Parsed, UnreadableError
 from frdw.sources.files.triggers import biosemi_triggers, markers_from_stim
 
-STIM_NAME = re.compile(r"(status|stim?|trig|trg|triggers?|markers?|events?)(\W.*|[\d_]*)", re.I)
+STIM_NAME = re.compile(
+    r"(status|stim?|trig|trg|triggers?|markers?|marker_?value(int)?|events?)(\W.*|[\d_]*)", re.I
+)
 BREAK = re.compile(r"(bad |edge )?boundary|new segment.*", re.I)
 _BAD = re.compile(r"bad([_ ].*)?", re.I)
 
@@ -37,7 +39,7 @@ def open_pauses(path: Path, parsed: Parsed, onsets: Any) -> list[Marker]:
     sfreq, size = parsed.sfreq, parsed.values.shape[1] // len(onsets)
     times = (onsets[:, None] - onsets[0] + np.arange(size) / sfreq).ravel()
     lost = np.clip(np.round(np.diff(times) * sfreq) - 1, 0, 2**40).astype(np.int64)
-    parsed.values, places = clock.open_gaps(parsed.values, lost, sfreq)
+    places = clock.open_gaps(parsed, lost)
     markers = annotation_markers(mne.read_annotations(path), 0, sfreq)
     moments = np.array([marker.sample / sfreq for marker in markers])
     samples = clock.samples_at(moments, times, places, sfreq)

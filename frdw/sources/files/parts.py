@@ -1,5 +1,6 @@
 """A file's trials, and the part of a file that belongs to training or to the test."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.dsp.timing import to_samples
 from frdw.errors import FrdwError
 from frdw.sources.base import Recording
+from frdw.sources.files.contents import Marker
 from frdw.sources.files.events import Classes
 from frdw.sources.files.survey import Survey
 
@@ -16,6 +18,12 @@ NO_END = 2**62
 # A marker that lasts less, and fills little of the time to the next cue, is a pulse.
 _IMAGERY_S = 1.5
 _USUAL_TMAX_S = 4.0
+# Markers that end the task, among them GDF's 800. The end of a cue or a beep does not.
+_ENDING = re.compile(
+    r"(?<![a-z])(end(s|ed)?|stop|finish(ed)?|done|rest|relax|pause|break)(?![a-z])|^800$"
+)
+_NOT_THE_TASK = re.compile(r"cue|arrow|beep|fix|cross|baseline|instruction|prep|ready")
+_SHORTEST_TASK_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -96,13 +104,20 @@ def find_trials(
     elif len(cues):
         usual = np.median(lengths)
         spacing = np.median(np.diff(cues)) if len(cues) > 1 else np.inf
-        if usual >= min(_IMAGERY_S * file.sfreq, spacing / 2):
-            if last is not None and last > np.median(lengths) + 1:
+        if usual < min(_IMAGERY_S * file.sfreq, spacing / 2):
+            others = [marker for marker in file.markers if by_text[marker.text] is None]
+            lengths = _until_ended(others, cues, file.sfreq, notes if tmax is None else [])
+        if lengths.any():
+            usual = np.median(lengths)
+            if last is not None and last > usual + 1:
                 notes.append(
-                    f"Its markers last {usual / file.sfreq:.3g} s, and dataset.tmax goes past that."
+                    f"Its markers give the task {usual / file.sfreq:.3g} s, and dataset.tmax goes "
+                    "past that."
                 )
             else:
                 ends = np.where(lengths > 1, cues + lengths, NO_END)
+        if len(cues) == 1:  # a file for each trial
+            ends = np.minimum(ends, survey.n_times)
         if _come_in_pairs(cues, labels):
             notes.append(
                 f"Its cues come in pairs of one class, {(cues[1] - cues[0]) / file.sfreq:.3g} s "
@@ -117,6 +132,35 @@ def find_trials(
         length = np.minimum(length, int(np.median(room)))
     whole = (length <= room) & survey.is_whole(cues + first, cues + length)
     return replace(part, whole=whole), notes
+
+
+def _until_ended(others: list[Marker], cues: IntArray, sfreq: float, notes: list[str]) -> IntArray:
+    """The samples from each cue to a marker that ends its task; 0 where none does."""
+
+    def delays(samples: list[int]) -> IntArray:
+        at = np.array([*samples, NO_END])
+        following = at[np.searchsorted(at, cues + round(_SHORTEST_TASK_S * sfreq))]
+        return np.where(following < np.r_[cues[1:], NO_END], following - cues, 0)
+
+    by_text: dict[str, list[int]] = {}
+    for marker in others:
+        by_text.setdefault(marker.text, []).append(marker.sample)
+    words = {text: re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold() for text in by_text}
+    endings = [t for t, w in words.items() if _ENDING.search(w) and not _NOT_THE_TASK.search(w)]
+    lengths = delays(sorted(at for text in endings for at in by_text[text]))
+    if np.mean(lengths > 0) > 0.5:
+        return lengths
+    for text, samples in by_text.items():
+        if len(samples) < len(cues) or len(cues) < 4:
+            continue
+        early, late = np.percentile(delays(sorted(samples)), [10, 90]) / sfreq
+        if _IMAGERY_S <= early <= late < min(early + 0.2, _USUAL_TMAX_S - 0.1):
+            notes.append(
+                f'The marker "{text}" comes {early:.2g} s after each cue. If it ends the task, '
+                "set dataset.tmax to that."
+            )
+            break
+    return np.zeros(len(cues), np.int64)
 
 
 def counted_trials(parts: list[Part], n_classes: int) -> tuple[IntArray, BoolArray]:

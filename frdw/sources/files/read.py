@@ -12,6 +12,8 @@ from frdw.dsp.arrays import BoolArray, FloatArray
 from frdw.errors import FrdwError
 from frdw.sources.files import limits
 from frdw.sources.files.contents import EegFile, Marker, Parsed, ReadOptions, UnreadableError
+from frdw.sources.files.likeness import like_eeg
+from frdw.sources.files.triggers import split_joined
 
 __all__ = ["EegFile", "Marker", "ReadOptions", "read_file"]
 
@@ -87,22 +89,25 @@ def _finish(path: Path, parsed: Parsed, options: ReadOptions) -> EegFile:
     for channel in signal:
         channel[np.isinf(channel)] = np.nan
     signal[:, _frozen(signal, round(_FROZEN_S * parsed.sfreq))] = np.nan
-    if lost := int(lost_samples(signal).sum()):
+    if lost := int(lost_samples(signal).sum()) + parsed.n_skipped:
         parsed.notes.append(
-            f"{lost:,} samples ({lost / parsed.sfreq:.3g} s) are missing. "
+            f"{lost:,} samples ({round(lost / parsed.sfreq, 3):.6g} s) are missing. "
             "Trials that touch them are dropped."
         )
+    markers = parsed.markers if parsed.epoching else split_joined(parsed.markers)
     return EegFile(
         path=path,
         signal=signal,
         sfreq=float(parsed.sfreq),
         ch_names=names,
-        markers=tuple(sorted((m for m in parsed.markers if m.text), key=lambda m: m.sample)),
+        markers=tuple(sorted((m for m in markers if m.text), key=lambda m: m.sample)),
         unit=choice.unit,
         notes=tuple(parsed.notes),
         epoching=parsed.epoching,
         bad_channels=tuple(name for name in names if name in parsed.bad_channels),
         started=parsed.started,
+        first_stamp=float(parsed.stamps[0][0]) if parsed.stamps else None,
+        variables=parsed.variables,
     )
 
 
@@ -116,9 +121,12 @@ def _pick_channels(path: Path, parsed: Parsed, options: ReadOptions) -> list[int
             f"has no EEG channel among {', '.join(names) or 'its columns'}. "
             "Name them with dataset.channels."
         )
+    picks = match_channels(eeg, names, str(path))
+    picks = like_eeg(parsed, picks) if parsed.untyped else picks
+    eeg = [names[pick] for pick in picks]
     if others := [name for name in names if name not in eeg]:
         parsed.notes.append(f"Left out as not EEG: {', '.join(others)}.")
-    return match_channels(eeg, names, str(path))
+    return picks
 
 
 def _frozen(signal: FloatArray, min_samples: int) -> BoolArray:

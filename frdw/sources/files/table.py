@@ -7,11 +7,11 @@ import numpy as np
 
 from frdw.conventions.markers import normalise_marker, tidy_marker
 from frdw.conventions.units import parse_unit
-from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.sources.files import clock
 from frdw.sources.files.cells import Cells, read_cells
 from frdw.sources.files.columns import Roles, assign_roles
-from frdw.sources.files.contents import Parsed, ReadOptions, UnreadableError
+from frdw.sources.files.contents import Marker, Parsed, ReadOptions, UnreadableError
 from frdw.sources.files.epochs import join_epochs
 from frdw.sources.files.table_time import Timing, read_timing
 from frdw.sources.files.triggers import markers_from_labels
@@ -20,13 +20,19 @@ _UNIT_IN_NAME = re.compile(r"[(\[_ ](\w+)[)\]]?$")
 
 
 def parse(path: Path, options: ReadOptions) -> Parsed:
-    cells = read_cells(path)
+    return parse_cells(read_cells(path, options.axes), options)
+
+
+def parse_cells(cells: Cells, options: ReadOptions) -> Parsed:
     roles = assign_roles(cells, options)
     if not roles.signals:
         raise UnreadableError(f"has no column of EEG among {', '.join(roles.names)}.")
-    timing = read_timing(cells, roles, options.sfreq)
     values = np.stack([cells.numbers(index) for index in roles.signals])
     names = [roles.names[index] for index in roles.signals]
+    events, is_sample = _event_rows(cells, roles, values)
+    if events:
+        cells, values = cells.only(is_sample), values[:, is_sample]
+    timing = read_timing(cells, roles, options.sfreq)
     codes, texts = _labels(cells, roles, values)
 
     parsed = _as_epochs(values, names, codes, texts, timing)
@@ -34,8 +40,11 @@ def parse(path: Path, options: ReadOptions) -> Parsed:
         lost = _lost(cells, roles, timing, values.shape[1])
         new_trial = None if roles.trial is None else np.diff(cells.texts(roles.trial)[0]) != 0
         markers = markers_from_labels(codes, texts, timing.sfreq, new_trial)
-        values, places = clock.open_gaps(values, lost, timing.sfreq)
-        parsed = Parsed(values, timing.sfreq, names, clock.move_markers(markers, places))
+        parsed = Parsed(values, timing.sfreq, names, [])
+        places = clock.open_gaps(parsed, lost)
+        parsed.markers = clock.move_markers(markers + events, places)
+        parsed.stamps = None if timing.seconds is None else (timing.seconds, places)
+    parsed.untyped, parsed.numbered = True, {cells.names[index] for index in cells.unnamed}
     parsed.not_eeg = {roles.names[index] for index in roles.not_eeg}
     units = {parse_unit(found[1]) for name in names if (found := _UNIT_IN_NAME.search(name))}
     units.discard(None)
@@ -51,6 +60,27 @@ def parse(path: Path, options: ReadOptions) -> Parsed:
             "dataset.markers_from names another."
         )
     return parsed
+
+
+def _event_rows(cells: Cells, roles: Roles, values: FloatArray) -> tuple[list[Marker], BoolArray]:
+    """The markers of rows that hold an event and no sample, and which rows are left without them.
+
+    An empty row within a block of its own label is a lost sample.
+    """
+    empty = np.isnan(values).all(axis=0)
+    if roles.marker is None or not empty.any() or (~empty).sum() < 3:
+        return [], ~empty
+    codes, texts = cells.texts(roles.marker)
+    rows, full = np.flatnonzero(empty), np.flatnonzero(~empty)
+    following = np.searchsorted(full, rows)
+    before, after = (full[np.clip(at, 0, len(full) - 1)] for at in (following - 1, following))
+    says = np.array([tidy_marker(text) not in ("", "0") for text in texts])[codes[rows]]
+    rows = rows[says & (codes[rows] != codes[before]) & (codes[rows] != codes[after])]
+    is_sample = np.ones(len(empty), bool)
+    is_sample[rows] = False
+    samples = np.minimum(rows - np.arange(len(rows)), is_sample.sum() - 1)
+    marked = zip(samples.tolist(), codes[rows], strict=True)
+    return [Marker(at, tidy_marker(texts[code])) for at, code in marked], is_sample
 
 
 def _labels(cells: Cells, roles: Roles, values: FloatArray) -> tuple[IntArray, list[str]]:

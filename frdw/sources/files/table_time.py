@@ -8,8 +8,8 @@ import numpy as np
 
 from frdw.dsp.arrays import FloatArray
 from frdw.sources.files import clock, limits
-from frdw.sources.files.cells import Cells
-from frdw.sources.files.columns import CLOCK_TIME, Roles
+from frdw.sources.files.cells import CLOCK_TIME, Cells
+from frdw.sources.files.columns import Roles
 from frdw.sources.files.contents import UnreadableError
 
 _STATED_RATE = re.compile(
@@ -19,9 +19,11 @@ _STATED_RATE = re.compile(
 )
 # Seconds, their thousandths down to nanoseconds, and a spreadsheet's days. Only one of them can
 # give a rate between these bounds.
-_SECONDS_PER_UNIT = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)
+SECONDS_PER_UNIT = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)
 _RATES_HZ = (20.0, 19_999.0)
 _DAY_S = 86400
+# How far bursts of timestamps can put the rate of a short file off its amplifier's.
+_BURST_FACTOR = 1.5
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,17 @@ def read_timing(cells: Cells, roles: Roles, given: float | None) -> Timing:
         if (seconds := _seconds(cells, index, roles.names[index], known)) is None:
             continue
         measured, even = clock.measure_rate(seconds)
-        sfreq = known or clock.nominal_rate(measured, even)
-        if not given:
+        board = min(roles.rates, key=lambda rate: abs(rate - measured), default=0)
+        trusted = not even and measured / _BURST_FACTOR < board < measured * _BURST_FACTOR
+        sfreq = known or (board if trusted else clock.nominal_rate(measured, even))
+        if not given and not (trusted and sfreq == board):
             clock.check_declared_rate(measured, sfreq)
         notes = clock.rate_note(measured, sfreq)
         if not (known or notes or even):
             notes = [f"Took {sfreq:g} Hz from the column {roles.names[index]}."]
         return Timing(sfreq, seconds if abs(measured / sfreq - 1) <= 0.15 else None, notes)
+    if not known and len(roles.rates) == 1 and not roles.times:
+        return Timing(roles.rates[0], None, [f"Took that amplifier's rate, {roles.rates[0]:g} Hz."])
     if not known:
         tried = ", ".join(roles.names[index] for index in roles.times)
         cause = f"its column {tried} does not show one" if tried else "it has no time column"
@@ -75,23 +81,26 @@ def _seconds(cells: Cells, index: int, name: str, known: float | None) -> FloatA
     says_ms = re.search(r"(^|[^a-z])(ms|msec|milli)", name.lower()) or times[0] > 1e12
     if numeric and usual == 1 and math.isclose(rate, 1) and not says_ms:
         return times / known if known else None
-    for unit in _SECONDS_PER_UNIT if numeric else (1.0,):
+    for unit in SECONDS_PER_UNIT if numeric else (1.0,):
         if _RATES_HZ[0] <= rate / unit <= _RATES_HZ[1]:
             return times * unit
     return None
 
 
+def time_of_day(text: str) -> float:
+    """Seconds from midnight, or NaN."""
+    if not (found := CLOCK_TIME.search(text)):
+        return math.nan
+    hour = int(found[1])
+    if half := re.search(r"([ap])\.?m", text[found.end() :], re.I):
+        hour = hour % 12 + (12 if half[1] in "pP" else 0)
+    return hour * 3600 + int(found[2]) * 60 + float(f"{found[3]}.{found[4] or 0}")
+
+
 def _times_of_day(cells: Cells, index: int) -> FloatArray:
     """Seconds from the first midnight. Dates are passed over, as 01/02 could be either month."""
     codes, texts = cells.texts(index)
-    seconds = np.full(len(texts), np.nan)
-    for code, text in enumerate(texts):
-        if found := CLOCK_TIME.search(text):
-            hour = int(found[1])
-            if half := re.search(r"([ap])\.?m", text[found.end() :], re.I):
-                hour = hour % 12 + (12 if half[1] in "pP" else 0)
-            seconds[code] = hour * 3600 + int(found[2]) * 60 + float(f"{found[3]}.{found[4] or 0}")
-    times = seconds[codes]
+    times = np.array([time_of_day(text) for text in texts])[codes]
     valid = ~np.isnan(times)
     times[valid] = np.unwrap(times[valid], period=_DAY_S)
     return times

@@ -20,18 +20,24 @@ def decode(data: bytes) -> tuple[bytes, list[str]]:
     if wide := _wide_encoding(data):
         try:
             data = data.decode(wide).encode()
-        except UnicodeError:
-            raise UnreadableError(f"is truncated or corrupt {wide.upper()} text.") from None
+        except UnicodeDecodeError as error:
+            line = data[: error.start].decode(wide, errors="replace").count("\n") + 1
+            raise UnreadableError(
+                f"is truncated or corrupt {wide.upper()} text, in line {line}."
+            ) from None
     elif not data.isascii():
         try:
             data.decode()
         except UnicodeError:
             data = _STRAY.sub(_as_windows, data.decode(errors="surrogateescape")).encode()
             notes.append("Not UTF-8, so read as Windows-1252. If names look wrong, save as UTF-8.")
-    if b"\0" in data:
-        raise UnreadableError("is corrupt or is not text. Save a spreadsheet as CSV.")
     data = data.replace(codecs.BOM_UTF8, b"").removesuffix(b"\x1a")
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), notes
+    data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (at := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, at) + 1
+        fix = "Correct or delete that line." if line > 2 else "Save a spreadsheet as CSV."
+        raise UnreadableError(f"has a byte that is not text (NUL) in line {line}. {fix}")
+    return data, notes
 
 
 def _as_windows(stray: re.Match[str]) -> str:

@@ -1,5 +1,6 @@
 """Markers from a value for each sample: a stim channel or a label column."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from frdw.sources.files.contents import Marker, UnreadableError
 
 _BLOCK_S = 0.5
 MAX_CODES = 1000
+_JOINED_CODES = re.compile(r"\d+(:\d+)+")
 
 
 def markers_from_labels(
@@ -55,6 +57,21 @@ def markers_from_stim(values: FloatArray, sfreq: float, name: str) -> list[Marke
         )
     texts = [tidy_marker(level) if level else "" for level in levels]
     return markers_from_labels(codes, texts, sfreq)
+
+
+def split_joined(markers: list[Marker]) -> list[Marker]:
+    """Part markers that share a sample and were saved as one, such as `769:33282` or `left;beep`.
+
+    They stay as they are in a file where no part is ever a marker of its own.
+    """
+    parts = {
+        text: [tidy_marker(part) for part in re.split(":" if is_codes else "[;|]", text)]
+        for text in {marker.text for marker in markers}
+        for is_codes in [_JOINED_CODES.fullmatch(text)]
+    }
+    if not any(part and part in parts for own in parts.values() if own[1:] for part in own):
+        return markers
+    return [Marker(m.sample, part, m.n_samples) for m in markers for part in parts[m.text]]
 
 
 def biosemi_triggers(status: FloatArray) -> FloatArray:

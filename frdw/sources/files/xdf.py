@@ -47,8 +47,9 @@ def parse(path: Path, options: ReadOptions) -> Parsed:
 
     with np.errstate(invalid="ignore"):
         values = np.ascontiguousarray(eeg["time_series"].T, float)
-    values, places = clock.open_gaps(values, clock.lost_by_clock(times, pace), sfreq)
     parsed = Parsed(values, sfreq, [], [], notes=notes)
+    places = clock.open_gaps(parsed, clock.lost_by_clock(times, pace))
+    values = parsed.values
     _describe_channels(eeg, parsed)
 
     chosen = options.markers_from
@@ -157,9 +158,11 @@ def _describe_channels(stream: Stream, parsed: Parsed) -> None:
     names = [_child_text(c, "label") or _child_text(c, "name") for c in channels]
     if len(set(names)) < len(names) or not all(names):
         names = [f"Channel {number + 1}" for number in range(len(names))]
+        parsed.numbered = set(names)
         parsed.notes.append("The stream does not name its channels, so they are numbered.")
     parsed.ch_names = names
     kinds = [_child_text(channel, "type") for channel in channels]
+    parsed.untyped = not any(kinds)
     parsed.not_eeg = {n for n, kind in zip(names, kinds, strict=True) if not is_eeg_name(kind)}
     units = {
         parse_unit(_child_text(channel, "unit"))
