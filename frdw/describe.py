@@ -4,8 +4,12 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from frdw.errors import plain_errors
+from frdw.errors import FrdwError, plain_errors
+
+if TYPE_CHECKING:
+    from frdw.sources.base import Source
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -19,19 +23,52 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--unit", help="of the numbers in the file: V, mV, uV or nV")
     parser.add_argument("--channels", nargs="+", metavar="NAME", help="the channels to use")
     parser.add_argument(
-        "--markers-from", metavar="NAME", help="the column, stim channel or stream of the markers"
+        "--markers-from", metavar="NAME", help="the markers' column, variable, channel or stream"
     )
     parser.add_argument("--stream", metavar="NAME", help="the XDF stream that holds the EEG")
     parser.add_argument(
         "--subject-pattern", metavar="REGEX", help=r"finds the subject in a path, as in 'S(\d+)'"
     )
+    parser.add_argument(
+        "--class-pattern", metavar="REGEX", help="finds the class in a path, as in '(left|right)'"
+    )
+    parser.add_argument("--signal-from", metavar="NAME", help="the variable that holds the EEG")
+    parser.add_argument(
+        "--axes", nargs="+", metavar="AXIS", help="their order, as in: trials channels samples"
+    )
+    parser.add_argument("--events", nargs="+", metavar="MARKER", help="the markers of the classes")
+    for edge, option in (("start", "--tmin"), ("end", "--tmax")):
+        parser.add_argument(option, type=float, help=f"a trial's {edge}, in seconds from the cue")
     settings = {k: v for k, v in vars(parser.parse_args(argv)).items() if v is not None}
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a marker's letters
     with plain_errors():
-        from frdw.sources.files.description import describe
+        from frdw.sources.files.description import describe, with_options
 
-        print(describe(settings.pop("paths"), settings))
+        try:
+            print(describe(settings.pop("paths"), settings, rehearse))
+        except FrdwError as error:
+            raise FrdwError(with_options(str(error))) from error
+
+
+def rehearse(source: "Source") -> list[tuple[str, list[str]]]:
+    """Cut and split the trials as training would, and give the ways of training that work."""
+    from frdw.data import plan
+    from frdw.data.prepared import PreparedData
+    from frdw.data.splits import split_off_validation
+    from frdw.data.trials import Cut
+    from frdw.dsp.filters import Filter
+    from frdw.dsp.timing import at_rate
+
+    layout = source.layout(())
+    start, n_samples = plan.trial_span(source, layout, [])
+    _, min_samples = plan.updates(layout, False, None, None)
+    plan.window_length(None, at_rate(source.window, layout.sfreq), n_samples, min_samples, [])
+    cut = Cut(start, n_samples, Filter((), layout.sfreq, False))
+    for subject in layout.subjects:
+        trials = PreparedData(source, layout, (subject,), cut, None).load(subject)
+        split_off_validation(subject, trials.train, layout.classes, source.validation)
+    return [("To train", [])]
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -84,7 +85,7 @@ def _load(recording: str, options: ReadOptions, decoder: Path | None) -> Playbac
             )
         return _synthetic(settings, path.resolve().name)
     if path.is_file() and path.suffix.lower() == ".mat":
-        return _bnci_mat(path)
+        return _mat(path, options)
     if path.is_file() and _COMPETITION_GDF.fullmatch(path.name):
         named_alike = sorted(path.parent.glob(f"*/{path.stem}.mat"))
         candidates = [path.with_suffix(".mat"), *named_alike]
@@ -124,19 +125,14 @@ def _protocols(path: Path) -> tuple[Protocol, Protocol]:
     return (IV_2A, IV_2B) if path.name.upper().startswith(IV_2A.letter) else (IV_2B, IV_2A)
 
 
-def _bnci_mat(path: Path) -> Playback:
-    if mat_kind(path) != "signal":
-        raise FrdwError(
-            f"{path} is not a BNCI signal file, the only kind of .mat that frdw reads. "
-            "Name a file such as B01E.mat, or save your own data as .set, .npz or .csv."
-        )
-    errors = []
-    for protocol in _protocols(path):
-        try:
+def _mat(path: Path, options: ReadOptions) -> Playback:
+    for protocol in _protocols(path) if mat_kind(path) == "signal" else ():
+        with suppress(FrdwError):
             return _graz(path, read_mat(path, protocol), protocol)
-        except FrdwError as error:
-            errors.append(error)
-    raise errors[0]
+    try:
+        return _own_file(path, options)
+    except FrdwError as error:
+        raise FrdwError(f"{error} (It is not a BNCI signal file either.)") from error
 
 
 def _graz(path: Path, runs: Sequence[Run], protocol: Protocol) -> Playback:

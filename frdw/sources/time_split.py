@@ -17,14 +17,17 @@ MIN_TRAIN, MIN_TEST = 3, 2
 NEEDS = f"Each class needs {MIN_TRAIN} early trials to train on and {MIN_TEST} late ones to test."
 
 
-def last_trials(counted: BoolArray, labels: IntArray, share: float) -> BoolArray | None:
+def last_trials(
+    counted: BoolArray, labels: IntArray, share: float, may_start: BoolArray | bool = True
+) -> BoolArray | None:
     """The last `share` of the trials, or as much more as gives the test every class, if any does.
 
     `counted` (n_trials, n_classes) is true at each trial's class, unless it will be dropped.
+    `may_start` (n_trials,) is true at those with which the test may start.
     """
     before: IntArray = np.cumsum(counted, axis=0) - counted  # if a trial is the first of the test
     after = counted.sum(axis=0) - before
-    cuts = np.flatnonzero(((before >= MIN_TRAIN) & (after >= MIN_TEST)).all(axis=1))
+    cuts = np.flatnonzero(((before >= MIN_TRAIN) & (after >= MIN_TEST)).all(axis=1) & may_start)
     if not len(cuts):
         return None
     excess = after[cuts].sum(axis=1) - round(share * counted.sum())

@@ -23,7 +23,7 @@ class Bnci(Source):
 
     tmin: float | None = 1.0
     tmax: float | None = 4.0
-    root: str | None = None
+    root: str | int | None = None  # Hydra reads a folder called 1 as a number
     drop_artifacts: bool = False
 
     def subjects(self) -> tuple[str, ...]:
@@ -74,7 +74,7 @@ class Bnci(Source):
         if subject not in SUBJECTS:
             raise FrdwError(f'{self.name} has no subject "{subject}". Its subjects are 1 to 9.')
         if self.root is not None:
-            return Folder(Path(self.root).expanduser(), self.protocol).sessions(subject)
+            return Folder(Path(str(self.root)).expanduser(), self.protocol).sessions(subject)
         names = self.protocol.mat_names(subject)
         return tuple(Session(cached_file(name, self.protocol)) for name in names)
 

@@ -13,7 +13,7 @@ from frdw.sources.files.contents import ReadOptions, UnreadableError
 @dataclass(frozen=True)
 class Board:
     name: str
-    columns: list[str]
+    columns: list[str]  # an empty name leaves the column its number
     rates: tuple[float, ...] = ()
 
 
@@ -24,7 +24,7 @@ def _openbci(n_eeg: int, width: int, ending: list[str]) -> list[str]:
 
 _BRAINFLOW_END = ["Timestamp", "Marker"]
 _MOTION = [f"{sensor} {axis}" for sensor in ("Accelerometer", "Gyroscope") for axis in "XYZ"]
-_UNICORN = [*(f"Column {n + 1}" for n in range(8)), *_MOTION, "Battery", "Counter", "Validation"]
+_UNICORN = [*[""] * 8, *_MOTION, "Battery", "Counter", "Validation"]
 # Files without a header. Each is known by the places of its counter and its timestamps.
 _BOARDS = (
     Board("BrainFlow's Ganglion", _openbci(4, 15, _BRAINFLOW_END), (200,)),
@@ -59,7 +59,7 @@ def find_board(cells: Cells, options: ReadOptions) -> Board | None:
     def placed(board: Board, start: int) -> Board:
         names = list(cells.names)
         for index, name in enumerate(board.columns, start):
-            names[index] = names[index] if name.startswith("Column") else name
+            names[index] = name or names[index]
         return Board(board.name, names, board.rates)
 
     preamble = " ".join(cells.preamble)
@@ -89,7 +89,9 @@ def find_board(cells: Cells, options: ReadOptions) -> Board | None:
 
 def _fits(cells: Cells, board: Board, start: int) -> bool:
     at = {name: index for index, name in enumerate(board.columns, start)}
-    if not cells.unnamed >= set(at.values()) or (start and not _counts(cells, 0)):
+    if not cells.unnamed >= set(range(start, start + len(board.columns))) or (
+        start and not _counts(cells, 0)
+    ):
         return False
     if "Timestamp" in at and not _is_timestamp(cells, at["Timestamp"]):
         return False

@@ -18,7 +18,7 @@ from frdw.sources.base import Layout
 from frdw.sources.files import events as marker_rules
 from frdw.sources.files.copies import find_copy
 from frdw.sources.files.events import Classes
-from frdw.sources.files.holdout import hold_out
+from frdw.sources.files.holdout import hold_out, of_one_class
 from frdw.sources.files.parts import Part, available_s, find_trials
 from frdw.sources.files.survey import Survey
 
@@ -30,6 +30,7 @@ class Settings:
     tmax: float | None
     test_share: float
     keep_bad: bool  # the user named the channels
+    by_name: bool  # the classes are in the files' paths
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Sides:
     train: list[Part]
     test: list[Part]
     notes: tuple[str, ...]
+    whole_notes: tuple[str, ...] = ()  # those that hold however the trials are split
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def build_catalogue(
             part, own = find_trials(survey, classes, settings.tmin, settings.tmax)
             if len(part.cues):
                 parts.append(part)
-            own = [*survey.file.notes, *own] if len(part.cues) else ["No trials, so left out."]
+            own = [*survey.file.notes, *own] if len(part.cues) else [_left_out(survey)]
             file_notes.extend((survey.file.path, note) for note in own)
         _check_classes(surveys, parts, classes, every_class)
         return parts
@@ -70,12 +72,16 @@ def build_catalogue(
     for subject, surveys in train.items():
         first = with_trials(surveys, every_class=True)
         last = with_trials(test[subject], every_class=False) if test else []
+        drift = _drift_notes(subject, first + last, len(classes))
         if not test:
             _check_rates(first)
             lead = max(0, -to_samples(settings.tmin or 0, first[0].survey.file.sfreq))
             owner = _name([part.survey for part in first])
-            first, last = hold_out(first, list(classes), settings.test_share, lead, owner)
-        sides[subject] = Sides(first, last, _split_notes(subject, first, last, classes, not test))
+            first, last = hold_out(
+                first, list(classes), settings.test_share, lead, owner, settings.by_name
+            )
+        split = _split_notes(subject, first, last, classes, not test)
+        sides[subject] = Sides(first, last, split if test else split + drift, drift)
 
     train_parts = [part for side in sides.values() for part in side.train]
     test_parts = [part for side in sides.values() for part in side.test]
@@ -98,6 +104,11 @@ def build_catalogue(
     return Catalogue(layout, classes, sides)
 
 
+def _left_out(survey: Survey) -> str:
+    reasons = (note for note in survey.file.notes if re.search("class_pattern|not used", note))
+    return " ".join(["No trials, so left out.", *reasons])
+
+
 def _name(surveys: Sequence[Survey]) -> str:
     more = len(surveys) - 1
     return f"{surveys[0].file.path}" + (f" (with {more} more)" if more else "")
@@ -110,7 +121,8 @@ def suggest(surveys: Sequence[Survey]) -> marker_rules.Suggestion:
 
 def _its_markers(surveys: Sequence[Survey]) -> str:
     listed = marker_rules.list_markers([survey.file.markers for survey in surveys])
-    return f"Its markers: {listed}. {marker_rules.how_to_name(suggest(surveys))}"
+    unused = "".join(f"{note} " for note in surveys[0].file.notes if "not used" in note)
+    return f"Its markers: {listed}. {unused}{marker_rules.how_to_name(suggest(surveys))}"
 
 
 def _unambiguous_classes(surveys: list[Survey], notes: list[str]) -> Classes:
@@ -208,6 +220,17 @@ def _split_notes(
     listed = ", ".join(f"{name} ({count})" for name, count in counts.items())
     if held_out:
         file, n_train = test[0].survey.file, sum(len(part.cues) for part in train)
+        if len(labels) and of_one_class(train + test):
+            trained = {part.survey.file.path for part in train}
+            both = [p.survey.file.path.name for p in test if p.survey.file.path in trained]
+            how = "in files of their own"
+            if both:
+                how = f"cut from the end of {', '.join(both)}, whose start trains"
+            drift = " Drift within a block may give its class away." * bool(both)
+            return (
+                f"Subject {subject}: {len(labels)} of {n_train + len(labels)} trials are the test, "
+                f"{how}: {listed}.{drift}",
+            )
         where = (
             ""
             if file.epoching
@@ -222,13 +245,22 @@ def _split_notes(
     )
 
 
+def _drift_notes(subject: str, parts: list[Part], n_classes: int) -> tuple[str, ...]:
+    labels = np.concatenate([part.labels for part in parts])
+    if not of_one_class(parts) or np.count_nonzero(np.diff(labels)) >= n_classes:
+        return ()
+    return (
+        f"Subject {subject}: the files come one class after another, so drift alone may explain "
+        "the score. Record several blocks of each class, in mixed order.",
+    )
+
+
 def _condensed(file_notes: list[tuple[Path, str]]) -> list[str]:
     """One line for notes that differ only in their figures."""
     groups: dict[str, list[tuple[Path, str]]] = {}
     for path, note in dict.fromkeys(file_notes):
-        groups.setdefault(re.sub(r"[\d.,]+(?= (samples|s|uV)\b)", "", note), []).append(
-            (path, note)
-        )
+        alike = re.sub(r"[\d.,]+(?= (samples|s|uV)\b)|(?<=Markers come from )\S+$", "", note)
+        groups.setdefault(alike, []).append((path, note))
     lines = []
     for (path, note), *others in groups.values():
         more = f", and likewise {len(others)} more" if others else ""

@@ -85,6 +85,13 @@ class Cells:
         return replace(self, columns=columns, line_numbers=self.line_numbers[rows])
 
 
+def cells_of(values: Any, names: list[str], numbered: bool) -> Cells:
+    """An array (n_columns, n_rows) as a table."""
+    columns, every = [pd.Series(column, dtype=float) for column in values], range(len(values))
+    unnamed, lines = frozenset(every if numbered else ()), np.arange(values.shape[1]) + 1
+    return Cells(names, unnamed, columns, frozenset(every), ".", [], lines, [])
+
+
 def read_cells(path: Path, axes: tuple[str, ...] | None) -> Cells:
     limits.check_bytes(path.stat().st_size, limits.MAX_TABLE_BYTES)
     text, notes = decode(path.read_bytes())

@@ -7,7 +7,6 @@ bursts, and stall and catch up. Only a delay that is never made up is a loss.
 import itertools
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.sources.files import limits
@@ -90,6 +89,8 @@ def lost_by_counter(counter: FloatArray) -> IntArray | None:
 
 def lost_by_clock(times: FloatArray, sfreq: float, known: IntArray | None = None) -> IntArray:
     """Samples lost after each but the last, by times in seconds, with those already `known`."""
+    from scipy.ndimage import minimum_filter1d
+
     lost = np.zeros(len(times) - 1, np.int64) if known is None else known.copy()
     steps = np.diff(times)
     restarts = steps < -1.0

@@ -15,7 +15,7 @@ from frdw.sources.files.triggers import MAX_CODES
 
 _TIME = re.compile(r"time|^(t|s|ms|secs?|seconds|millis\w*|zeit|temps|tiempo|date|unix)($|[^a-z])")
 _COUNTER = re.compile(r"(^|[^a-z])(index|counter|packet|package|sample)")
-MARKER_NAME = re.compile(
+_MARKER = re.compile(
     r"marker|label|trigger|event|class|condition|annotation|direction|stimul"
     r"|(^|[^a-z])(stim?|trig|trg|cue|task|target|y)($|[^a-z])"
 )
@@ -62,7 +62,7 @@ def assign_roles(cells: Cells, options: ReadOptions) -> Roles:
             roles.trial = index
         elif _TIME.search(name) or cells.holds_clock_times(index):
             roles.times.append(index)
-        elif MARKER_NAME.search(name) and not _SENSOR.search(name):
+        elif _MARKER.search(name) and not _SENSOR.search(name):
             by_name += [index] if _has_few_values(cells, index, MAX_CODES) else []
         elif not electrode and _holds_words(cells, index):
             by_content.append(index)

@@ -11,6 +11,7 @@ from frdw.sources.files import limits
 from frdw.sources.files.contents import UnreadableError
 
 _DAMAGED = "is truncated or corrupt: its parts do not fit together. Copy it again."
+_ELSEWHERE = "refers to data in another place, which is not read. Save it again from MATLAB."
 _MATRIX, _COMPRESSED = 14, 15
 _MAT_NUMBERS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 2, 4, 5, 15
@@ -56,6 +57,35 @@ def check_mat(path: Path) -> None:
             elif kind == _MATRIX and len(content):
                 _check_matrix(list(_elements(content, order)), order)
                 pending.append(content)
+
+
+def check_hdf5(path: Path) -> None:
+    """Check what a MAT file of version 7.3 would unpack to, and that it names no other file."""
+    import h5py
+
+    if not h5py.is_hdf5(path):
+        return
+    n_bytes = n_objects = 0
+    with h5py.File(path, "r") as file:
+        pending = [file]
+        while pending:
+            node = pending.pop()
+            # Cells may refer to each other, so what is reached twice counts twice.
+            if (n_objects := n_objects + 1) > path.stat().st_size // 16:
+                raise UnreadableError(_DAMAGED)
+            if isinstance(node, h5py.Group):
+                names = [name for name in node if name != "#refs#"]
+                if not all(isinstance(node.get(n, getlink=True), h5py.HardLink) for n in names):
+                    raise UnreadableError(_ELSEWHERE)
+                pending += [node[name] for name in names]
+                continue
+            if node.external or node.is_virtual:
+                raise UnreadableError(_ELSEWHERE)
+            limits.check_shape(1, node.size)
+            limits.check_bytes(n_bytes := n_bytes + node.nbytes)
+            if h5py.check_ref_dtype(node.dtype):
+                limits.check_markers(node.size)
+                pending += [file[reference] for reference in node[()].ravel()]
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from frdw.dsp.arrays import FloatArray, IntArray
 
+AXES = ("trials", "channels", "samples")
+
 
 class UnreadableError(Exception):
     """A fault of the file being read. The message goes on from the file's name."""

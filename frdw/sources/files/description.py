@@ -1,41 +1,73 @@
 """What `frdw.describe` says of recordings."""
 
 import re
+from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from frdw.conventions.quoting import override
 from frdw.errors import FrdwError
 from frdw.sources.files.catalogue import suggest
+from frdw.sources.files.class_names import propose_pattern
 from frdw.sources.files.events import list_markers
 from frdw.sources.files.source import Files
 from frdw.sources.files.survey import Survey
 
 _IN_DETAIL = 3
+OPTIONS = ("sfreq", "unit", "channels", "markers_from", "stream", "signal_from", "axes")
+OPTIONS += ("subject_pattern", "class_pattern", "events", "tmin", "tmax")
+
+# Raises what training would, or gives the further overrides that it needs or would do well with.
+Rehearsal = Callable[[Files], list[tuple[str, list[str]]]]
 
 
-def describe(paths: list[str], settings: dict[str, Any]) -> str:
+def describe(paths: list[str], settings: dict[str, Any], rehearse: Rehearsal) -> str:
     """Describe what `paths` name, read with these keys of `dataset=files`."""
     source = Files(name="files", train=list(paths), **settings)
+    keys, certain = _classes(source)
+    source = source.with_keys(**keys)
     surveys = list(source.surveys.values())
     lines = [line for survey in surveys[:_IN_DETAIL] for line in _about(survey)]
-    if len(surveys) > _IN_DETAIL:
+    if len(surveys) > 1:
         everything = list_markers([survey.file.markers for survey in surveys])
         lines += [f"All {len(surveys)} files", _row("Markers", everything), ""]
-
-    suggestion = suggest(surveys)
-    if not suggestion.events:
-        lines.append(
-            "Problem: training needs markers of two classes or more. If they are in a column, a "
-            "channel or a stream, name it with --markers-from."
-        )
+    try:
+        if source.events is None and source.class_pattern is None:
+            raise FrdwError(f"training needs two classes or more. {suggest(surveys).advice}")
+        lines += _as_a_dataset(source, surveys[:_IN_DETAIL])
+        ways = rehearse(source)
+    except FrdwError as error:
+        lines.append(f"Problem: {with_options(str(error))}")
     else:
-        lines += _dry_run(source.with_events(suggestion.events), surveys[:_IN_DETAIL])
-        keys = {"train": paths[0] if len(paths) == 1 else paths, "events": suggestion.events}
-        overrides = [override(f"dataset.{key}", value) for key, value in (keys | settings).items()]
-        doubt = "" if suggestion.certain else " (the classes are a guess: check dataset.events)"
-        lines += [f"To train{doubt}:", f"python -m frdw.train dataset=files {' '.join(overrides)}"]
+        keys = {"train": paths[0] if len(paths) == 1 else paths} | keys | settings
+        words = [override(f"dataset.{key}", value) for key, value in keys.items()]
+        chosen = "dataset.events" if "events" in keys else "dataset.class_pattern"
+        doubt = "" if certain else f" (the classes are a guess: check {chosen})"
+        for title, more in ways:
+            command = " ".join(["python -m frdw.train dataset=files", *words, *more])
+            lines += [f"{title}{doubt}:", command]
     # Control characters in a file must not reach the terminal.
     return "\n".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", line) for line in lines)
+
+
+def with_options(message: str) -> str:
+    """The readers advise in the terms of training."""
+    keys = dict.fromkeys(re.findall(rf"\bdataset\.({'|'.join(OPTIONS)})\b", message))
+    options = " and ".join(f"--{key.replace('_', '-')}" for key in keys)
+    return f"{message} (Here: {options}.)" if keys else message
+
+
+def _classes(source: Files) -> tuple[dict[str, Any], bool]:
+    """The key that gives the classes, if one is wanting, and whether it leaves no doubt."""
+    if source.class_pattern is not None or source.events is not None:
+        return {}, True
+    surveys = list(source.surveys.values())
+    suggestion = suggest(surveys)
+    counts = (Counter(marker.text for marker in survey.file.markers) for survey in surveys)
+    has_classes = any(sum(count > 1 for count in own.values()) > 1 for own in counts)
+    if not (suggestion.certain or has_classes) and (found := propose_pattern(list(source.surveys))):
+        return {"class_pattern": found[0]}, found[1]
+    return {"events": suggestion.events} if suggestion.events else {}, suggestion.certain
 
 
 def _row(title: str, text: str) -> str:
@@ -58,6 +90,7 @@ def _about(survey: Survey) -> list[str]:
         notes.append(f"Channels marked as bad: {', '.join(file.bad_channels)}.")
     return [
         str(file.path),
+        *([_row("Variables", file.variables)] if file.variables else []),
         _row("Channels", f"{len(file.ch_names)}: {', '.join(file.ch_names)}"),
         _row("Rate", f"{file.sfreq:g} Hz"),
         _row("Length", length),
@@ -68,19 +101,17 @@ def _about(survey: Survey) -> list[str]:
     ]
 
 
-def _dry_run(source: Files, described: list[Survey]) -> list[str]:
-    """What training would make of the files, or why it would refuse them."""
-    try:
-        layout = source.layout(())
-    except FrdwError as error:
-        return [f"Problem: {error}", ""]
+def _as_a_dataset(source: Files, described: list[Survey]) -> list[str]:
+    layout = source.layout(())
     said = tuple(note for survey in described for note in survey.file.notes)
+    notes = [note for note in layout.notes if not note.endswith(said)]
+    notes += [note for subject in layout.subjects[:_IN_DETAIL] for note in source.notes(subject)]
     earliest, latest = layout.available_s
     return [
         "As a dataset",
         _row("Subjects", ", ".join(layout.subjects)),
         _row("Classes", ", ".join(f'"{name}"' if "," in name else name for name in layout.classes)),
         _row("Trials", f"have room from {earliest:g} to {latest:g} s after the cue"),
-        *(_row("Note", note) for note in layout.notes if not note.endswith(said)),
+        *(_row("Note", note) for note in notes),
         "",
     ]

@@ -13,18 +13,23 @@ from frdw.conventions.markers import normalise_marker, tidy_marker
 from frdw.conventions.quoting import override
 from frdw.errors import FrdwError
 from frdw.sources.files.contents import Marker
+from frdw.sources.files.event_lists import UNKNOWN_CUE
 from frdw.sources.files.paths import natural_key
 
 Classes = dict[str, list[str]]  # each class's name, with its normalised markers
 
 _GDF_CUES = {"769": "left", "770": "right", "771": "feet", "772": "tongue"}
-_MOVEMENT = re.compile(r"(?<![a-z])(left|right|feet|foot|tongue|hands?|fists?|legs?)")
-_REST = re.compile(r"rest|idle|relax|neutral")
+_LABEL_FILE = (
+    f"{UNKNOWN_CUE} is a cue of unknown class. Put the label file of the same name beside the "
+    "recording, such as A01E.mat from the competition's true_labels.zip for A01E.gdf."
+)
+MOVEMENT = re.compile(r"(?<![a-z])(left|right|feet|foot|tongue|hands?|fists?|legs?)")
+REST = re.compile(r"rest|idle|relax|neutral")
 _ROUTINE = re.compile(
     r"(?<![a-z])(start|stop|end|begin|fix|cross|beep|pause|break|feedback|sync|response|ready"
     r"|muse/)"
 )
-_MOST_CLASSES = 8
+MOST_CLASSES = 8
 _MOST_LISTED = 30
 _TOGETHER_SAMPLES = 5
 
@@ -33,6 +38,10 @@ _TOGETHER_SAMPLES = 5
 class Suggestion:
     events: list[str] | dict[str, str]  # a value for dataset.events; empty if there is none
     certain: bool  # no other choice would make sense
+    advice: str = (
+        "Two classes need a marker each; dataset.markers_from names where markers are. "
+        "dataset.class_pattern takes the classes from the names of files or folders."
+    )
 
 
 def parse_events(events: Sequence[Any] | Mapping[Any, Any]) -> Classes:
@@ -82,12 +91,14 @@ def list_markers(files: Sequence[Sequence[Marker]]) -> str:
 
 def how_to_name(suggestion: Suggestion) -> str:
     if not suggestion.events:
-        return "Two classes need a marker each; dataset.markers_from names where markers are."
+        return suggestion.advice
     return f"Name the classes, as in {override('dataset.events', suggestion.events)}"
 
 
 def suggest_events(files: Sequence[Sequence[Marker]], *, epoched: bool) -> Suggestion:
     counts = count_markers(files)
+    if UNKNOWN_CUE in counts and counts.keys().isdisjoint(_GDF_CUES):
+        return Suggestion([], False, _LABEL_FILE)
     if len(counts) < 2:
         return Suggestion([], False)
     if epoched:
@@ -100,13 +111,13 @@ def suggest_events(files: Sequence[Sequence[Marker]], *, epoched: bool) -> Sugge
     frequent = set(sorted(repeated, key=counts.__getitem__)[-100:])
     repeated = [text for text in repeated if text in frequent]
     plain = [text for text in repeated if not _ROUTINE.search(text.casefold())]
-    movements = [text for text in plain if _MOVEMENT.search(text.casefold())]
+    movements = [text for text in plain if MOVEMENT.search(text.casefold())]
     if len(movements) > 1:
         # Rest may be a class or the pause between trials. It is a class if it is no more frequent.
         most = max(counts[text] for text in movements)
-        rests = [t for t in plain if _REST.search(t.casefold()) and counts[t] <= 1.25 * most]
+        rests = [t for t in plain if REST.search(t.casefold()) and counts[t] <= 1.25 * most]
         chosen = [text for text in plain if text in movements + rests]
-        return Suggestion(chosen[:_MOST_CLASSES], chosen == plain and _distinct(movements))
+        return Suggestion(chosen[:MOST_CLASSES], chosen == plain and _distinct(movements))
 
     plain = _without_twins(files, plain, counts)
     # What marks the frame of every trial recurs like clockwork, and classes come in random order.
@@ -130,7 +141,7 @@ def _without_twins(
             for text in together:
                 company[text].append(together - {text})
     kept = set(texts)
-    for text in sorted(texts[::-1], key=lambda text: (-counts[text], not text.isdigit())):
+    for text in sorted(texts, key=lambda t: (-counts[t], not t.isdigit(), -texts.index(t))):
         others = [group & kept for group in company[text]]
         if sum(map(bool, others)) >= 0.9 * len(others) and len(set().union(*others)) < 20:
             kept.remove(text)
@@ -139,7 +150,7 @@ def _without_twins(
 
 def _distinct(movements: list[str]) -> bool:
     """False for `cue_left` with `go_left`: one class, marked twice."""
-    return len({tuple(_MOVEMENT.findall(text.casefold())) for text in movements}) == len(movements)
+    return len({tuple(MOVEMENT.findall(text.casefold())) for text in movements}) == len(movements)
 
 
 def _positions(markers: Sequence[Marker], texts: Sequence[str]) -> list[int]:
@@ -160,7 +171,7 @@ def _balanced(texts: list[str], counts: dict[str, int]) -> list[str]:
     """The markers, about equally frequent, that cover the most trials."""
     groups = [[t for t in texts if counts[low] <= counts[t] < 1.8 * counts[low]] for low in texts]
     best = max(groups, key=lambda group: (len(group) > 1, sum(counts[text] for text in group)))
-    return (best if len(best) > 1 else texts)[:_MOST_CLASSES]
+    return (best if len(best) > 1 else texts)[:MOST_CLASSES]
 
 
 def _evenly_spaced(files: Sequence[Sequence[Marker]], texts: list[str]) -> bool:

@@ -1,5 +1,6 @@
-"""EDF, BDF, GDF, FIF, BrainVision and EEGLAB, through MNE."""
+"""EDF, BDF, GDF, FIF, BrainVision, EEGLAB and some makers' own formats, through MNE."""
 
+import importlib.util
 import re
 import warnings
 from collections import Counter
@@ -18,6 +19,7 @@ from frdw.sources.files.containers import check_fif, check_mat
 from frdw.sources.files.contents import Marker, Parsed, ReadOptions, UnreadableError
 from frdw.sources.files.edf import EdfHeader, check_gdf, read_edf_header
 from frdw.sources.files.epochs import join_epochs
+from frdw.sources.files.event_lists import EventList
 from frdw.sources.files.mne_markers import (
     BREAK,
     STIM_NAME,
@@ -26,6 +28,20 @@ from frdw.sources.files.mne_markers import (
     open_pauses,
     stim_markers,
 )
+
+# MNE's reader for each further suffix, with the package that it needs beyond MNE's own.
+_MAKERS = {
+    ".cdt": ("curry", "curryreader"),
+    ".cnt": ("cnt", None),
+    ".dat": ("curry", "curryreader"),
+    ".data": ("nicolet", None),
+    ".eeg": ("nihon", None),
+    ".lay": ("persyst", None),
+    ".mff": ("egi", "mffpy"),
+    ".nedf": ("nedf", "defusedxml"),
+    ".nxe": ("eximia", None),
+    ".raw": ("egi", None),
+}
 
 
 def parse(path: Path, options: ReadOptions) -> Parsed:
@@ -38,7 +54,7 @@ def parse(path: Path, options: ReadOptions) -> Parsed:
             mne.utils.catch_logging(),
         ):
             warnings.simplefilter("always")
-            parsed = _READERS[suffix](path, options)
+            parsed = _READERS.get(suffix, _read_makers)(path, options)
     except (UnreadableError, FrdwError, MemoryError, PermissionError):
         raise
     except FileNotFoundError as error:
@@ -53,6 +69,29 @@ def parse(path: Path, options: ReadOptions) -> Parsed:
         if outside and suffix not in (".edf", ".bdf"):
             parsed.notes.append(message)
     return parsed
+
+
+def annotations_of(path: Path) -> EventList:
+    """The events of an EDF or BDF file that holds nothing else."""
+    read_edf_header(path)
+    try:
+        found = mne.read_annotations(path)
+    except (ValueError, IndexError) as error:
+        raise UnreadableError("has corrupt annotations.") from error
+    return EventList(list(map(tidy_marker, found.description)), found.onset, "s", found.duration)
+
+
+def _read_makers(path: Path, options: ReadOptions) -> Parsed:
+    reader, package = _MAKERS[path.suffix.lower()]
+    if reader == "cnt":  # Neuroscan and ANT share a suffix
+        with path.open("rb") as file:
+            if file.read(4) in (b"RIFF", b"RF64"):
+                reader, package = "ant", "antio"
+    if package and not importlib.util.find_spec(package):
+        raise UnreadableError(f"needs one more package to be read: pip install {package}")
+    settings = {"ch_type": "eeg"} if reader == "nicolet" else {}
+    raw = getattr(mne.io, f"read_raw_{reader}")(path, **settings)
+    return _continuous(path, raw, options, "uV", _from_volts(raw, "uV"))
 
 
 def _read_edf(path: Path, options: ReadOptions) -> Parsed:
@@ -238,6 +277,7 @@ _READERS = {
     ".bdf": _read_edf,
     ".gdf": _read_gdf,
     ".vhdr": _read_brainvision,
+    ".ahdr": _read_brainvision,
     ".fif": _read_fif,
     ".set": _read_eeglab,
 }

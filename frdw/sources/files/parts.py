@@ -17,7 +17,7 @@ from frdw.sources.files.survey import Survey
 NO_END = 2**62
 # A marker that lasts less, and fills little of the time to the next cue, is a pulse.
 _IMAGERY_S = 1.5
-_USUAL_TMAX_S = 4.0
+USUAL_TMAX_S = 4.0
 # Markers that end the task, among them GDF's 800. The end of a cue or a beep does not.
 _ENDING = re.compile(
     r"(?<![a-z])(end(s|ed)?|stop|finish(ed)?|done|rest|relax|pause|break)(?![a-z])|^800$"
@@ -127,7 +127,7 @@ def find_trials(
 
     part = Part(survey, 0, survey.n_times, cues, labels, ends, np.ones(len(cues), bool))
     room = ends - cues if file.epoching else part.room()
-    length = np.minimum(room, round(_USUAL_TMAX_S * file.sfreq)) if last is None else last
+    length = np.minimum(room, round(USUAL_TMAX_S * file.sfreq)) if last is None else last
     if last is None and len(cues) > 1:  # the last trial needs no more room than the others
         length = np.minimum(length, int(np.median(room)))
     whole = (length <= room) & survey.is_whole(cues + first, cues + length)
@@ -154,7 +154,7 @@ def _until_ended(others: list[Marker], cues: IntArray, sfreq: float, notes: list
         if len(samples) < len(cues) or len(cues) < 4:
             continue
         early, late = np.percentile(delays(sorted(samples)), [10, 90]) / sfreq
-        if _IMAGERY_S <= early <= late < min(early + 0.2, _USUAL_TMAX_S - 0.1):
+        if _IMAGERY_S <= early <= late < min(early + 0.2, USUAL_TMAX_S - 0.1):
             notes.append(
                 f'The marker "{text}" comes {early:.2g} s after each cue. If it ends the task, '
                 "set dataset.tmax to that."

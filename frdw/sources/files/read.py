@@ -2,6 +2,9 @@
 
 import importlib
 import math
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,28 +13,18 @@ from frdw.conventions.channels import is_eeg_name, match_channels
 from frdw.conventions.units import choose_unit, parse_unit
 from frdw.dsp.arrays import BoolArray, FloatArray
 from frdw.errors import FrdwError
-from frdw.sources.files import limits
+from frdw.sources.files import bids, limits
 from frdw.sources.files.contents import EegFile, Marker, Parsed, ReadOptions, UnreadableError
+from frdw.sources.files.event_lists import UNKNOWN_CUE
+from frdw.sources.files.formats import READERS, header_of, how_to_convert, suffix_of
 from frdw.sources.files.likeness import like_eeg
+from frdw.sources.files.neighbours import markers_beside, own_label_file
 from frdw.sources.files.triggers import split_joined
 
 __all__ = ["EegFile", "Marker", "ReadOptions", "read_file"]
 
-# The module that reads each suffix. Most import slow libraries, so only the one needed is loaded.
-READERS = {
-    **dict.fromkeys((".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".vhdr", ".set"), "mne_formats"),
-    **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), "xdf"),
-    **dict.fromkeys((".csv", ".tsv", ".txt"), "table"),
-    ".npz": "npz",
-}
-_COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 # No amplifier holds every channel still for this long: it is padding for lost samples.
 _FROZEN_S = 0.25
-
-
-def suffix_of(path: Path) -> str | None:
-    """The key of READERS that fits a file's name."""
-    return next((suffix for suffix in READERS if path.name.lower().endswith(suffix)), None)
 
 
 def read_file(path: Path | str, options: ReadOptions | None = None) -> EegFile:
@@ -40,8 +33,7 @@ def read_file(path: Path | str, options: ReadOptions | None = None) -> EegFile:
     if options.unit is not None and parse_unit(options.unit) is None:
         raise FrdwError(f'The unit must be V, mV, uV or nV, not "{options.unit}".')
     try:
-        reader = importlib.import_module(f"{__package__}.{_reader_name(path)}")
-        return _finish(path, reader.parse(path, options), options)
+        return _finish(path, _parse(path, options), options)
     except UnreadableError as error:
         raise FrdwError(f"{path} {' '.join(str(error).split())}") from error
     except MemoryError:
@@ -50,15 +42,43 @@ def read_file(path: Path | str, options: ReadOptions | None = None) -> EegFile:
         raise FrdwError(f"{path} cannot be read: {error.strerror or error}.") from error
 
 
+def _parse(path: Path, options: ReadOptions) -> Parsed:
+    """A file with its own markers or, if they name no classes, with those of a file beside it."""
+    reader = importlib.import_module(f"{__package__}.{_reader_name(path)}")
+    try:
+        parsed = reader.parse(path, options)
+    except (UnreadableError, FrdwError):
+        if not options.markers_from:
+            raise
+        # What it names may be beside the file. If not, the first complaint stands.
+        with suppress(UnreadableError, FrdwError):
+            parsed = reader.parse(path, replace(options, markers_from=None))
+            if markers := markers_beside(path, parsed, options.markers_from):
+                return replace(parsed, markers=markers)
+        raise
+    if options.markers_from or bids.sidecar(path, "events"):
+        return parsed
+    limits.check_sfreq(parsed.sfreq)
+    counts = Counter(marker.text for marker in parsed.markers if marker.text)
+    if UNKNOWN_CUE in counts or sum(count > 1 for count in counts.values()) < 2:
+        try:
+            parsed.markers = markers_beside(path, parsed, None) or parsed.markers
+        except UnreadableError as error:  # the signal may still serve, as for `predict`
+            parsed.notes.append(f"Labels were not used: it {' '.join(str(error).split())}")
+    elif not parsed.variables and (other := own_label_file(path)):
+        parsed.notes.append(f"dataset.markers_from={other.name} takes the markers from that file.")
+    return parsed
+
+
 def _reader_name(path: Path) -> str:
-    if not path.is_file():
-        raise UnreadableError("is not a file." if path.exists() else "does not exist.")
-    if header := _COMPANIONS.get(path.suffix.lower()):
-        raise UnreadableError(f"is one part of a recording. Name its {header} file.")
     suffix = suffix_of(path)
+    if not (path.is_file() or (suffix == ".mff" and path.is_dir())):
+        raise UnreadableError("is not a file." if path.exists() else "does not exist.")
+    if header := header_of(path):
+        raise UnreadableError(f"is one part of a recording. Name its {header} file.")
     if suffix is None:
-        raise UnreadableError(f"is not of a known format. Known: {', '.join(READERS)}.")
-    if not (n_bytes := path.stat().st_size):
+        raise UnreadableError(f"is not of a known format. {how_to_convert([path])}")
+    if not (n_bytes := path.stat().st_size) and path.is_file():
         raise UnreadableError("is empty.")
     limits.check_bytes(n_bytes)
     return READERS[suffix]

@@ -9,13 +9,16 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from frdw.conventions.channels import channel_key, match_channels
+from frdw.conventions.quoting import override
 from frdw.conventions.units import parse_unit
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout, Recording, Recordings, Source
 from frdw.sources.files.catalogue import Catalogue, Settings, Sides, build_catalogue
-from frdw.sources.files.contents import EegFile, ReadOptions
-from frdw.sources.files.events import parse_events
+from frdw.sources.files.class_names import in_recorded_order, with_class
+from frdw.sources.files.contents import AXES, EegFile, ReadOptions
+from frdw.sources.files.events import count_markers, parse_events
 from frdw.sources.files.holdout import CannotHoldOutError
+from frdw.sources.files.neighbours import is_recording
 from frdw.sources.files.parts import Part, find_trials
 from frdw.sources.files.paths import find_files, natural_key, subjects_of
 from frdw.sources.files.read import read_file
@@ -23,7 +26,7 @@ from frdw.sources.files.survey import Survey, survey
 from frdw.storage import digest
 
 # Hydra reads `1` as a number, whether it is a marker, a channel or a folder.
-Name = str | int
+Name = str | int | float
 MarkerName = str | bool | int | float
 
 # Signals stay in memory from the survey to their loading up to this size, or are read again.
@@ -36,12 +39,15 @@ class Files(Source):
     test: Name | list[Name] | None = None
     test_share: Annotated[float, Field(gt=0, lt=1)] = 0.2
     subject_pattern: str | None = None
+    class_pattern: str | None = None
     events: list[MarkerName] | dict[MarkerName, MarkerName | list[MarkerName]] | None = None
     markers_from: Name | None = None
     channels: Annotated[list[Name], Field(min_length=1)] | None = None
     unit: str | None = None
     sfreq: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     stream: Name | None = None
+    signal_from: str | None = None
+    axes: str | list[str] | None = None
 
     def __post_init__(self) -> None:
         if not _entries(self.train):
@@ -59,10 +65,16 @@ class Files(Source):
         for name in ("tmin", "tmax"):
             if not abs(getattr(self, name) or 0) <= 600:
                 raise FrdwError(f"dataset.{name} is in seconds from the cue, and at most 600.")
-        try:
-            re.compile(self.subject_pattern or "")
-        except re.error as error:
-            raise FrdwError(f"dataset.subject_pattern is no regular expression: {error}.") from None
+        for name in ("subject_pattern", "class_pattern"):
+            try:
+                re.compile(getattr(self, name) or "")
+            except re.error as error:
+                raise FrdwError(f"dataset.{name} is no regular expression: {error}.") from None
+        if self._axes is not None and sorted(self._axes) not in (sorted(AXES), sorted(AXES[1:])):
+            raise FrdwError(
+                "dataset.axes lists channels, samples and perhaps trials in the array's order, "
+                f"as in {override('dataset.axes', AXES)}"
+            )
 
     def subjects(self) -> tuple[str, ...]:
         return tuple(self._paths[0])
@@ -71,11 +83,16 @@ class Files(Source):
         """Reads every file, so that the channels do not depend on which subjects are tested."""
         layout, refusal = self._catalogue.layout, self._plan[1]
         unsplit = [f"Nothing can be held out. {refusal}"] if refusal else []
-        return replace(layout, notes=(*self._path_notes(), *layout.notes, *unsplit))
+        return replace(layout, notes=(*self._path_notes, *layout.notes, *unsplit))
 
     def markers(self) -> dict[str, list[str]]:
         """Each class's name, with its normalised markers."""
         return parse_events(self.events) if self.events is not None else self._catalogue.classes
+
+    def notes(self, subject: str) -> tuple[str, ...]:
+        """What `load` would say of the subject's split."""
+        sides = self._catalogue.sides[subject]
+        return sides.whole_notes if self._plan[1] else sides.notes
 
     def fingerprint(self, subject: str) -> str:
         sides = self._catalogue.sides[subject]
@@ -96,9 +113,14 @@ class Files(Source):
 
     def load_whole(self, subject: str) -> Recordings:
         sides, classes = self._catalogue.sides[subject], self._catalogue.classes
-        uncut = {part.survey.file.path: part.survey for part in (*sides.train, *sides.test)}
-        parts = [find_trials(file, classes, self.tmin, self.tmax)[0] for file in uncut.values()]
-        return self._read(Sides(parts, [], ()))
+        used = {part.survey.file.path for part in (*sides.train, *sides.test)}
+        files = [file for side in self._ordered for file in side.get(subject, ())]
+        parts = [
+            find_trials(file, classes, self.tmin, self.tmax)[0]
+            for file in files
+            if file.file.path in used
+        ]
+        return self._read(Sides(parts, [], sides.whole_notes))
 
     def _read(self, sides: Sides) -> Recordings:
         ch_names, signals = self._catalogue.layout.ch_names, {}
@@ -114,15 +136,24 @@ class Files(Source):
 
         return Recordings(recordings(sides.train), recordings(sides.test), sides.notes)
 
-    def with_events(self, events: Any) -> "Files":
-        """The same files with other classes, without reading them again."""
-        other = replace(self, events=events)
-        vars(other).update(surveys=self.surveys, _kept=self._kept)
+    def with_keys(self, **keys: Any) -> "Files":
+        """The same files with other classes or trials, without reading them again."""
+        other = replace(self, **keys)
+        vars(other).update(_paths=self._paths, _as_read=self._as_read, _kept=self._kept)
         return other
 
     @cached_property
     def surveys(self) -> dict[Path, Survey]:
-        """Every file, read once."""
+        """Every file, with the markers that training sees."""
+        if (pattern := self.class_pattern) is None:
+            return self._as_read
+        return {
+            path: with_class(file, pattern, self.tmin, self.tmax, self.markers_from is not None)
+            for path, file in self._as_read.items()
+        }
+
+    @cached_property
+    def _as_read(self) -> dict[Path, Survey]:
         surveys, n_bytes = {}, 0
         for side in self._paths:
             for path in (path for paths in side.values() for path in paths):
@@ -154,7 +185,13 @@ class Files(Source):
             channels=None if self.channels is None else tuple(map(str, self.channels)),
             markers_from=None if self.markers_from is None else str(self.markers_from),
             stream=None if self.stream is None else str(self.stream),
+            signal_from=self.signal_from,
+            axes=self._axes,
         )
+
+    @property
+    def _axes(self) -> tuple[str, ...] | None:
+        return None if self.axes is None else tuple(re.findall(r"\w+", str(self.axes)))
 
     @cached_property
     def _paths(self) -> tuple[dict[str, list[Path]], dict[str, list[Path]]]:
@@ -180,14 +217,28 @@ class Files(Source):
                 )
         return by_train, by_test if test else {}
 
+    @cached_property
     def _path_notes(self) -> list[str]:
         train, notes = [path for paths in self._paths[0].values() for path in paths], []
         if self.test is not None and (both := len(_distinct_files(self.train)) - len(train)):
             notes.append(f"Files that dataset.test also names are only tested on ({both}).")
+        named = (path for entry in _entries(self.train) for path in find_files(entry, True))
+        read = {path.resolve() for path in self.surveys}
+        if others := [path.name for path in named if path.resolve() not in read]:
+            more = f" and {len(others) - 5} more" if others[5:] else ""
+            notes.append(f"Not taken for recordings: {', '.join(others[:5])}{more}.")
         if len(train) > 1 and len(self._paths[0]) == 1 and self.subject_pattern is None:
             notes.append(
                 f"The {len(train)} training files count as one subject. "
                 "dataset.subject_pattern tells subjects apart."
+            )
+        if (pattern := self.class_pattern) and not all(
+            in_recorded_order(files, pattern)[1] or len(files) == len(self._catalogue.classes)
+            for files in self._ordered[0].values()
+        ):
+            notes.append(
+                "The files do not tell in which order the classes were recorded. If one came "
+                "after another, drift alone may explain the score."
             )
         tasks = {found[1] for path in train if (found := re.search(r"_task-([^_]+)", path.name))}
         if len(tasks) > 1:
@@ -201,21 +252,36 @@ class Files(Source):
     @cached_property
     def _plan(self) -> tuple[Catalogue, str | None]:
         """The catalogue, and why it holds nothing out if it cannot: `load_whole` does not mind."""
-        train, test = (
-            {subject: self._in_order(paths, given) for subject, paths in side.items()}
-            for side, given in zip(self._paths, (self.train, self.test), strict=True)
-        )
+        train, test = self._ordered
         classes = None if self.events is None else parse_events(self.events)
-        keep_bad = self.channels is not None
-        settings = Settings(classes, self.tmin, self.tmax, self.test_share, keep_bad)
+        if classes is None and self.class_pattern is not None:
+            found = list(count_markers([file.file.markers for file in self.surveys.values()]))
+            if len(found) < 2:
+                raise FrdwError(
+                    f"dataset.class_pattern={self.class_pattern} must find two classes or more, "
+                    f"but finds {', '.join(found) or 'none'} in paths such as "
+                    f"{next(iter(self.surveys))}."
+                )
+            classes = parse_events(found)
+        keep_bad, by_name = self.channels is not None, self.class_pattern is not None
+        settings = Settings(classes, self.tmin, self.tmax, self.test_share, keep_bad, by_name)
         try:
             return build_catalogue(train, test, settings), None
         except CannotHoldOutError as error:
             return build_catalogue(train, test, replace(settings, test_share=0)), str(error)
 
+    @cached_property
+    def _ordered(self) -> list[dict[str, list[Survey]]]:
+        return [
+            {subject: self._in_order(paths, given) for subject, paths in side.items()}
+            for side, given in zip(self._paths, (self.train, self.test), strict=True)
+        ]
+
     def _in_order(self, paths: list[Path], given: Name | list[Name] | None) -> list[Survey]:
         """As listed; or, for a glob or a folder, by the times in the files if they all differ."""
         surveys = [self.surveys[path] for path in paths]
+        if self.class_pattern is not None:
+            return in_recorded_order(surveys, self.class_pattern)[0]
         times = {survey.file.started for survey in surveys}
         if len(_entries(given)) == 1 and None not in times and len(times) == len(surveys):
             surveys.sort(key=lambda survey: survey.file.started or 0)
@@ -233,4 +299,6 @@ def _distinct_files(given: Name | list[Name] | None) -> dict[Path, Path]:
     for entry in _entries(given):
         for path in find_files(entry):
             files.setdefault(path.resolve(), path)
+    if len(_entries(given)) > 1:  # a shell expands *.csv to the files of labels too
+        return {real: path for real, path in files.items() if is_recording(path)} or files
     return files

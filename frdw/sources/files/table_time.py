@@ -19,7 +19,7 @@ _STATED_RATE = re.compile(
 )
 # Seconds, their thousandths down to nanoseconds, and a spreadsheet's days. Only one of them can
 # give a rate between these bounds.
-SECONDS_PER_UNIT = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)
+_SECONDS_PER_UNIT = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)
 _RATES_HZ = (20.0, 19_999.0)
 _DAY_S = 86400
 # How far bursts of timestamps can put the rate of a short file off its amplifier's.
@@ -81,7 +81,7 @@ def _seconds(cells: Cells, index: int, name: str, known: float | None) -> FloatA
     says_ms = re.search(r"(^|[^a-z])(ms|msec|milli)", name.lower()) or times[0] > 1e12
     if numeric and usual == 1 and math.isclose(rate, 1) and not says_ms:
         return times / known if known else None
-    for unit in SECONDS_PER_UNIT if numeric else (1.0,):
+    for unit in _SECONDS_PER_UNIT if numeric else (1.0,):
         if _RATES_HZ[0] <= rate / unit <= _RATES_HZ[1]:
             return times * unit
     return None

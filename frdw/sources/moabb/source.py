@@ -39,7 +39,7 @@ class _Seen:
 class Moabb(Source):
     """`name` is the name of MOABB's class. conf/dataset/moabb.yaml explains the other fields."""
 
-    root: str | None = None
+    root: str | int | None = None  # Hydra reads a folder called 1 as a number
     events: list[str] | dict[str, str] | None = None
     channels: Annotated[list[str], Field(min_length=1)] | None = None
     pool: Annotated[list[int | str], Field(min_length=1)] | None = None
@@ -159,7 +159,7 @@ class Moabb(Source):
         """The subject's (session, run, Raw) that hold a trial of a chosen class."""
         if subject not in self.subjects():
             raise FrdwError(f"Subject {subject} is not in the pool of {self.name}.")
-        root = None if self.root is None else Path(self.root).expanduser().absolute()
+        root = None if self.root is None else Path(str(self.root)).expanduser().absolute()
         events = self._classes.values()
         runs = read_runs(self._dataset, self._ids[subject], root)
         labels = [self._trials(raw)[1] for _, _, raw in runs]

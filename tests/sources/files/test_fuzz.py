@@ -8,6 +8,7 @@ import mne
 import numpy as np
 import pytest
 
+from frdw.describe import rehearse
 from frdw.errors import FrdwError
 from frdw.sources.files.description import describe
 from tests.sources.files import writers
@@ -73,12 +74,12 @@ def sample(folder, kind):
 @pytest.mark.parametrize("kind", ["csv", "txt", "xdf", "npz", "edf", "gdf", "fif", "set", "bids"])
 def test_damage_never_crashes(tmp_path, kind):
     path, target = sample(tmp_path, kind)
-    assert "100 Hz" in describe([str(path)], {})
+    assert "100 Hz" in describe([str(path)], {}, rehearse)
     whole, refusals = target.read_bytes(), []
     for seed in range(int(os.environ.get("FRDW_FUZZ", 60))):
         target.write_bytes(damage(whole, random.Random(seed)))
         try:
-            describe([str(path)], {})
+            describe([str(path)], {}, rehearse)
         except FrdwError as error:
             refusals.append(str(error))
     assert refusals
