@@ -13,10 +13,12 @@ from frdw.sources.files import limits
 from frdw.sources.files.contents import AXES, UnreadableError
 from frdw.sources.files.variables import Variables, listing, take
 
+Axes = tuple[str, ...]
+
 # What each role is called, the likeliest first, without case or underscores.
 SIGNAL = ("x", "data", "epochs", "eeg", "signals", "trials", "signal", "eegdata", "samples", "raw")
 LABELS = ("y", "labels", "label", "targets", "target", "classlabel", "classlabels", "events")
-LABELS += ("event", "markers", "marker", "triggers", "trigger", "trig", "stim", "trialinfo")
+LABELS += ("event", "markers", "marker", "triggers", "trigger", "trig", "stim", "trialinfo", "typ")
 ONSETS = ("onsets", "onset", "pos", "latency", "cues")
 RATE = ("sfreq", "fs", "srate", "samplingrate", "samplerate", "samplingfreq", "samplingfrequency")
 RATE += ("sampfreq", "fsample")
@@ -36,7 +38,7 @@ class Layout:
     onsets: str | None = None  # in samples, counted from 1
     classes: tuple[str, ...] = ()  # where the names of the labels 1, 2, ... may be
     channels: str | None = None
-    axes: tuple[str, ...] | None = None
+    axes: Axes | None = None
     microvolts: float | None = None  # for each count of a signal of whole numbers
 
 
@@ -74,7 +76,8 @@ def layout_of(variables: Variables, signal: str) -> Layout | None:
     for layout in _LAYOUTS:
         needed = (beside(signal, name) for name in (layout.labels, layout.onsets) if name)
         fits = signal == beside(signal, layout.signal) and all(n in variables for n in needed)
-        if fits and not (layout.onsets and variables[signal].ndim > 2):
+        n_axes = len(layout.axes or _BY_SAMPLE)
+        if fits and np.ndim(variables[signal]) == n_axes:
             return layout
     return None
 
@@ -85,7 +88,9 @@ def find(variables: Variables, signal: str, spellings: tuple[str, ...]) -> str |
     for name in variables:
         leaf = words(name.rpartition(".")[2])
         its = set(identity(name))
-        if name == signal or (spellings in (LABELS, ONSETS) and not its <= own):
+        if name == signal or not np.size(variables[name]):
+            continue
+        if spellings in (LABELS, ONSETS) and not its <= own:
             continue
         for spelled in ("".join(leaf), "".join(word for word in leaf if word not in own)):
             if spelled in spellings:
@@ -96,6 +101,8 @@ def find(variables: Variables, signal: str, spellings: tuple[str, ...]) -> str |
 def possible_signals(variables: Variables) -> list[str]:
     def possible(name: str, array: Any) -> bool:
         if array is None or array.dtype.kind not in "fiu" or array.ndim < 2 or not array.size:
+            return False
+        if name.startswith(("h.", "HDR.")):  # BioSig's header
             return False
         if array.ndim > 2:
             return True
@@ -140,8 +147,8 @@ def find_signals(variables: Variables, wanted: str | None) -> list[str]:
 
 
 def find_axes(
-    name: str, shape: tuple[int, ...], sizes: dict[str, int], usual: tuple[str, ...] | None
-) -> tuple[str, ...]:
+    name: str, shape: tuple[int, ...], sizes: dict[str, int], given: Axes | None, usual: Axes | None
+) -> Axes:
     """The order of the axes, given the `sizes` that labels and names tell. Doubt is an error."""
     orders = list(permutations(AXES[-len(shape) :]))
     fitting = [
@@ -152,8 +159,10 @@ def find_axes(
     if not fitting:
         counts = " and ".join(f"{size} {axis}" for axis, size in sizes.items())
         raise UnreadableError(f"has labels or names for {counts}, but {name} has shape {shape}.")
-    if usual in fitting:
-        return usual
+    if given and given not in fitting:
+        raise UnreadableError(f"has {name} of shape {shape}, which dataset.axes does not fit.")
+    if (told := given or usual) and told in fitting:
+        return told
     likely = [
         order
         for order in fitting

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frdw.conventions.channels import channel_key, is_electrode
 from frdw.conventions.quoting import override
 from frdw.sources.files.cells import Cells
 from frdw.sources.files.contents import ReadOptions, UnreadableError
@@ -34,17 +35,17 @@ _BOARDS = (
     Board("BrainFlow's Unicorn", _UNICORN + _BRAINFLOW_END, (250,)),
     Board("the Unicorn Recorder", _UNICORN, (250,)),
 )
-# Files with a header, by a column that only this maker's have.
+# Files with a header, by all their electrodes.
 _RATES = {
-    r"exg channel \d+": (125.0, 200.0, 250.0),
-    r"raw_tp9|right aux": (220.0, 256.0),  # Muse
-    r"eeg\.(counter|rawcq)": (128.0, 256.0),  # Emotiv
+    r"exgchannel\d+( exgchannel\d+)*": (125.0, 200.0, 250.0),  # OpenBCI
+    r"(raw)?af7 (raw)?af8 (raw)?tp10 (raw)?tp9": (220.0, 256.0),  # Muse
+    r"af3 af4 (pz t7 t8|f3 f4 f7 f8 fc5 fc6 o1 o2 p7 p8 t7 t8)": (128.0, 256.0),  # Emotiv
 }
 
 
 def rates_by_header(names: list[str]) -> tuple[float, ...]:
-    known = (r for key, r in _RATES.items() if any(re.fullmatch(key, n, re.I) for n in names))
-    return next(known, ())
+    electrodes = " ".join(sorted(map(channel_key, filter(is_electrode, names))))
+    return next((rates for key, rates in _RATES.items() if re.fullmatch(key, electrodes)), ())
 
 
 def find_board(cells: Cells, options: ReadOptions) -> Board | None:

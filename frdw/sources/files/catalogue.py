@@ -22,6 +22,9 @@ from frdw.sources.files.holdout import hold_out, of_one_class
 from frdw.sources.files.parts import Part, available_s, find_trials
 from frdw.sources.files.survey import Survey
 
+# How the notes start that tell why a file has no class.
+_NO_CLASS = ("dataset.class_pattern finds no", "Labels were not used")
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -105,7 +108,7 @@ def build_catalogue(
 
 
 def _left_out(survey: Survey) -> str:
-    reasons = (note for note in survey.file.notes if re.search("class_pattern|not used", note))
+    reasons = (note for note in survey.file.notes if note.startswith(_NO_CLASS))
     return " ".join(["No trials, so left out.", *reasons])
 
 
@@ -121,7 +124,7 @@ def suggest(surveys: Sequence[Survey]) -> marker_rules.Suggestion:
 
 def _its_markers(surveys: Sequence[Survey]) -> str:
     listed = marker_rules.list_markers([survey.file.markers for survey in surveys])
-    unused = "".join(f"{note} " for note in surveys[0].file.notes if "not used" in note)
+    unused = "".join(f"{note} " for note in surveys[0].file.notes if note.startswith(_NO_CLASS))
     return f"Its markers: {listed}. {unused}{marker_rules.how_to_name(suggest(surveys))}"
 
 

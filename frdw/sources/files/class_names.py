@@ -1,6 +1,8 @@
 """Classes that are in the names of files or folders: a file is one trial, or a block of them."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -81,9 +83,15 @@ def propose_pattern(paths: Sequence[Path]) -> tuple[str, bool] | None:
         movements, codes = ([_first(key, part) for part in parts] for key in (_KNOWN, code))
         # `left_hand` and `left_foot` are two classes, but `anna_left` and `ben_left` are one.
         plain = all(name and not _KNOWN.sub("", name).strip(" _-") for name in different)
-        for names in (different, movements) if plain else (movements,):
+        # Beside `left` and `right`, a name that is about as frequent is a class too.
+        known = Counter(filter(None, movements))
+        fellows = set(known) <= set(different) and all(
+            name and 2 * count >= min(known.values(), default=math.inf)
+            for name, count in Counter(different).items()
+        )
+        for names in (different, movements) if plain or fellows else (movements,):
             if pattern := _pattern(paths, names, up):
-                return pattern, True
+                return pattern, plain
         if all(codes):
             guess = guess or _pattern(paths, codes, up)
         if not any(map(_NO_CLASS.fullmatch, different)):

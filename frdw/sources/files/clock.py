@@ -34,13 +34,17 @@ def measure_rate(times: FloatArray) -> tuple[float, bool]:
     return (1 / period if period > 0 else 0.0), False
 
 
+def usual_rate(measured: float) -> float | None:
+    nearest = _USUAL_RATES[np.abs(_USUAL_RATES - measured).argmin()]
+    return float(nearest) if abs(measured / nearest - 1) < 0.01 else None
+
+
 def nominal_rate(measured: float, even: bool) -> float:
     """The rate that an amplifier was set to, given the one that its timestamps show."""
     if even and abs(measured / round(measured) - 1) < 1e-4:
         return float(round(measured))
-    nearest = _USUAL_RATES[np.abs(_USUAL_RATES - measured).argmin()]
-    if abs(measured / nearest - 1) < 0.01:
-        return float(nearest)
+    if usual := usual_rate(measured):
+        return usual
     if even:
         return round(measured, 3)
     # Samples get lost but never gained, so the true rate lies above the measured one.

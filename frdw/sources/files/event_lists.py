@@ -19,6 +19,7 @@ _FIRST_CUE = 769
 _FLAGS = re.compile(r"artifact|remove", re.I)  # g.tec lists these among the classes
 # A cue's timestamp may be a moment older than the first sample that was saved for it.
 _EARLY_S = 0.1
+_OVERHANG = 1.1  # the last event may come after the recording has stopped
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,11 @@ def from_arrays(
         ]
     elif is_matrix and labels.shape[1] in (2, 3) and onsets is None:
         # MNE has (sample, previous value, code), and OpenViBE (seconds, code, duration).
-        is_mne = labels.shape[1] == 3 and len(set(labels[:, 1])) < len(set(labels[:, 2]))
-        is_mne = is_mne and not (labels % 1).any()
-        events = from_arrays(name, labels[:, 2 if is_mne else 1], labels[:, 0], classes)
-        unit = "samples" if is_mne else None
+        times, second, last = labels[:, 0], labels[:, 1], labels[:, -1]
+        ends_in_code = last.all() and not (last % 1).any() and len(set(last)) > 1
+        events = from_arrays(name, last if ends_in_code else second, times, classes)
+        counted = not (second.any() or (times % 1).any()) and np.ptp(times) > 20 * len(times)
+        unit = "samples" if counted else None
         return EventList(events.labels) if of_trials else replace(events, unit=unit)
     elif labels.ndim > 1:
         raise UnreadableError(
@@ -119,12 +121,12 @@ def _seconds(events: EventList, parsed: Parsed, owner: str) -> tuple[FloatArray,
     if events.unit:
         return onsets * units[events.unit], units[events.unit]
     length = (parsed.values.shape[1] + parsed.n_skipped) / parsed.sfreq
-    last = float(onsets.max())
+    last = float(onsets.max()) / _OVERHANG
     # Events fill most of a recording, and do so in one unit only.
-    fitting = {size for size in units.values() if length / 2 < last * size <= length}
+    fitting = {size for size in units.values() if 0.45 * length < last * size <= length}
     if last > length and len(fitting) != 1:
         raise UnreadableError(
-            f"lasts {length:.6g} s, but the onsets in {owner} go up to {last:.12g}. Save them in "
+            f"lasts {length:.6g} s, but the onsets in {owner} go up to {onsets.max():.12g}. Save them in "
             "seconds from its start, or in a column named sample or onset_ms."
         )
     unit_s = 1.0 if last <= length else fitting.pop()

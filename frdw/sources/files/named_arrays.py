@@ -43,21 +43,17 @@ def _read(variables: Variables, name: str, options: ReadOptions, is_npz: bool) -
     layout = roles.layout_of(variables, name)
     source = _labels_variable(variables, name, layout, options.markers_from)
     events = _events(variables, name, source, layout)
-    where = beside(name, layout.channels) if layout and layout.channels else None
-    where = where if where in variables else find(variables, name, roles.CHANNELS)
-    listed = take(variables, where) if where else np.empty(0)
-    ch_names = texts_of(listed) if listed.size > 1 or listed.dtype.kind in "SU" else []
+    ch_names, notes = _channel_names(variables, name, layout), []
+    if ch_names and len(ch_names) not in signal.shape:
+        notes.append(f"Its {len(ch_names)} channel names do not fit {name}, so are not used.")
+        ch_names = []
 
     sizes = {"channels": len(ch_names)} if ch_names else {}
     if events and signal.ndim == 3:
         sizes["trials"] = len(events.labels)
     documented = is_npz and signal.ndim == 3 and signal.shape[1] <= signal.shape[2]
-    usual = AXES if documented else layout and layout.axes
-    axes = roles.find_axes(name, signal.shape, sizes, options.axes or usual)
-    if options.axes not in (None, axes):
-        raise UnreadableError(
-            f"has {name} of shape {signal.shape}, which dataset.axes does not fit."
-        )
+    usual = AXES if documented else layout.axes if layout else None
+    axes = roles.find_axes(name, signal.shape, sizes, options.axes, usual)
     signal = signal.transpose([axes.index(axis) for axis in AXES[-signal.ndim :]])
     limits.check_shape(signal.shape[-2], signal.size // signal.shape[-2])
     if layout and layout.microvolts and signal.dtype.kind == "i":
@@ -78,6 +74,7 @@ def _read(variables: Variables, name: str, options: ReadOptions, is_npz: bool) -
         parsed.untyped, parsed.numbered = True, set() if ch_names else set(names)
         if events:
             parsed.markers = place(events, parsed, f"its variable {source}")
+    parsed.notes += notes
     if layout and layout.onsets == "trial":
         _find_bnci_cues(parsed, beside(name, "artifacts") in variables)
     elif not (documented and axes == AXES and len(roles.possible_signals(variables)) == 1):
@@ -85,6 +82,14 @@ def _read(variables: Variables, name: str, options: ReadOptions, is_npz: bool) -
         told = (override(f"dataset.{key}", value) for key, value in keys.items() if value)
         parsed.notes.insert(0, f"Read as {' '.join(told)}")
     return parsed
+
+
+def _channel_names(variables: Variables, signal: str, layout: Layout | None) -> list[str]:
+    where = beside(signal, layout.channels) if layout and layout.channels else None
+    where = where if where in variables else find(variables, signal, roles.CHANNELS)
+    listed = take(variables, where) if where else np.empty(0)
+    names = texts_of(listed) if listed.size > 1 or listed.dtype.kind in "SU" else []
+    return names if len(set(names)) == len(names) else []
 
 
 def _labels_variable(
@@ -102,16 +107,16 @@ def _events(
 ) -> EventList | None:
     if source is None:
         return None
-    labels, onsets, classes = take(variables, source), find(variables, signal, roles.ONSETS), []
-    if layout:
-        onsets = layout.onsets and beside(signal, layout.onsets)
+    labels, onsets, classes = take(variables, source), find(variables, source, roles.ONSETS), []
+    if layout and layout.onsets:
+        onsets = beside(signal, layout.onsets)
     if layout and source == beside(signal, layout.labels):
         found = (variables.get(beside(signal, name)) for name in layout.classes)
         classes = next((texts_of(names) for names in found if names is not None), [])
     if onsets is None or variables[signal].ndim > 2:
         return from_arrays(source, labels, None, classes, variables[signal].ndim > 2)
     events = from_arrays(source, labels, take(variables, onsets), classes)
-    if layout and events.onsets is not None:
+    if layout and layout.onsets and events.onsets is not None:
         return replace(events, onsets=events.onsets - 1, unit="samples")
     return events
 

@@ -20,7 +20,7 @@ from frdw.sources.files.formats import READERS, header_of, suffix_of
 from frdw.sources.files.variables import Variables, load_variables, take
 
 # Larger files are recordings, and are not opened to find out.
-_NAMED_BYTES, _UNNAMED_BYTES = 2**25, 2**17
+_NAMED_BYTES, _UNNAMED_BYTES = 2**25, 2**18
 _FEWEST_ROWS, _FEWEST_NUMBERS = 30, 200
 _MOST_LABELS = 20
 

@@ -25,6 +25,7 @@ __all__ = ["EegFile", "Marker", "ReadOptions", "read_file"]
 
 # No amplifier holds every channel still for this long: it is padding for lost samples.
 _FROZEN_S = 0.25
+_HIGHEST_UV = 1e30  # trials are kept as float32
 
 
 def read_file(path: Path | str, options: ReadOptions | None = None) -> EegFile:
@@ -107,7 +108,7 @@ def _finish(path: Path, parsed: Parsed, options: ReadOptions) -> EegFile:
     with np.errstate(over="ignore", invalid="ignore"):
         signal *= choice.to_microvolts
     for channel in signal:
-        channel[np.isinf(channel)] = np.nan
+        channel[np.abs(channel) > _HIGHEST_UV] = np.nan
     signal[:, _frozen(signal, round(_FROZEN_S * parsed.sfreq))] = np.nan
     if lost := int(lost_samples(signal).sum()) + parsed.n_skipped:
         parsed.notes.append(

@@ -44,8 +44,10 @@ def read_timing(cells: Cells, roles: Roles, given: float | None) -> Timing:
         if (seconds := _seconds(cells, index, roles.names[index], known)) is None:
             continue
         measured, even = clock.measure_rate(seconds)
-        board = min(roles.rates, key=lambda rate: abs(rate - measured), default=0)
-        trusted = not even and measured / _BURST_FACTOR < board < measured * _BURST_FACTOR
+        board = min(roles.rates, key=lambda rate: abs(rate - (known or measured)), default=0)
+        # Over a long file, bursts even out.
+        settled = even or (len(seconds) > 20 * measured and clock.usual_rate(measured))
+        trusted = not settled and measured / _BURST_FACTOR < board < measured * _BURST_FACTOR
         sfreq = known or (board if trusted else clock.nominal_rate(measured, even))
         if not given and not (trusted and sfreq == board):
             clock.check_declared_rate(measured, sfreq)

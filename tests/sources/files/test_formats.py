@@ -28,7 +28,10 @@ from tests.sources.files.writers import (
     events_of,
     impulses,
     raw_of,
+    write_bci2000,
+    write_egi,
     write_fif,
+    write_persyst,
     write_xdf,
     xdf_stream,
 )
@@ -179,6 +182,31 @@ def test_bad_spans_and_breaks_become_lost_samples(tmp_path):
     file = read_file(tmp_path / "a_raw.fif")
     assert np.flatnonzero(np.isnan(file.signal[0])).tolist() == [*range(500, 600), 1999]
     assert events_of(file) == EVENTS
+
+
+@pytest.mark.parametrize("state", ["StimulusCode", "TargetCode"])
+def test_bci2000(tmp_path, state):
+    assert_same(read_file(write_bci2000(tmp_path / "a.dat", state=state)))
+    with pytest.raises(FrdwError, match=f"Its states: Running, {state}"):
+        read_file(tmp_path / "a.dat", ReadOptions(markers_from="Cue"))
+
+
+@pytest.mark.skipif(not hasattr(mne.io, "read_raw_bci2k"), reason="this MNE has no such reader")
+def test_bci2000_as_mne_reads_its_counts(tmp_path):
+    file = read_file(write_bci2000(tmp_path / "a.dat"))
+    counts = mne.io.read_raw_bci2k(tmp_path / "a.dat", preload=True, verbose="error").get_data()
+    assert_allclose(file.signal[:2], counts[:2] / 100)
+    assert [counts[3, marker.sample] for marker in file.markers] == LABELS.tolist()
+
+
+def test_makers_formats_go_through_mne(tmp_path):
+    path = write_persyst(tmp_path / "a.lay")
+    assert find_files(str(tmp_path)) == [path]
+    assert_allclose(read_file(path).signal, SIGNAL, atol=0.01)
+    assert events_of(read_file(path)) == EVENTS
+    file = read_file(write_egi(tmp_path / "b.raw"))
+    assert_allclose(file.signal, SIGNAL, atol=0.01)
+    assert events_of(file) == [(at, {"1": "left", "2": "rght"}[text]) for at, text in EVENTS]
 
 
 def test_fif_epochs(tmp_path):

@@ -7,6 +7,7 @@ import struct
 import mne
 import numpy as np
 import pytest
+import scipy.io
 
 from frdw.describe import rehearse
 from frdw.errors import FrdwError
@@ -15,6 +16,9 @@ from tests.sources.files import writers
 
 _PIECES = [b"\n", b",", b";", b'"', b"\t", b" ", b"\0", b"\xff", b"-", b".", b"nan", b"inf", b"#"]
 _PIECES += [b"1e308", b"9" * 25, b"\xff" * 8, b"12:00:00", b"%Sample Rate = 0\n", b"0"]
+_KINDS = ["csv", "txt", "rows", "beside", "xdf", "npz", "npy", "mat", "mat73", "edf", "gdf", "fif"]
+_KINDS += ["set", "bids", "dat", "raw", "lay"]
+_SUFFIXES = {"bids": "edf", "mat73": "mat", "rows": "csv", "beside": "csv"}
 
 
 def damage(data, rng):
@@ -47,8 +51,27 @@ def sample(folder, kind):
     times = 1000 + np.arange(signal.shape[1]) / writers.SFREQ
     codes = writers.impulses(1, cues, labels, len(times))
     columns = {"time": times, **dict(zip(writers.NAMES, signal, strict=True)), "label": codes}
-    path = folder / f"sub-1_eeg.{'edf' if kind == 'bids' else kind}"
-    if kind == "csv":
+    path = folder / f"sub-1_eeg.{_SUFFIXES.get(kind, kind)}"
+    arrays = {"cnt": signal.T, "mrk": {"pos": cues, "y": labels}, "nfo": {"fs": 100}}
+    if kind == "beside":
+        del columns["label"]
+        events = {"onset": cues / 100, "duration": [0.3] * 10, "label": labels}
+        return writers.write_table(path, columns), writers.write_table(
+            folder / "events.csv", events
+        )
+    if kind == "rows":
+        writers.write_table(path, dict(enumerate(np.array([*columns.values()]).T)), False)
+    elif kind == "mat":
+        scipy.io.savemat(path, arrays)
+    elif kind == "mat73":
+        writers.write_mat73(path, arrays)
+    elif kind == "npy":
+        np.save(path, np.array([*columns.values()]))
+    elif kind == "dat":
+        writers.write_bci2000(path, signal, codes)
+    elif kind in ("raw", "lay"):
+        (writers.write_egi if kind == "raw" else writers.write_persyst)(path, signal, cues, labels)
+    elif kind == "csv":
         writers.write_table(path, columns)
     elif kind == "txt":
         columns = {"i": np.arange(len(times)) % 256, **columns, "time": signal[0], "t": times + 2e9}
@@ -71,7 +94,7 @@ def sample(folder, kind):
     return path, path
 
 
-@pytest.mark.parametrize("kind", ["csv", "txt", "xdf", "npz", "edf", "gdf", "fif", "set", "bids"])
+@pytest.mark.parametrize("kind", _KINDS)
 def test_damage_never_crashes(tmp_path, kind):
     path, target = sample(tmp_path, kind)
     assert "100 Hz" in describe([str(path)], {}, rehearse)
@@ -79,7 +102,8 @@ def test_damage_never_crashes(tmp_path, kind):
     for seed in range(int(os.environ.get("FRDW_FUZZ", 60))):
         target.write_bytes(damage(whole, random.Random(seed)))
         try:
-            describe([str(path)], {}, rehearse)
+            if "not used" in describe([str(path)], {}, rehearse):  # the labels beside it
+                refusals.append(path.name)
         except FrdwError as error:
             refusals.append(str(error))
     assert refusals

@@ -1,7 +1,9 @@
 """One small recording, and the ways in which programs save it."""
 
+import itertools
 import struct
 
+import h5py
 import mne
 import numpy as np
 
@@ -97,4 +99,85 @@ def write_xdf(path, *streams):
     path.write_bytes(
         b"XDF:" + _chunk(1, b"<info><version>1.0</version></info>") + b"".join(streams)
     )
+    return path
+
+
+def write_mat73(path, content):
+    """MATLAB's HDF5 layout: axes reversed, text as 16-bit codes, and cells as references."""
+
+    def put(group, name, value):
+        if isinstance(value, dict):
+            node, kind = group.create_group(name), "struct"
+            for key, child in value.items():
+                put(node, key, child)
+        elif isinstance(value, str):
+            node, kind = (
+                group.create_dataset(name, data=np.c_[[*map(ord, value)]], dtype="u2"),
+                "char",
+            )
+        elif isinstance(value, list):
+            cells = [put(refs, str(next(numbers)), item).ref for item in value]
+            node, kind = group.create_dataset(name, (len(value), 1), h5py.ref_dtype), "cell"
+            node[:, 0] = cells
+        else:
+            node, kind = group.create_dataset(name, data=np.atleast_2d(value).T), "double"
+        node.attrs["MATLAB_class"] = np.bytes_(kind)
+        return node
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        refs, numbers = file.create_group("#refs#"), itertools.count()
+        for name, value in content.items():
+            put(file, name, value)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    return path
+
+
+def write_bci2000(path, signal=SIGNAL, codes=None, state="StimulusCode"):
+    """Counts of 0.01 uV with an offset, and a state that lies across two bytes."""
+    codes = impulses(200) if codes is None else codes
+    header = (
+        "BCI2000V= 1.1 HeaderLen= ##### SourceCh= 3 StatevectorLen= 3 DataFormat= int32\r\n"
+        f"[ State Vector Definition ] \r\nRunning 1 0 0 0\r\n{state} 8 0 0 7\r\n"
+        "[ Parameter Definition ] \r\n"
+        "Source:Signal%20Properties float SamplingRate= 100Hz 256Hz 0.0 % // sample rate\r\n"
+        "Source list ChannelNames= 3 C3 Cz C4 // list of channel names\r\n"
+        "Source floatlist SourceChGain= 3 0.01 0.01muV 1e-5mV 0.003 % % // gain\r\n"
+        "Source floatlist SourceChOffset= 3 0 0 500 0 % % // offset\r\n\r\n"
+    )
+    records = np.zeros(len(codes), [("signal", "<i4", 3), ("states", "<u2"), ("spare", "u1")])
+    records["signal"], records["states"] = (
+        (signal.T * 100).round() + np.array([0, 0, 500]),
+        1 + 128 * codes,
+    )
+    path.write_bytes(header.replace("#####", f"{len(header):5}").encode() + records.tobytes())
+    return path
+
+
+def write_egi(path, signal=SIGNAL, cues=CUES, labels=LABELS):
+    """EGI's simple binary format, with floats in microvolts and a line for each kind of event."""
+    n_channels, n_times = signal.shape
+    header = struct.pack(
+        ">i6hi5hih", 4, 2020, 1, 1, 0, 0, 0, 0, SFREQ, n_channels, 1, 0, 0, n_times, 2
+    )
+    lines = [impulses(1, cues, labels, n_times) == label for label in (1, 2)]
+    path.write_bytes(header + b"leftrght" + np.vstack([signal, *lines]).T.astype(">f4").tobytes())
+    return path
+
+
+def write_persyst(path, signal=SIGNAL, cues=CUES, labels=LABELS):
+    path.with_suffix(".dat").write_bytes((signal.T * 100).round().astype("<i4").tobytes())
+    lines = ["[FileInfo]", f"File={path.stem}.dat", "FileType=Interleaved", "SamplingRate=100"]
+    lines += ["HeaderLength=0", "Calibration=0.01", "WaveformCount=3", "DataType=7", "[ChannelMap]"]
+    lines += [f"{name}={number}" for number, name in enumerate(NAMES, 1)]
+    lines += [
+        "[Patient]",
+        "Sex=",
+        "Hand=",
+        "BirthDate=01/02/90",
+        "TestDate=01/02/2020",
+        "TestTime=10:00:00",
+    ]
+    lines += ["[Comments]", *(f"{c / SFREQ},0,0,0,{y}" for c, y in zip(cues, labels, strict=True))]
+    path.write_text("\n".join(lines) + "\n")
     return path
