@@ -2,6 +2,7 @@ import os
 import shlex
 import subprocess
 
+import numpy as np
 import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hypothesis import example, given
@@ -9,7 +10,8 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from frdw.conventions.quoting import override
-from frdw.describe import main
+from frdw.describe import main, rehearse
+from frdw.sources.files.description import describe
 from tests.run.launch import read_rows, train
 from tests.sources.files import writers
 
@@ -65,3 +67,79 @@ def test_problems_are_told_and_control_characters_are_not_printed(tmp_path, caps
     text = capsys.readouterr().out
     assert "too few trials" in text
     assert "\x1b" not in text
+
+
+@pytest.mark.parametrize(
+    ("spacing", "flat", "problem"),
+    [(20, False, "shorter than online.min_samples"), (300, True, "too few trials")],
+)
+def test_no_command_is_printed_that_would_fail(tmp_path, capsys, spacing, flat, problem):
+    signal, cues, labels = writers.recording(spacing=spacing)
+    for cue in cues[labels == 1][:3] if flat else ():
+        signal[:2, cue + 150 : cue + 170] = 0
+    main([str(writers.write_fif(tmp_path / "a.fif", signal, cues, labels))])
+    text = capsys.readouterr().out
+    assert problem in text
+    assert "frdw.train" not in text
+
+
+@pytest.mark.parametrize("folder", ["1", "01", "1.50"])
+def test_classes_in_names_train_from_a_folder_named_like_a_number(
+    tmp_path, capsys, monkeypatch, folder
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / folder).mkdir()
+    for n, (cue, label) in enumerate(zip(writers.CUES, writers.LABELS, strict=True)):
+        name = f"{['left', 'right'][label - 1]}_{n}.npy"
+        np.save(tmp_path / folder / name, writers.SIGNAL[:, cue : cue + 300])
+    main([folder, "--sfreq", "100"])
+    words = shlex.split(capsys.readouterr().out.splitlines()[-1])[3:]
+    rows = read_rows(
+        train(tmp_path / "out", *words, "model=csp_svm") / "decisions.csv", strategy="fw"
+    )
+    expected = [["left", "right"][label - 1] for label in writers.LABELS[-4:]]
+    assert [row["label"] for row in rows] == [row["prediction"] for row in rows] == expected
+
+
+_TWO = ("1", "2")
+_SIDES = ("left", "right")
+
+
+@pytest.mark.parametrize(
+    ("name", "n_channels", "sfreq", "classes", "counts"),
+    [
+        ("brainflow_plus_label.csv", 8, 250, _TWO, [6, 6]),
+        ("unicorn_no_header.csv", 8, 250, _TWO, [6, 6]),
+        ("extra_columns.csv", 3, 128, _TWO, [16, 16]),
+        ("emotiv_pro.csv", 5, 128, _TWO, [6, 6]),
+        ("emotiv_pro.edf", 5, 128, _TWO, [6, 6]),
+        ("openvibe.csv", 3, 128, _SIDES, [8, 8]),
+        ("mind_monitor.csv", 4, 256, ("/Marker/1", "/Marker/2"), [6, 6]),
+        ("end_marker.csv", 3, 128, _SIDES, [8, 8]),
+        ("twin_markers.xdf", 3, 128, _TWO, [6, 12]),
+        ("folder_per_class", 4, 256, _SIDES, [6, 6]),
+        ("file_per_trial", 4, 256, ("LEFT", "RIGHT"), [6, 6]),
+        ("file_per_class --sfreq", 4, 256, _SIDES, [7, 7]),
+        ("events_beside", 3, 128, _SIDES, [8, 8]),
+        ("neuracle", 3, 250, _TWO, [6, 6]),
+        ("mat_x_train.mat --sfreq", 3, 128, ("0", "1"), [10, 10]),
+        ("mat_cnt_mrk_nfo.mat", 3, 100, _SIDES, [10, 10]),
+        ("mat_openvibe.mat", 3, 100, _SIDES, [10, 10]),
+        ("mat_gtec.mat", 3, 128, ("LEFT", "RIGHT"), [10, 10]),
+        ("mat_biosig", 3, 100, _SIDES, [10, 10]),
+        ("npy_pair --sfreq", 3, 128, ("0", "1"), [10, 10]),
+        ("npy_per_trial --sfreq", 3, 128, _SIDES, [10, 10]),
+        ("bci2000.dat", 3, 100, _TWO, [10, 10]),
+    ],
+)
+def test_awkward_files(real_data, name, n_channels, sfreq, classes, counts):
+    name, _, needs_rate = name.partition(" ")
+    sources = []
+    settings = {"sfreq": sfreq} if needs_rate else {}
+    describe(
+        [str(real_data / "awkward" / name)], settings, lambda s: sources.append(s) or rehearse(s)
+    )
+    layout, whole = sources[0].layout(()), sources[0].load_whole("1").train
+    assert (len(layout.ch_names), layout.sfreq, layout.classes) == (n_channels, sfreq, classes)
+    assert np.bincount(np.concatenate([r.labels for r in whole])).tolist() == counts
+    assert not any("missing" in note for note in layout.notes)

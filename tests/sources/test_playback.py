@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from frdw.errors import FrdwError
 from frdw.sources.files.contents import ReadOptions
 from frdw.sources.playback import load_playback
+from tests.sources.files import writers
 from tests.sources.graz_files import STEP_UV, make_session, write_gdf, write_labels, write_mat
 
 CLASSES = ("left_hand", "right_hand", "feet", "tongue")
@@ -34,3 +36,11 @@ def test_advice_names_the_flags_of_these_commands(real_data):
     file = real_data / "formats" / "graz_left_right.gdf"
     with pytest.raises(FrdwError, match="Leave --sfreq unset"):
         load_playback([str(file)], ReadOptions(sfreq=100))
+
+
+def test_ones_own_mat_file_is_played_too(tmp_path):
+    events = np.c_[writers.CUES / 100, writers.LABELS]
+    savemat(tmp_path / "a.mat", {"data": writers.SIGNAL, "events": events, "fs": 100})
+    playback = load_playback([str(tmp_path / "a.mat")], ReadOptions())
+    assert writers.events_of(playback) == writers.EVENTS
+    np.testing.assert_allclose(playback.signal, writers.SIGNAL)

@@ -17,10 +17,27 @@ Axes = tuple[str, ...]
 
 # What each role is called, the likeliest first, without case or underscores.
 SIGNAL = ("x", "data", "epochs", "eeg", "signals", "trials", "signal", "eegdata", "samples", "raw")
-LABELS = ("y", "labels", "label", "targets", "target", "classlabel", "classlabels", "events")
+LABELS: tuple[str, ...] = (
+    "y",
+    "labels",
+    "label",
+    "targets",
+    "target",
+    "classlabel",
+    "classlabels",
+    "events",
+)
 LABELS += ("event", "markers", "marker", "triggers", "trigger", "trig", "stim", "trialinfo", "typ")
 ONSETS = ("onsets", "onset", "pos", "latency", "cues")
-RATE = ("sfreq", "fs", "srate", "samplingrate", "samplerate", "samplingfreq", "samplingfrequency")
+RATE: tuple[str, ...] = (
+    "sfreq",
+    "fs",
+    "srate",
+    "samplingrate",
+    "samplerate",
+    "samplingfreq",
+    "samplingfrequency",
+)
 RATE += ("sampfreq", "fsample")
 CHANNELS = ("chnames", "channels", "channelnames", "channelname", "clab", "chanlabels", "chans")
 # In the name of a file, these say that it may tell the classes of another.

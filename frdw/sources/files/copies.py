@@ -1,4 +1,4 @@
-"""Files that share a stretch of signal, whatever their rounding, unit, offset or start.
+"""Files that share a stretch of signal, whatever their rounding, gain, offset or start.
 
 The steepest rises of a channel stay on their samples under all of these, so the distances
 between a few neighbouring rises name a stretch. Their heights then confirm a match.
@@ -41,8 +41,8 @@ def landmarks(file: EegFile) -> FloatArray:
     return np.hstack([np.empty((2, 0)), *found.values()])
 
 
-def find_copy(files: Sequence[FloatArray]) -> tuple[int, int] | None:
-    """Two files that overlap, as indices into each file's landmarks."""
+def find_copy(files: Sequence[FloatArray]) -> tuple[int, int, float] | None:
+    """Two files that overlap, as indices into `files`, and the second's gain over the first."""
     marks = np.hstack(files)
     if len(files) < 2 or marks.shape[1] < _RISES:
         return None
@@ -64,5 +64,5 @@ def find_copy(files: Sequence[FloatArray]) -> tuple[int, int] | None:
         with np.errstate(all="ignore"):
             matches[pair] += int(np.corrcoef(heights[one], heights[other])[0, 1] > _CORRELATION)
         if matches[pair] == _MATCHES:
-            return pair
+            return *pair, float(np.median(heights[other] / heights[one]))
     return None

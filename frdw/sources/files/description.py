@@ -14,8 +14,9 @@ from frdw.sources.files.source import Files
 from frdw.sources.files.survey import Survey
 
 _IN_DETAIL = 3
-OPTIONS = ("sfreq", "unit", "channels", "markers_from", "stream", "signal_from", "axes")
-OPTIONS += ("subject_pattern", "class_pattern", "events", "tmin", "tmax")
+_OPTION = re.compile(
+    r"\bdataset\.(sfreq|unit|channels|stream|axes|events|tmin|tmax|\w+_from|\w+_pattern)\b"
+)
 
 # Raises what training would, or gives the further overrides that it needs or would do well with.
 Rehearsal = Callable[[Files], list[tuple[str, list[str]]]]
@@ -52,7 +53,7 @@ def describe(paths: list[str], settings: dict[str, Any], rehearse: Rehearsal) ->
 
 def with_options(message: str) -> str:
     """The readers advise in the terms of training."""
-    keys = dict.fromkeys(re.findall(rf"\bdataset\.({'|'.join(OPTIONS)})\b", message))
+    keys = dict.fromkeys(_OPTION.findall(message))
     options = " and ".join(f"--{key.replace('_', '-')}" for key in keys)
     return f"{message} (Here: {options}.)" if keys else message
 

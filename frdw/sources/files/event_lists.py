@@ -126,8 +126,8 @@ def _seconds(events: EventList, parsed: Parsed, owner: str) -> tuple[FloatArray,
     fitting = {size for size in units.values() if 0.45 * length < last * size <= length}
     if last > length and len(fitting) != 1:
         raise UnreadableError(
-            f"lasts {length:.6g} s, but the onsets in {owner} go up to {onsets.max():.12g}. Save them in "
-            "seconds from its start, or in a column named sample or onset_ms."
+            f"lasts {length:.6g} s, but the onsets in {owner} go up to {onsets.max():.12g}. "
+            "Save them in seconds from its start, or in a column named sample or onset_ms."
         )
     unit_s = 1.0 if last <= length else fitting.pop()
     if unit_s != 1:

@@ -37,7 +37,9 @@ def like_eeg(parsed: Parsed, picks: list[int]) -> list[int]:
             low, high = amplitude[electrodes].min(), amplitude[electrodes].max()
             bounds = low / _BESIDE_ELECTRODES, high * _BESIDE_ELECTRODES
             possible = lively & _within(amplitude, bounds)
-            shared = np.nan_to_num(np.abs(np.corrcoef(steps)[:, electrodes])).max(axis=1)
+            shared = np.nan_to_num(np.abs(np.atleast_2d(np.corrcoef(steps))[:, electrodes])).max(
+                axis=1
+            )
             eeg = named | (possible & (shared > _SHARED))
         else:
             ratios = amplitude[lively, None] / amplitude[lively]

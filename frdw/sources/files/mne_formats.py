@@ -91,6 +91,8 @@ def _read_makers(path: Path, options: ReadOptions) -> Parsed:
         raise UnreadableError(f"needs one more package to be read: pip install {package}")
     settings = {"ch_type": "eeg"} if reader == "nicolet" else {}
     raw = getattr(mne.io, f"read_raw_{reader}")(path, **settings)
+    if reader == "egi" and len(raw.annotations):  # its stim channels say the same again
+        raw.pick("eeg")
     return _continuous(path, raw, options, "uV", _from_volts(raw, "uV"))
 
 

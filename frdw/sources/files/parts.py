@@ -73,7 +73,8 @@ def find_trials(
     survey: Survey, classes: Classes, tmin: float | None, tmax: float | None
 ) -> tuple[Part, list[str]]:
     """The whole of a file as a part, with notes on its trials."""
-    file, notes = survey.file, []
+    file = survey.file
+    notes: list[str] = []
     label_of = {key: label for label, keys in enumerate(classes.values()) for key in keys}
     by_text = {
         text: label_of.get(normalise_marker(text)) for text in {m.text for m in file.markers}
@@ -97,7 +98,7 @@ def find_trials(
     first = to_samples(tmin or 0, file.sfreq)
     last = None if tmax is None else to_samples(tmax, file.sfreq)
 
-    ends = np.full(len(cues), NO_END)
+    ends: IntArray = np.full(len(cues), NO_END)
     if file.epoching:
         ends = cues + file.epoching.start + file.epoching.n_times
         first = file.epoching.start if tmin is None else first

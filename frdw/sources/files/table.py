@@ -67,7 +67,7 @@ def _event_rows(cells: Cells, roles: Roles, values: FloatArray) -> tuple[list[Ma
 
     An empty row within a block of its own label is a lost sample.
     """
-    empty = np.isnan(values).all(axis=0)
+    empty = np.asarray(np.isnan(values).all(axis=0))
     if roles.marker is None or not empty.any() or (~empty).sum() < 3:
         return [], ~empty
     codes, texts = cells.texts(roles.marker)

@@ -183,8 +183,8 @@ def test_copies_are_found_by_their_signal_and_hum_is_no_copy(sfreq):
     known = [marks(signal, sfreq) for signal in signals]
     assert find_copy(known) is None
     excerpt = np.hstack([signals[4][:, -5 * sfreq :], 10 * noise[0, :, ::-1]])
-    for copy in (signals[4].round(1), 1e-3 * signals[4] + 7, excerpt):
-        assert find_copy([*known, marks(copy, sfreq)]) == (4, 40)
+    for copy, gain in [(signals[4].round(1), 1), (3 * signals[4] + 7, 3), (excerpt, 1)]:
+        assert find_copy([*known, marks(copy, sfreq)]) == (4, 40, pytest.approx(gain, rel=0.01))
 
 
 def test_an_excerpt_with_other_rounding_cannot_test_its_source(tmp_path):
