@@ -17,14 +17,18 @@ defaults:
   - override hydra/job_logging: none
 
 experiment: null
-split: within # or loso; all or pooled for a final decoder
+split: within # or loso, or cv for few trials; all or pooled for a final decoder
+folds: 5 # of split=cv
+calibration: 0 # learn from so many first test trials, and do not score them
+score_after: 0 # score only the test trials after so many, to compare calibrations
 subjects: null # those to test, such as [1,3]; unset, all
 window: null # N in samples, auto or trial; unset, the dataset's
 seed: 0
 
 online:
   tau: null # a threshold, or auto; unset, the paper's
-  min_samples: null # unset, the paper's
+  min_samples: null # unset, the paper's; auto chooses one from there on
+  min_s: null # raises an unset or auto min_samples to this time, or to half the window
   step: null # samples in an update; unset, 40 ms
   n_ea: 10 # test trials before the initial alignment
   rest_s: 2.0 # between trials, for itr_with_rest

@@ -23,6 +23,12 @@ def count(text: str) -> int:
     return int(text)
 
 
+def count_or_zero(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f'needs a whole number, 0 or more, not "{text}"')
+    return int(text)
+
+
 def stream_name(text: str) -> str:
     if not text.strip():
         raise ArgumentTypeError("needs a name")
@@ -55,6 +61,14 @@ def add_decoder(parser: ArgumentParser) -> None:
         "--fresh-alignment",
         action="store_true",
         help="forget a saved alignment, for a new user",
+    )
+    parser.add_argument(
+        "--calibrate",
+        type=count_or_zero,
+        default=0,
+        metavar="K",
+        help="learn from the first K labelled trials, which give no command and are not scored; "
+        "only a filter bank can",
     )
 
 

@@ -42,6 +42,8 @@ def _predict(args: Namespace) -> None:
     from frdw.storage import csv_text, write_text
 
     decoder = Decoder.load(args.decoder, args.trust)
+    if args.calibrate:
+        decoder.check_can_learn()
     if args.fresh_alignment:
         decoder.reset_alignment()
     cues = cue_markers(decoder.description, args.cue)
@@ -49,7 +51,7 @@ def _predict(args: Namespace) -> None:
     playback = load_playback(args.recording, options, args.decoder)
     for note in playback.notes:
         print(note, file=sys.stderr)
-    trials = decode(decoder, playback, cues)
+    trials = decode(decoder, playback, cues, args.calibrate)
 
     text = csv_text(COLUMNS, map(vars, trials))
     if args.out:

@@ -228,7 +228,8 @@ def _frame(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> "pd.DataFram
     import pandas as pd
 
     frame = pd.DataFrame(rows, columns=list(columns))
-    return frame.astype({name: float for name in ("tau", "validation_itr") if name in columns})
+    may_be_empty = ("tau", "validation_itr", "best_fixed_")
+    return frame.astype({name: float for name in columns if name.startswith(may_be_empty)})
 
 
 @contextmanager

@@ -12,20 +12,23 @@ from lightning.pytorch import LightningDataModule
 from torch.utils.data import DataLoader, TensorDataset
 
 from frdw.conventions.presets import preset
-from frdw.conventions.schema import Count, built, validated
+from frdw.conventions.schema import Count, Positive, built, validated
 from frdw.data import plan
 from frdw.data.augment import Augmentation
 from frdw.data.cache import Cache
 from frdw.data.order import by_class
-from frdw.data.prepared import PreparedData
+from frdw.data.plan import CountOrZero
+from frdw.data.prepared import PreparedData, SubjectTrials
 from frdw.data.splits import SPLITS, split_off_validation
 from frdw.data.training_set import TrainingSet
 from frdw.data.trials import Cut, Trials
 from frdw.data.windows import WindowLoader
 from frdw.dsp.arrays import BoolArray, IntArray
+from frdw.dsp.quality import rms
 from frdw.dsp.timing import at_rate
 from frdw.errors import FrdwError
-from frdw.method.alignment import Alignment
+from frdw.method.alignment import Aligner, Alignment
+from frdw.method.calibration import Lesson
 from frdw.method.itr import Clock
 from frdw.method.stopping import update_lengths
 from frdw.method.table import OnlineTrials
@@ -41,6 +44,7 @@ class Options:
     window: Count | Literal["trial"] | None = None
     step: Count | None = None
     min_samples: Count | None = None
+    min_s: Positive | None = None
     alignment: Literal["initial", "running"] | None = "initial"
     n_ea: Count = 10
     ea_memory: Count = 30
@@ -48,6 +52,9 @@ class Options:
     retrain: bool = False
     bands: tuple[int, ...] | None = None
     seed: int = 0
+    calibration: CountOrZero = 0
+    score_after: CountOrZero = 0
+    fold: CountOrZero | None = None  # the block that a cross-validation tests; unset, none
 
 
 class FoldData(LightningDataModule):
@@ -68,9 +75,9 @@ class FoldData(LightningDataModule):
     cache_dir : path, optional
         Keep the filtered trials in this folder. Unset, nothing is written.
     **options
-        `window` (N in samples, or "trial"), `batch_size` and `seed`; `step`, `min_samples`,
-        `alignment` (also None), `n_ea` and `ea_memory`, as under the config's `online`; and
-        `retrain=True` to train on the validation trials too.
+        `window` (N in samples, or "trial"), `batch_size`, `seed`, `calibration` and `score_after`;
+        `step`, `min_samples`, `min_s`, `alignment` (also None), `n_ea` and `ea_memory`, as under
+        the config's `online`; and `retrain=True` to train on the validation trials too.
 
     Examples
     --------
@@ -112,6 +119,8 @@ class FoldData(LightningDataModule):
         other = copy(self)
         other.trainer = None
         other._configure(vars(self.options) | options)
+        if other.options.fold != self.options.fold:
+            other._loaded = {}
         return other
 
     @property
@@ -132,7 +141,7 @@ class FoldData(LightningDataModule):
         if "training" not in self._loaded:
             validation = self.prepared.source.validation
             splits = [
-                split_off_validation(name, self.prepared.load(name).train, self.classes, validation)
+                split_off_validation(name, self._load(name).train, self.classes, validation)
                 for name in self.sources
             ]
             self._loaded["training"] = TrainingSet(splits, self.design)
@@ -143,12 +152,21 @@ class FoldData(LightningDataModule):
         return self._loaded["training"]
 
     @property
+    def tests(self) -> bool:
+        return self.kind.tests
+
+    @property
+    def n_unscored(self) -> int:
+        """The first test trials, which are heard and perhaps learnt from, but not scored."""
+        return max(self.options.calibration, self.options.score_after)
+
+    @property
     def test_trials(self) -> Trials:
         """In recorded order, with those that a gap keeps from being scored."""
-        if not self.kind.tests:
+        if not self.tests:
             raise FrdwError(f"split={self.split} trains on every trial, and leaves none to test.")
         if "test" not in self._loaded:
-            self._loaded["test"] = self.prepared.load(self.subject).test
+            self._loaded["test"] = self._load(self.subject).test
         return self._loaded["test"]
 
     @property
@@ -185,18 +203,40 @@ class FoldData(LightningDataModule):
         tensors = torch.from_numpy(windows).flatten(1, 2), torch.from_numpy(labels)
         return DataLoader(TensorDataset(*tensors), _EVALUATION_BATCH)
 
+    def scored_trials(self) -> BoolArray:
+        """Which of `test_trials` are scored."""
+        stream = self.test_trials
+        scored = stream.scored & (np.arange(len(stream)) >= self.n_unscored)
+        if not scored.any():
+            key = "calibration" if self.options.calibration == self.n_unscored else "score_after"
+            raise FrdwError(
+                f"Subject {self.subject} has {len(stream)} test trials, and {key}="
+                f"{self.n_unscored} leaves none to score. Lower it."
+            )
+        return scored
+
+    def lessons(self, fixed: bool = False) -> tuple[list[Lesson], Aligner | None]:
+        """The calibration trials that can be learnt from, and the alignment after them all."""
+        alignment, training = self.alignment, self.training_set
+        followed = replace(alignment, mode="fixed") if alignment and fixed else alignment
+        first = self.test_trials.select(slice(self.options.calibration))
+        lessons, aligner = training.lessons(first, followed)
+        low, high = training.rms_range(alignment)
+        return [x for x in lessons if low <= rms(x.first(self.n_times)[None])[0] <= high], aligner
+
     def online_test(self, fixed: bool = False) -> tuple[OnlineTrials, IntArray, BoolArray]:
         """The scored trials as they arrive, their labels, and which came before the alignment.
 
         With `fixed`, the alignment stays as training left it.
         """
         stream, alignment, training = self.test_trials, self.alignment, self.training_set
-        test = stream.select(stream.scored)
+        scored = self.scored_trials()
+        test = stream.select(scored)
         whiteners, waiting = None, np.zeros(len(test), dtype=bool)
         if alignment is not None:
             followed = replace(alignment, mode="fixed") if fixed else alignment
             whiteners, waiting = training.follow(stream, followed)
-            whiteners, waiting = whiteners[stream.scored], waiting[stream.scored]
+            whiteners, waiting = whiteners[scored], waiting[scored]
         signal, scale = test.online_input(self.design), training.rms_range(alignment)
         return (
             OnlineTrials(signal, test.n_usable, self.design, whiteners, scale),
@@ -213,7 +253,7 @@ class FoldData(LightningDataModule):
                 "The training trials come class by class. A running alignment would whiten each "
                 "class by itself, so it stays at the training data's mean."
             )
-        if self.kind.tests and by_class(self.test_trials.labels):
+        if self.tests and by_class(self.test_trials.labels):
             return (
                 f"Subject {self.subject}: the test trials come class by class, so the alignment "
                 "takes its reference from one class at a time, and aligned strategies score too "
@@ -232,8 +272,16 @@ class FoldData(LightningDataModule):
         self.n_times = plan.window_length(
             given.window, default, cut.n_samples, self.min_samples, []
         )
+        if given.min_s and not given.min_samples:
+            self.min_samples = plan.later_start(
+                self.min_samples, given.min_s, self.sfreq, self.step, self.n_times
+            )
         self.lengths = update_lengths(self.n_times, self.step)
         self.bands = list(given.bands or range(len(self.design.bands)))
+
+    def _load(self, subject: str) -> SubjectTrials:
+        trials, fold = self.prepared.load(subject), self.options.fold
+        return trials if fold is None else trials.fold(fold)
 
     def _loader(self, masks: Sequence[BoolArray], batch_size: int, training: bool) -> WindowLoader:
         trials = self.training_set.gather(masks, self.bands, self.alignment)
@@ -276,6 +324,16 @@ class LeaveOneSubjectOut(FoldData):
     __doc__ = f"Trains on every other subject's training set.\n\n    {FoldData.__doc__}"
 
 
+class CrossValidation(FoldData):
+    """With `fold`, tests that block of the subject's trials. Without, it trains on them all."""
+
+    split = "cv"
+
+    @property
+    def tests(self) -> bool:
+        return self.options.fold is not None
+
+
 class AllTrials(FoldData):
     """Trains on all of the subject's trials, for a final decoder."""
 
@@ -289,5 +347,6 @@ class AllSubjects(FoldData):
 
 
 DATAMODULES = {
-    kind.split: kind for kind in (WithinSubject, LeaveOneSubjectOut, AllTrials, AllSubjects)
+    kind.split: kind
+    for kind in (WithinSubject, LeaveOneSubjectOut, CrossValidation, AllTrials, AllSubjects)
 }

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field, StrictInt
 
 from frdw.conventions.quoting import override
 from frdw.conventions.schema import Bands, Order
@@ -10,6 +13,8 @@ from frdw.dsp.timing import at_rate, to_samples
 from frdw.errors import FrdwError
 from frdw.method import paper
 from frdw.sources.base import Layout, Source
+
+CountOrZero = Annotated[StrictInt, Field(ge=0)]
 
 # A band-pass filter needs some room below half the sampling rate.
 _HIGHEST_SHARE = 0.48
@@ -100,6 +105,11 @@ def updates(
     if min_samples is None and step is None:
         shortest = max(1, round(shortest / chosen_step)) * chosen_step  # the nearest update
     return chosen_step, shortest
+
+
+def later_start(min_samples: int, min_s: float, sfreq: float, step: int, n_times: int) -> int:
+    """The minimum length raised to the update at `min_s`, but to half of the window at most."""
+    return max(min_samples, min(round(min_s * sfreq / step), n_times // 2 // step) * step)
 
 
 def window_length(

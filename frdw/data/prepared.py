@@ -8,10 +8,13 @@ import numpy as np
 
 from frdw.conventions.own_code import own_code
 from frdw.data.cache import Cache
+from frdw.data.folds import choose_blocks
 from frdw.data.keys import trials_key
-from frdw.data.trials import Cut, Trials, cut_trials
+from frdw.data.trials import Cut, Trials, cut_trials, whole_trials
+from frdw.dsp.arrays import IntArray
 from frdw.errors import FrdwError
-from frdw.sources.base import Layout, Source
+from frdw.sources.base import Layout, Recording, Source
+from frdw.sources.time_split import cut_between_trials
 from frdw.storage import read_arrays, write_arrays
 
 
@@ -20,6 +23,14 @@ class SubjectTrials:
     train: Trials
     test: Trials
     notes: tuple[str, ...]
+    # For cross-validation both sides have every trial, and these are each side's blocks.
+    train_blocks: IntArray
+    test_blocks: IntArray
+
+    def fold(self, block: int) -> "SubjectTrials":
+        train, test = self.train_blocks != block, self.test_blocks == block
+        blocks = self.train_blocks[train], self.test_blocks[test]
+        return SubjectTrials(self.train.select(train), self.test.select(test), self.notes, *blocks)
 
 
 class PreparedData:
@@ -50,6 +61,7 @@ class PreparedData:
                 content = (kind if self._is_ours else Source).fingerprint(self.source, subject)
             self._keys[subject] = trials_key(
                 (kind.__qualname__, subject, content, self._whole),
+                self.source.validation if self.cut.folds else None,
                 (layout.classes, layout.ch_names, layout.sfreq),
                 self.cut,
             )
@@ -67,10 +79,12 @@ class PreparedData:
                 Trials(*(stored[f"{side}.{field.name}"] for field in fields(Trials)))
                 for side in ("train", "test")
             )
-            return SubjectTrials(train, test, tuple(stored["notes"].tolist()))
+            blocks = stored["train_blocks"], stored["test_blocks"]
+            return SubjectTrials(train, test, tuple(stored["notes"].tolist()), *blocks)
         prepared = self._prepare(subject)
         arrays = {f"train.{name}": array for name, array in vars(prepared.train).items()}
         arrays |= {f"test.{name}": array for name, array in vars(prepared.test).items()}
+        arrays |= {"train_blocks": prepared.train_blocks, "test_blocks": prepared.test_blocks}
         with contextlib.suppress(OSError):  # a full or read-only cache only costs time
             write_arrays(path, {**arrays, "notes": np.array(prepared.notes, dtype=str)})
         self._cache.prune()
@@ -81,10 +95,15 @@ class PreparedData:
         return contextlib.nullcontext() if self._is_ours else own_code(what)
 
     def _prepare(self, subject: str) -> SubjectTrials:
+        whole = self._whole or self.cut.folds
         with self._errors(subject):
-            recordings = (self.source.load_whole if self._whole else self.source.load)(subject)
+            recordings = (self.source.load_whole if whole else self.source.load)(subject)
         notes, sides = list(recordings.notes), []
-        for side, group in (("training", recordings.train), ("test", recordings.test)):
+        train, test, blocks = recordings.train, recordings.test, [np.empty(0, dtype=np.int64)] * 2
+        if self.cut.folds:
+            train, blocks = self._in_blocks(subject, train, notes)
+            test = train
+        for side, group in (("training", train), ("test", test)):
             trials, dropped = cut_trials(
                 group, self.cut, len(self.layout.ch_names), for_training=side == "training"
             )
@@ -97,7 +116,43 @@ class PreparedData:
             if dropped:
                 notes.append(f"Subject {subject}: dropped {side} trials, {_counts(dropped)}.")
             sides.append(trials)
-        return SubjectTrials(sides[0], sides[1], tuple(notes))
+        return SubjectTrials(sides[0], sides[1], tuple(notes), *blocks)
+
+    def _in_blocks(
+        self, subject: str, recordings: tuple[Recording, ...], notes: list[str]
+    ) -> tuple[tuple[Recording, ...], list[IntArray]]:
+        """Recordings cut where a block ends, and the blocks of the training and the test trials."""
+        cut, sizes = self.cut, [len(recording.cues) for recording in recordings]
+        firsts = zip(np.cumsum([0, *sizes]), recordings, strict=False)
+        usable = [at + i for at, run in firsts for i in whole_trials(run, cut, True, Counter())]
+        if not usable:
+            return recordings, []  # which `_prepare` refuses
+        labels = np.concatenate([recording.labels for recording in recordings])[usable]
+        runs = np.repeat(np.arange(len(sizes)), sizes)[usable]
+        chosen, what = choose_blocks(
+            labels,
+            runs,
+            self.layout.classes,
+            cut.folds,
+            self.source.validation,
+            f"Subject {subject}",
+        )
+        notes.append(f"Subject {subject}: {what}.")
+        # A trial that cannot be trained on goes with the next one that can.
+        blocks = chosen[np.minimum(np.searchsorted(usable, np.arange(sum(sizes))), len(usable) - 1)]
+        pieces = list(
+            cut_between_trials(
+                recordings,
+                blocks,
+                lead_samples=max(-cut.start_samples, 0),
+                imagery_samples=cut.start_samples + cut.n_samples,
+            )
+        )
+        by_side = [
+            [block for block, piece in pieces for _ in whole_trials(piece, cut, side, Counter())]
+            for side in (True, False)
+        ]
+        return tuple(piece for _, piece in pieces), [np.array(side) for side in by_side]
 
 
 def _counts(dropped: Counter[str]) -> str:

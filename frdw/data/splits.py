@@ -31,6 +31,7 @@ class SplitKind:
 SPLITS = {
     "within": SplitKind(cross_subject=False, tests=True),
     "loso": SplitKind(cross_subject=True, tests=True),
+    "cv": SplitKind(cross_subject=False, tests=True),
     "all": SplitKind(cross_subject=False, tests=False),
     "pooled": SplitKind(cross_subject=True, tests=False),
 }
@@ -46,6 +47,10 @@ class Split:
     was_by_class: bool = False  # if so, the classes take turns here
 
 
+def n_validating(n_trials: int, validation: int | float) -> int:
+    return validation if isinstance(validation, int) else max(1, round(validation * n_trials))
+
+
 def split_off_validation(
     subject: str, trials: Trials, classes: tuple[str, ...], validation: int | float
 ) -> Split:
@@ -56,7 +61,7 @@ def split_off_validation(
     validates = np.zeros(len(trials), dtype=bool)
     for label, name in enumerate(classes):
         own = np.flatnonzero(trials.labels == label)
-        n_held = validation if isinstance(validation, int) else max(1, round(validation * len(own)))
+        n_held = n_validating(len(own), validation)
         if len(own) < n_held + MIN_TRAINING_TRIALS:
             lower = ", lower dataset.validation" if n_held > 1 else ""
             raise FrdwError(

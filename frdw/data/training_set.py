@@ -14,6 +14,7 @@ from frdw.dsp.covariance import covariance, inverse_sqrt
 from frdw.dsp.filters import Filter
 from frdw.dsp.quality import RmsRange, rms, rms_range
 from frdw.method.alignment import Aligner, Alignment
+from frdw.method.calibration import Lesson
 from frdw.method.replication import to_window
 from frdw.method.table import OnlineTrials
 
@@ -74,14 +75,31 @@ class TrainingSet:
 
     def follow(self, trials: Trials, alignment: Alignment) -> tuple[FloatArray, BoolArray]:
         """Each trial's whitener, from earlier trials only, and which trials had to wait for one."""
-        aligner, n_samples = Aligner(alignment, self.prior), alignment.n_samples
+        aligner = Aligner(alignment, self.prior)
         whiteners = np.empty((len(trials), *self.prior.shape), dtype=np.float32)
         waiting = np.empty(len(trials), dtype=bool)
-        for i, signal in enumerate(trials.online_input(self.design)):
+        for i in range(len(trials)):
             whiteners[i], waiting[i] = aligner.whitener, aligner.waiting
-            if aligner.listening and trials.n_usable[i] >= n_samples:
-                aligner.add(to_window(self.design, signal[..., :n_samples], n_samples))
+            self._hear(aligner, trials, i)
         return whiteners, waiting
+
+    def lessons(
+        self, trials: Trials, alignment: Alignment | None
+    ) -> tuple[list[Lesson], Aligner | None]:
+        """Those of a stream's first trials that a decoder learns from, and its alignment then."""
+        aligner = Aligner(alignment, self.prior) if alignment else None
+        lessons = []
+        for i, signal in enumerate(trials.online_input(self.design)):
+            if aligner:
+                self._hear(aligner, trials, i)
+            if trials.n_usable[i] == signal.shape[-1]:
+                whitener = aligner.whitener_so_far if aligner else None
+                lessons.append(Lesson(signal, int(trials.labels[i]), self.design, whitener))
+        return lessons, aligner
+
+    def _hear(self, aligner: Aligner, trials: Trials, i: int) -> None:
+        if aligner.listening and trials.n_usable[i] >= (n := aligner.settings.n_samples):
+            aligner.add(to_window(self.design, trials.online_input(self.design)[i, ..., :n], n))
 
     def _whiteners(self, alignment: Alignment) -> list[FloatArray]:
         """In training the paper's alignment knows a subject's reference from the first trial on."""

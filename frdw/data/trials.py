@@ -19,6 +19,7 @@ class Cut:
     start_samples: int  # from the cue
     n_samples: int
     filter: Filter
+    folds: int = 0  # for cross-validation, the recordings are first cut into so many blocks
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Trials:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def select(self, which: BoolArray | IntArray) -> "Trials":
+    def select(self, which: BoolArray | IntArray | slice) -> "Trials":
         return Trials(*(getattr(self, field.name)[which] for field in fields(self)))
 
     def online_input(self, design: Filter) -> FloatArray:
@@ -51,7 +52,7 @@ def cut_trials(
 ) -> tuple[Trials, Counter[str]]:
     """Cut every whole trial, and count those dropped by their reason."""
     dropped: Counter[str] = Counter()
-    kept = [_whole_trials(recording, cut, for_training, dropped) for recording in recordings]
+    kept = [whole_trials(recording, cut, for_training, dropped) for recording in recordings]
     n_trials = sum(map(len, kept))
     n_bands = len(cut.filter.bands) if for_training or cut.filter.runs_on else 0
     trials = Trials(
@@ -81,7 +82,7 @@ def cut_trials(
     return trials, dropped
 
 
-def _whole_trials(
+def whole_trials(
     recording: Recording, cut: Cut, for_training: bool, dropped: Counter[str]
 ) -> list[int]:
     kept = []

@@ -17,6 +17,7 @@ from frdw.dsp.covariance import covariance
 from frdw.dsp.filters import Filter
 from frdw.dsp.timing import PAPER_SFREQ
 from frdw.errors import FrdwError
+from frdw.method.calibration import Lesson
 from frdw.method.replication import to_window
 
 
@@ -32,6 +33,22 @@ class TrainingTrials:
     filter: Filter
     raw: Sequence[FloatArray]  # each (n_channels, n_times)
     whiteners: FloatArray | None  # (n_trials, n_bands, n_channels, n_channels)
+
+    def with_lessons(self, lessons: Sequence[Lesson], bands: Sequence[int]) -> "TrainingTrials":
+        """These trials, and after them whole calibration trials."""
+        signals = [lesson.first(lesson.n_times)[list(bands)] for lesson in lessons]
+        rows = [signal.reshape(-1, signal.shape[-1]).T for signal in signals]
+        whiteners = [x.whitener[list(bands)] for x in lessons if x.whitener is not None]
+        return TrainingTrials(
+            signals=np.concatenate([self.signals, rows]),
+            labels=np.append(self.labels, [lesson.label for lesson in lessons]),
+            ages=np.append(self.ages + len(lessons), np.arange(len(lessons))[::-1]),
+            filter=self.filter,
+            raw=[*self.raw, *(lesson.signal for lesson in lessons)],  # unread if the filter runs on
+            whiteners=None
+            if self.whiteners is None
+            else np.concatenate([self.whiteners, whiteners]),
+        )
 
     def class_covariances(self, n_classes: int, n_groups: int = 1) -> FloatArray:
         """(n_classes, n_groups, n, n) within equal groups of signals, such as the bands."""

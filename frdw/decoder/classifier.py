@@ -1,14 +1,16 @@
 """A trained ensemble with its calibration and stopping rule, ready for the decoder."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frdw.decoder.predictors import Predictor
+from frdw.decoder.predictors import LearningPredictor, Predictor
 from frdw.dsp.arrays import FloatArray
 from frdw.dsp.features import temper
 from frdw.dsp.quality import ANY_SCALE, RmsRange, rms
+from frdw.method.calibration import Lesson
 from frdw.method.stopping import StoppingRule
 
 
@@ -32,6 +34,22 @@ class Classifier:
         ]
         mean = sum(each[1:], each[0])[0] / len(each)
         return mean if self.sharpness is None else temper(mean, self.sharpness[update])
+
+    @property
+    def can_learn(self) -> bool:
+        return all(isinstance(part.predictor, LearningPredictor) for part in self.parts)
+
+    @property
+    def shortest_lesson(self) -> int:
+        learners = [p.predictor for p in self.parts if isinstance(p.predictor, LearningPredictor)]
+        return min(int(learner.lengths[learner.anchors[0]]) for learner in learners)
+
+    def taught(self, lessons: Sequence[Lesson]) -> "Classifier":
+        parts = []
+        for part in self.parts:
+            assert isinstance(part.predictor, LearningPredictor)
+            parts.append(Part(part.predictor.taught(lessons, part.bands), part.bands))
+        return replace(self, parts=tuple(parts))
 
     def can_read(self, window: FloatArray) -> bool:
         """In another unit a model answers one class every time, so that is refused, and told."""

@@ -17,5 +17,6 @@ class Description:
     start_samples: int  # from the cue to the window's first sample
     window_samples: int  # N
     step_samples: int
+    trial_samples: int = 0  # from the window's first sample: as much as `learn` takes
     replicate: bool = True
     rest_s: float = 2.0  # between trials, for `itr_with_rest`

@@ -5,9 +5,11 @@ probabilities (batch, n_classes). `n_seen` samples are real and the rest replica
 are what a saved decoder stores.
 """
 
-from dataclasses import dataclass, fields
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +19,10 @@ from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.coupling import couple, pair_members
 from frdw.dsp.covariance import covariance
 from frdw.dsp.features import log_variance, shrink, tangent_vectors
+from frdw.method.calibration import N_WINDOWS, Lesson, fit_correction
+
+# A model that learns keeps the features of this many trials, and forgets older ones.
+MAX_LESSONS = 160
 
 
 @dataclass(frozen=True)
@@ -121,17 +127,72 @@ class TangentPredictor(Predictor):
     weights: FloatArray  # (n_lengths, n_features, n_classes)
     intercepts: FloatArray  # (n_lengths, n_classes)
 
-    def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
+    def features(self, windows: FloatArray, n_seen: int) -> FloatArray:
         windows = windows.reshape(len(windows), len(self.projection), -1, windows.shape[-1])
         moments = covariance(self.projection @ windows[..., :n_seen] * self.taper[:n_seen])
-        features = tangent_vectors(shrink(moments, float(self.shrinkage)))
+        return tangent_vectors(shrink(moments, float(self.shrinkage))).reshape(len(windows), -1)
+
+    def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
         at = np.searchsorted(self.lengths, n_seen)
-        logits = features.reshape(len(windows), -1) @ self.weights[at] + self.intercepts[at]
+        logits = self.features(windows, n_seen) @ self.weights[at] + self.intercepts[at]
         odds = np.exp(logits - logits.max(axis=1, keepdims=True))
         return odds / odds.sum(axis=1, keepdims=True)
 
 
-PREDICTORS: dict[str, type[Predictor]] = {
-    predictor.kind: predictor
-    for predictor in (OnnxPredictor, SvmPredictor, CoupledSvmPredictor, TangentPredictor)
-}
+@dataclass(frozen=True)
+class LearningPredictor(TangentPredictor):
+    """The same, with what it needs to learn from labelled trials.
+
+    A correction is fitted at a few lengths, the anchors, and each length takes its nearest one's.
+    """
+
+    kind = "tangent_learning"
+    trained_weights: FloatArray  # as training left them
+    trained_intercepts: FloatArray
+    anchors: IntArray  # (n_anchors,), indices into `lengths`
+    spreads: FloatArray  # (n_anchors, n_features, n_features), the prior of each correction
+    # (n_trials, n_anchors, N_WINDOWS, n_features); NaN where a trial was shorter than the anchor
+    lesson_features: FloatArray
+    lesson_labels: IntArray  # (n_trials,)
+
+    def taught(self, lessons: Sequence[Lesson], bands: Sequence[int]) -> Self:
+        """After these trials too. It comes to the same whether they come together or one by one."""
+        if not lessons:
+            return self
+        new = [self._lesson_features(lesson, bands) for lesson in lessons]
+        features = np.concatenate([self.lesson_features, new])[-MAX_LESSONS:]
+        labels = np.append(self.lesson_labels, [lesson.label for lesson in lessons])[-MAX_LESSONS:]
+        weights, intercepts = self.trained_weights.copy(), self.trained_intercepts.copy()
+        sizes = np.linalg.norm(weights - weights.mean(axis=-1, keepdims=True), axis=(1, 2)) + 1e-12
+        nearest = np.abs(np.log(self.lengths[:, None] / self.lengths[self.anchors])).argmin(axis=1)
+        for i, at in enumerate(self.anchors):
+            if (heard := ~np.isnan(features[:, i, 0, 0])).any():
+                own, served = features[heard, i], nearest == i
+                logits = own @ weights[at] + intercepts[at]
+                gain, change = fit_correction(own, logits, labels[heard], self.spreads[i])
+                # Longer windows are less noisy and bear larger weights, so larger corrections too.
+                scale = sizes[served, None, None] / sizes[at]
+                weights[served] = gain * weights[served] + scale * change
+                intercepts[served] *= gain
+        return replace(
+            self,
+            weights=weights,
+            intercepts=intercepts,
+            lesson_features=features,
+            lesson_labels=labels,
+        )
+
+    def _lesson_features(self, lesson: Lesson, bands: Sequence[int]) -> FloatArray:
+        features = np.full(self.lesson_features.shape[1:], np.nan, dtype=np.float32)
+        for row, n_seen in zip(features, self.lengths[self.anchors].tolist(), strict=True):
+            if n_seen <= lesson.n_times:
+                # Long windows overlap so much that fewer do.
+                n_distinct = min(N_WINDOWS, math.ceil(3 * lesson.n_times / n_seen) - 2)
+                starts = np.linspace(0, lesson.n_times - n_seen, n_distinct).astype(int)
+                distinct = self.features(lesson.windows(starts, n_seen)[:, list(bands)], n_seen)
+                row[:] = np.resize(distinct, row.shape)
+        return features
+
+
+_KINDS = (OnnxPredictor, SvmPredictor, CoupledSvmPredictor, TangentPredictor, LearningPredictor)
+PREDICTORS: dict[str, type[Predictor]] = {predictor.kind: predictor for predictor in _KINDS}

@@ -48,6 +48,8 @@ class _Stopping:
     tau: Annotated[float, Field(ge=0, le=1)] | None
     abstain: bool
     own: _File | None = None
+    margin: bool = False
+    streak: Annotated[int, Field(ge=1)] = 1
 
 
 @dataclass(frozen=True)
@@ -97,9 +99,10 @@ def write(
             file.write(stored)
     content = TypeAdapter(_Index).dump_python(index, mode="json")
     write_json(folder / INDEX, {"format": FORMAT, **content})
-    for earlier in folder.glob(f"alignment-{'[0-9a-f]' * 8}.npz"):
-        if state is None or earlier.name != state.name:
-            earlier.unlink()
+    for stem in ("alignment", "model", "unaligned"):  # what changes as a decoder is used
+        for earlier in folder.glob(f"{stem}-{'[0-9a-f]' * 8}.npz"):
+            if earlier.name not in files:
+                earlier.unlink()
 
 
 def read(folder: Path, build: Callable[..., Built], trust: Collection[str] = ()) -> Built:
@@ -146,7 +149,8 @@ def _assemble(
         raise ValueError("its stopping rule is out of range")
     if index.step_samples < 1 or index.sfreq != index.filter.sfreq:
         raise ValueError("its step or its rate is out of range")
-    spans = index.start_samples, index.window_samples, index.alignment and index.alignment.n_samples
+    aligned = index.alignment and index.alignment.n_samples
+    spans = index.start_samples, index.window_samples, index.trial_samples, aligned
     if not 0 < index.sfreq <= 1e6 or any(abs(n or 0) > 1000 * index.sfreq for n in spans):
         raise ValueError("its trial is too long")
     aligner = None
@@ -179,7 +183,7 @@ def _stored_model(
             file = add(stem, ".npz", npz_bytes(predictor.arrays()))
         parts.append(_Part(predictor.kind, part.bands, file))
     rule = classifier.rule
-    stopping = _Stopping(rule.min_samples, rule.tau, rule.abstain)
+    stopping = _Stopping(rule.min_samples, rule.tau, rule.abstain, None, rule.margin, rule.streak)
     if rule.own is not None:
         stopping = replace(stopping, tau=None, own=add("rule", ".skops", pack(rule.own)))
     return _Model(tuple(parts), stopping, classifier.sharpness, classifier.rms_range)
@@ -202,7 +206,14 @@ def _read_model(folder: Path, model: _Model, scale: RmsRange, trust: Collection[
             predictor = PREDICTORS[part.kind](**read_arrays(path))
         parts.append(Part(predictor, part.bands))
     tau = math.nan if stopping.tau is None else stopping.tau
-    rule = StoppingRule(stopping.min_samples, tau, stopping.abstain, next(loaded, None))
+    rule = StoppingRule(
+        stopping.min_samples,
+        tau,
+        stopping.abstain,
+        next(loaded, None),
+        stopping.margin,
+        stopping.streak,
+    )
     return Classifier(tuple(parts), rule, model.sharpness, model.rms_range or scale)
 
 

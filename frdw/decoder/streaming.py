@@ -23,6 +23,7 @@ from frdw.dsp.timing import to_samples
 from frdw.errors import FrdwError
 from frdw.method.algorithms import DynamicWindow, with_alignment
 from frdw.method.alignment import Aligner
+from frdw.method.calibration import Lesson
 from frdw.method.replication import to_window
 from frdw.method.stopping import StoppingRule, update_lengths
 
@@ -50,6 +51,9 @@ class _Trial:
     update: int = 0  # the next update to look at
     ended: bool = False
     absorbed: bool = False  # by the alignment
+    # For `learn`, once the trial's last sample is in: its signal, which is empty if it has a gap.
+    whole: FloatArray | None = None
+    learnt: bool = False
 
 
 class Decoder:
@@ -79,6 +83,7 @@ class Decoder:
         ).tolist()
         self._block = math.ceil(description.sfreq)
         self._trial: _Trial | None = None
+        self._can_learn = all(c.can_learn for c in filter(None, (classifier, unaligned)))
         # The latest update's probabilities, in the order of `classes`.
         self.probabilities: FloatArray | None = None
         self.reset()
@@ -100,7 +105,7 @@ class Decoder:
         return saved.read(Path(path).expanduser(), cls, packages)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the decoder to a folder, with its alignment as it stands now."""
+        """Write the decoder to a folder, with its alignment and all that it has learnt."""
         parts = self.description, self._classifier, self._aligner, self._unaligned
         saved.write(Path(path).expanduser(), *parts)
 
@@ -130,6 +135,11 @@ class Decoder:
         """Whether a cue is waiting for its decision."""
         return self._trial is not None and not self._trial.ended
 
+    @property
+    def can_learn(self) -> bool:
+        """Whether `learn` works. Only the filter bank's does."""
+        return self._can_learn
+
     def push(self, chunk: ArrayLike) -> Decision | None:
         """Take (n_channels, n_samples) in microvolts, with NaN for lost samples."""
         samples = self._checked(chunk)
@@ -154,6 +164,42 @@ class Decoder:
         self.probabilities = None
         return unfinished
 
+    def learn(self, label: str) -> bool:
+        """Learn from the trial that is over, before the next `cue`.
+
+        It takes all that was pushed of the trial, up to `description.trial_samples`. The more the
+        better, so let the user go on after the decision. Returns False, having learnt nothing, if
+        that signal has a gap, is flat, or is too short.
+        """
+        self.check_can_learn()
+        if not isinstance(label, str) or label not in self.classes:
+            raise FrdwError(f"{label!r} is not one of the classes: {', '.join(self.classes)}.")
+        if (trial := self._trial) is None or trial.learnt:
+            raise FrdwError("There is no trial to learn from. Call cue, push, and then learn once.")
+        if not trial.ended:
+            raise FrdwError("The trial is not over. Push it until it is decided, and then learn.")
+        trial.learnt = True
+        signal = trial.whole if trial.whole is not None else self._heard(trial)
+        if signal.shape[-1] < self._classifier.shortest_lesson:
+            return False
+        index, design = self.classes.index(label), self.description.filter
+        lesson = Lesson(signal, index, design, self._aligner and self._aligner.whitener_so_far)
+        if not self._classifier.can_read(lesson.first(self.description.window_samples)):
+            return False
+        self._classifier = self._classifier.taught([lesson])
+        if self._unaligned is not None:
+            plain = replace(lesson, whitener=None)
+            if self._unaligned.can_read(plain.first(self.description.window_samples)):
+                self._unaligned = self._unaligned.taught([plain])
+        return True
+
+    def check_can_learn(self) -> None:
+        if not self._can_learn:
+            raise FrdwError(
+                "This decoder cannot learn: only a filter bank trained by frdw 0.2 or later can. "
+                "Train with recipe=fast, or calibrate this model within a run, with calibration=K."
+            )
+
     def reset(self) -> Decision | None:
         """Start a new recording: forget the samples and the trial, and keep the alignment.
 
@@ -162,7 +208,9 @@ class Decoder:
         unfinished = self._close_trial(self._raw.end) if self._trial else None
         described = self.description
         longest = self._aligner.settings.n_samples if self._aligner else 0
-        n_kept = max(longest, described.window_samples) + abs(described.start_samples)
+        n_kept = max(longest, described.window_samples, described.trial_samples) + abs(
+            described.start_samples
+        )
         n_kept += to_samples(MAX_CUE_DELAY_S, described.sfreq) + self._block
         self._raw: History = History((len(described.ch_names),), n_kept, np.float64)
         self._input, self._running = self._raw, None
@@ -209,7 +257,15 @@ class Decoder:
         aligner = self._aligner
         if trial.ended and aligner is not None and n_heard >= aligner.settings.n_samples:
             self._absorb(trial, aligner, aligner.settings.n_samples)
+        if self._can_learn and trial.whole is None and n_heard >= self.description.trial_samples:
+            trial.whole = self._heard(trial)  # the label may come when the history has moved on
         return decision
+
+    def _heard(self, trial: _Trial) -> FloatArray:
+        n_heard = min(self._raw.end - trial.start, self.description.trial_samples)
+        if not self._usable(trial, n_heard):
+            return np.empty(0)
+        return self._input.view(trial.start, n_heard).copy()
 
     def _next_method(self) -> DynamicWindow:
         described, classifier = self.description, self._classifier

@@ -1,11 +1,13 @@
 """How trials are decided and scored online. Reading this imports nothing slow."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictInt
 
-from frdw.conventions.schema import Count, Probability
+from frdw.conventions.own_code import Target, as_target
+from frdw.conventions.presets import check_choice
+from frdw.conventions.schema import Count, Probability, validated
 from frdw.errors import FrdwError
 
 
@@ -14,7 +16,7 @@ class SimulationSettings:
     """The keys of the config's `online` that do not bear on training."""
 
     tau: Probability | Literal["auto"] | None = None
-    min_samples: Count | None = None
+    min_samples: Count | Literal["auto"] | None = None
     rest_s: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 2.0
     calibrate: bool = False
     clock: Literal["itr", "itr_from_cue", "itr_with_rest"] = "itr"
@@ -27,9 +29,46 @@ class SimulationSettings:
         if self.accuracy is not None and isinstance(self.tau, float):
             raise FrdwError("online.accuracy chooses the threshold. Unset it, or online.tau.")
 
+    @property
+    def given_min_samples(self) -> int | None:
+        return None if self.min_samples == "auto" else self.min_samples
+
     def check_own_rule(self) -> None:
         if self.accuracy is not None or isinstance(self.tau, float):
             raise FrdwError(
                 "A stopping rule of one's own takes the threshold's place. "
                 "Unset online.tau and online.accuracy, and give the rule its own arguments."
             )
+
+
+@dataclass(frozen=True)
+class Stop:
+    """One of frdw's own stopping rules. Its fields are the keys of `conf/stop/<name>.yaml`."""
+
+    name: Literal["threshold", "margin", "streak"] = "threshold"
+    updates: Count = 3  # in a streak
+
+    @property
+    def streak(self) -> int:
+        return self.updates if self.name == "streak" else 1
+
+
+def parse_stop(given: Any) -> Stop | Target:
+    """From a name, the keys of the config's `stop`, or a rule of one's own."""
+    if isinstance(given, str) and given.isidentifier():
+        check_choice("stop", given)
+        given = {"name": given}
+    if isinstance(given, Stop):
+        return given
+    if given is not None and not isinstance(given, dict):
+        return as_target(given) or Stop()
+    keys = dict(given or {})
+    name = keys.pop("name", "threshold")
+    if keys.get("_target_") is not None:
+        return as_target(keys) or Stop()
+    if name == "custom":
+        raise FrdwError("stop=custom needs your code's name, as in stop._target_=mine.Rule.")
+    keys.pop("_target_", None)
+    if "updates" in keys and name != "streak":
+        raise FrdwError("stop.updates is the length of a streak. Add stop=streak.")
+    return validated(Stop, {"name": name, **keys}, "stop.")

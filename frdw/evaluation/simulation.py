@@ -1,21 +1,22 @@
 """The online simulation, as a Lightning callback."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from lightning.pytorch import Callback, LightningModule, Trainer
 
-from frdw.conventions.own_code import as_target
 from frdw.conventions.schema import validated
 from frdw.data.datamodules import FoldData
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
-from frdw.evaluation.outcome import Outcome
-from frdw.evaluation.settings import SimulationSettings
+from frdw.evaluation.outcome import Outcome, Played
+from frdw.evaluation.settings import SimulationSettings, Stop, parse_stop
 from frdw.evaluation.summary import MEASURES
 from frdw.evaluation.trained import Trained
 from frdw.method.alignment import Aligner
+from frdw.method.stopping import OwnRule
 from frdw.method.tuning import Tuned
 from frdw.models.module import ModelModule
 from frdw.models.network_module import NetworkModule
@@ -28,12 +29,14 @@ class OnlineSimulation(Callback):
     `fw_short` and `frdw`, and across subjects also for `ea_fw`, `ea_fw_short` and `ea_frdw`.
     Afterwards `decoder` is the Decoder that decides the same, and `outcome` has each trial.
     `trainer.validate` logs `val/itr`. Whatever is chosen is chosen on validation trials.
+    With the DataModule's `calibration`, a copy of the model first learns from those test trials.
 
     Parameters
     ----------
-    stop : callable, optional
-        A rule of one's own, `rule(probabilities, lengths) -> bool`. It is shown one trial's updates
-        so far, (n_updates, n_classes) and (n_updates,). Unset, the threshold.
+    stop : str, dict or callable, optional
+        "threshold" (the default), "margin", "streak" or `{"name": "streak", "updates": 2}`. Or a
+        rule of one's own, `rule(probabilities, lengths) -> bool`, which is shown one trial's
+        updates so far, (n_updates, n_classes) and (n_updates,).
     unaligned : LightningModule, optional
         Across subjects, Algorithm 2's second model, fitted on `data.but(alignment=None)`. Unset,
         the tested module stands in for it, behind the training subjects' mean reference.
@@ -55,8 +58,9 @@ class OnlineSimulation(Callback):
         self, *, stop: Any = None, unaligned: LightningModule | None = None, **settings: Any
     ) -> None:
         self.settings: SimulationSettings = validated(SimulationSettings, settings, "online.")
-        target = as_target(stop)
-        self.own_rule = target.make_function() if target else None
+        chosen = parse_stop(stop)
+        self._stop: Stop | OwnRule = chosen if isinstance(chosen, Stop) else chosen.make_function()
+        self.own_rule = None if isinstance(self._stop, Stop) else self._stop
         if self.own_rule is not None:
             self.settings.check_own_rule()
         self.unaligned = unaligned
@@ -90,46 +94,58 @@ class OnlineSimulation(Callback):
                 if not math.isnan(row[name]):
                     pl_module.log(f"test/{row['strategy']}/{name}", row[name])
 
-    def conclude(self, module: LightningModule, data: FoldData) -> Outcome:
-        """Make the decoder, and score it if the data have test trials."""
-        main, tuned = self._trained(module, data), self.tuned
-        if tuned is None or not (data.options.retrain or self._validated is module):
-            tuned = main.tune()
+    def play(self, module: LightningModule, data: FoldData) -> Played:
+        """One fold of a cross-validation: its test trials, and no decoder."""
+        main = self._trained(module, data)
+        return main.play(self._tuned(main, module))
+
+    def conclude(
+        self, module: LightningModule, data: FoldData, folds: Sequence[Played] = ()
+    ) -> Outcome:
+        """Make the decoder, and score the data's test trials if it has any, or else `folds`."""
+        trained = self._trained(module, data)
+        tuned, main = self._tuned(trained, module), trained.taught()
         outcome = self.outcome = Outcome.begun(data.subject, tuned)
         outcome.remark(data.order_note())
-        alignment, described, classifier = (
-            data.alignment,
-            main.description(),
-            main.classifier(tuned),
-        )
-        aligner = Aligner(alignment, data.training_set.prior) if alignment else None
+        described, classifier = main.description(), main.classifier(tuned)
+        aligner = Aligner(data.alignment, data.training_set.prior) if data.alignment else None
+        if calibration := data.options.calibration if data.tests else 0:
+            _, aligner = data.lessons()
         outcome.decoder = Decoder(described, classifier, aligner)
 
         # Across subjects there are two models: Algorithm 2's f, here `plain`, and its f_EA.
         plain, plain_tuned, plain_decoder = main, tuned, None
         if aligner and data.kind.cross_subject and self.unaligned is None:
             fixed = Aligner(replace(aligner.settings, mode="fixed"), aligner.prior)
-            plain_decoder = Decoder(described, classifier, fixed)
+            plain = trained.taught(fixed=True) if calibration else main
+            plain_decoder = Decoder(described, plain.classifier(tuned), fixed)
         elif aligner and data.kind.cross_subject and self.unaligned is not None:
             plain = self._trained(self.unaligned.to(module.device), data.but(alignment=None))
-            plain_tuned = plain.tune()
+            plain_tuned, plain = plain.tune(), plain.taught()
             plain_decoder = Decoder(described, plain.classifier(plain_tuned))
-            if aligner.waiting:
+            if aligner.settings.mode == "initial":
                 outcome.decoder = Decoder(
                     described, classifier, aligner, plain.classifier(plain_tuned)
                 )
-        if not data.kind.tests:
+        if not data.tests:
+            if folds:
+                timed = data.training_set.splits[0].trials.raw[: self.settings.timed_trials]
+                outcome.add_strategies("", folds, outcome.decoder, tuned, timed)
+                outcome.remark_on_chance(folds)
             return outcome
 
         test = data.test_trials
-        timed = test.raw[test.scored][: self.settings.timed_trials]
-        table, prefix = main.test_table(tuned), ""
+        timed = test.raw[data.scored_trials()][: self.settings.timed_trials]
+        played, prefix = main.play(tuned), ""
+        table = played.table
         if plain_decoder is not None:
-            plain_table, prefix = plain.test_table(plain_tuned, fixed=True), "ea_"
-            outcome.add_strategies("", plain_table, plain_tuned, plain_decoder, timed)
-            table.probabilities[table.full_length] = plain_table.probabilities[table.full_length]
-        outcome.add_strategies(prefix, table, tuned, outcome.decoder, timed)
-        outcome.remark_on_chance()
+            first, prefix = plain.play(plain_tuned, fixed=True), "ea_"
+            outcome.add_strategies("", [first], plain_decoder, plain_tuned, timed, calibration)
+            table.probabilities[table.full_length] = first.table.probabilities[table.full_length]
+        outcome.add_strategies(prefix, [played], outcome.decoder, tuned, timed, calibration)
+        outcome.remark_on_chance([played])
+        if calibration:
+            outcome.remark(_lessons_note(data))
         if aligner and table.full_length.all():
             outcome.remark(
                 f"Subject {data.subject} has {len(test)} test trials, and the alignment starts "
@@ -137,12 +153,32 @@ class OnlineSimulation(Callback):
             )
         return outcome
 
+    def _tuned(self, trained: Trained, module: LightningModule) -> Tuned:
+        if self.tuned is not None and (trained.data.options.retrain or self._validated is module):
+            return self.tuned
+        return trained.tune()
+
     def _trained(self, module: LightningModule, data: FoldData) -> Trained:
         # Any other LightningModule needs only a `forward` that gives logits.
         model = (
             module if isinstance(module, ModelModule) else NetworkModule(module).to(module.device)
         )
-        return Trained(model, data, self.settings, self.own_rule)
+        return Trained(model, data, self.settings, self._stop)
+
+
+def _lessons_note(data: FoldData) -> str | None:
+    labels, wanted = [lesson.label for lesson in data.lessons()[0]], data.options.calibration
+    if absent := [name for label, name in enumerate(data.classes) if label not in labels]:
+        return (
+            f'Subject {data.subject}: no usable calibration trial is of the class "{absent[0]}", '
+            "so little or nothing was learnt. Raise calibration, or record the classes in turn."
+        )
+    if len(labels) < wanted:
+        return (
+            f"Subject {data.subject}: {wanted - len(labels)} of the {wanted} calibration trials "
+            "have a gap or a signal that cannot be read, and were not learnt from."
+        )
+    return None
 
 
 def _data_of(trainer: Trainer) -> FoldData:

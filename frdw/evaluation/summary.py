@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from frdw.evaluation.outcome import BEST_FIXED
 from frdw.evaluation.statistics import COMPARISONS, paired_t_test
 
 MEASURES = (
@@ -30,6 +31,11 @@ def paired_tests(results: list[dict[str, Any]], measure: str) -> list[dict[str, 
     for first, second in COMPARISONS:
         if values := _column(results, first, measure):
             test = paired_t_test(values, _column(results, second, measure))
+            rows.append({"first": first, "second": second, "measure": measure, **asdict(test)})
+    for first in ("frdw", "ea_frdw"):
+        if (control := _column(results, first, BEST_FIXED + measure)) and None not in control:
+            test = paired_t_test(_column(results, first, measure), control)
+            second = first.replace("frdw", "best_fixed")
             rows.append({"first": first, "second": second, "measure": measure, **asdict(test)})
     return rows
 

@@ -11,9 +11,10 @@ from frdw.decoder.classifier import Classifier, Part
 from frdw.decoder.description import Description
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.errors import FrdwError
-from frdw.evaluation.settings import SimulationSettings
+from frdw.evaluation.outcome import Played
+from frdw.evaluation.settings import SimulationSettings, Stop
 from frdw.method import paper
-from frdw.method.stopping import OwnRule, StoppingRule
+from frdw.method.stopping import OwnRule, StoppingRule, margin_at
 from frdw.method.table import OnlineTrials, ProbabilityTable, tabulate
 from frdw.method.tuning import Tuned, calibrated, tune
 from frdw.models.module import ModelModule
@@ -25,16 +26,17 @@ class Trained:
     model: ModelModule
     data: FoldData
     settings: SimulationSettings
-    own_rule: OwnRule | None
+    stop: Stop | OwnRule
 
     def tune(self) -> Tuned:
         """Settle the calibration and the stopping rule, on validation trials only."""
         data, settings, rule = self.data, self.settings, self._given_rule()
-        choose_tau = settings.tau == "auto" and self.own_rule is None
+        choose_tau = settings.tau == "auto" and rule.own is None
+        choose_length = settings.min_samples == "auto" and rule.own is None
         if data.options.retrain:
-            if choose_tau or settings.calibrate or settings.accuracy is not None:
+            if choose_tau or choose_length or settings.calibrate or settings.accuracy is not None:
                 raise FrdwError(
-                    "With retrain=True no trial is left to calibrate or to choose tau on. Call "
+                    "With retrain=True no trial is left to calibrate or to choose a rule on. Call "
                     "trainer.validate with this OnlineSimulation before retraining."
                 )
             return Tuned(rule)
@@ -48,11 +50,22 @@ class Trained:
             clock=settings.clock,
             calibrate=settings.calibrate,
             choose_tau=choose_tau,
+            choose_length=choose_length,
             accuracy=settings.accuracy,
         )
 
-    def test_table(self, tuned: Tuned, fixed: bool = False) -> ProbabilityTable:
-        return calibrated(self._table(*self.data.online_test(fixed)), tuned.sharpness)
+    def taught(self, fixed: bool = False) -> "Trained":
+        """After the data's calibration trials, if it has any. The rule stays as it was chosen."""
+        if not (self.data.tests and self.data.options.calibration):
+            return self
+        self.data.scored_trials()  # or it is refused before the work
+        lessons, _ = self.data.lessons(fixed)
+        return replace(self, model=self.model.taught(lessons, self.data)) if lessons else self
+
+    def play(self, tuned: Tuned, fixed: bool = False) -> Played:
+        data = self.data
+        table = calibrated(self._table(*data.online_test(fixed)), tuned.sharpness)
+        return Played(table, tuned, np.cumsum(data.test_trials.scored)[data.scored_trials()])
 
     def classifier(self, tuned: Tuned) -> Classifier:
         sharpness = None if tuned.sharpness is None else tuple(tuned.sharpness.tolist())
@@ -70,6 +83,7 @@ class Trained:
             start_samples=data.prepared.cut.start_samples,
             window_samples=data.n_times,
             step_samples=data.step,
+            trial_samples=data.prepared.cut.n_samples,
             replicate=self.settings.replicate,
             rest_s=self.settings.rest_s,
         )
@@ -81,7 +95,7 @@ class Trained:
 
     def _given_rule(self) -> StoppingRule:
         data, settings = self.data, self.settings
-        shortest = settings.min_samples or data.min_samples
+        shortest = settings.given_min_samples or data.min_samples
         if shortest > data.n_times:
             raise FrdwError(f"min_samples={shortest} is more than the window's {data.n_times}.")
         alignment, first = data.alignment, data.lengths[data.lengths >= shortest][0]
@@ -90,11 +104,13 @@ class Trained:
                 f"The running alignment takes {alignment.n_samples} samples of each trial, so no "
                 f"trial may stop before that. Give min_samples={shortest} to the DataModule."
             )
-        if self.own_rule is not None:
-            return StoppingRule(shortest, math.nan, settings.abstain, self.own_rule)
+        if not isinstance(stop := self.stop, Stop):
+            return StoppingRule(shortest, math.nan, settings.abstain, stop)
         _, tau = paper.stopping_constants(data.kind.cross_subject, data.n_outputs)
+        if margin := stop.name == "margin":
+            tau = margin_at(tau, data.n_outputs)
         tau = settings.tau if isinstance(settings.tau, float) else tau
-        return StoppingRule(shortest, tau, settings.abstain)
+        return StoppingRule(shortest, tau, settings.abstain, margin=margin, streak=stop.streak)
 
     def _table(
         self, trials: OnlineTrials, labels: IntArray, waiting: BoolArray

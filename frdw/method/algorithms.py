@@ -75,7 +75,7 @@ def with_alignment(
     """
     if not aligner.waiting:
         return replace(trial, whitener=aligner.whitener)
-    at_full_length = replace(trial, rule=trial.rule.not_before(trial.n_times))
+    at_full_length = replace(trial, rule=trial.rule.only_at(trial.n_times))
     if unaligned is None:
         return replace(at_full_length, whitener=aligner.whitener)
     return replace(at_full_length, classify=unaligned)

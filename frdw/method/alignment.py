@@ -56,6 +56,13 @@ class Aligner:
         """Whether another trial would change the reference."""
         return self.settings.mode == "running" or self.waiting
 
+    @property
+    def whitener_so_far(self) -> FloatArray:
+        """For learning from the trial that was just added, even before the reference is made."""
+        if self.waiting and self.count:
+            return inverse_sqrt(self._steadied()).astype(np.float32)
+        return self.whitener
+
     def add(self, filtered: FloatArray) -> None:
         """Take in a trial that is over, as (n_bands, n_channels, n_times)."""
         moments = covariance(filtered)
@@ -67,8 +74,9 @@ class Aligner:
     def _reference(self) -> FloatArray:
         if self.waiting or not self.count:
             return self.prior
-        if self.settings.mode == "initial":
-            return self.mean
+        return self.mean if self.settings.mode == "initial" else self._steadied()
+
+    def _steadied(self) -> FloatArray:
         # The prior lends its shape only: a new user's amplitude may be quite another.
         prior = self.prior * (_power(self.mean) / _power(self.prior))
         n_prior = self.prior.shape[-1] / _CHANNELS_PER_PRIOR_TRIAL

@@ -18,6 +18,11 @@ def update_lengths(n_times: int, step: int) -> IntArray:
     return np.append(np.arange(step, n_times, step), n_times)
 
 
+def margin_at(tau: float, n_classes: int) -> float:
+    """The margin of a top probability `tau` over other classes that share the rest equally."""
+    return round(max(tau - (1 - tau) / (n_classes - 1), 0.0), 9)
+
+
 @dataclass(frozen=True)
 class StoppingRule:
     """From `min_samples` on, stop once the top probability reaches `tau`, or else at N.
@@ -29,18 +34,38 @@ class StoppingRule:
     tau: float  # NaN with a rule of one's own
     abstain: bool = False  # give no answer if still not sure at N
     own: OwnRule | None = None  # says when it is sure, in place of tau
+    margin: bool = False  # it is the lead over the second class that must reach tau
+    streak: int = 1  # and it must in so many updates running, for the same class
 
     @property
     def is_fixed(self) -> bool:
-        return self.tau == 0
+        return self.tau == 0 and self.streak == 1
 
-    def not_before(self, n_samples: int) -> "StoppingRule":
-        return replace(self, min_samples=n_samples)
+    def only_at(self, n_times: int) -> "StoppingRule":
+        """For a trial that is classified just once, at its full length."""
+        return replace(self, min_samples=n_times, streak=1)
+
+    def levels(self, probabilities: FloatArray) -> FloatArray:
+        """What must reach tau: from (..., n_updates, n_classes) to (..., n_updates).
+
+        The first of these updates is the first that is classified, so no streak began before it.
+        """
+        level = probabilities.max(axis=-1)
+        if self.margin:
+            level = level - np.partition(probabilities, -2, axis=-1)[..., -2]
+        if self.streak == 1:
+            return level
+        best, lowest = probabilities.argmax(axis=-1), level.copy()
+        for back in range(1, min(self.streak, level.shape[-1])):
+            earlier = np.where(best[..., back:] == best[..., :-back], level[..., :-back], -1)
+            lowest[..., back:] = np.minimum(lowest[..., back:], earlier)
+        lowest[..., : self.streak - 1] = -1
+        return lowest
 
     def is_sure(self, probabilities: Sequence[FloatArray], lengths: Sequence[int]) -> bool:
         """Given a trial's updates so far, from `min_samples` on."""
         if self.own is None:
-            return bool(probabilities[-1].max() >= self.tau)
+            return bool(self.levels(np.array(probabilities[-self.streak :]))[-1] >= self.tau)
         what = f"The stopping rule {name_of(self.own)}"
         with own_code(what):
             # Copies, so that no later update can be reached through a view.
@@ -51,10 +76,11 @@ class StoppingRule:
 
     def sure_at(self, probabilities: FloatArray, lengths: IntArray) -> BoolArray:
         """`is_sure` for (n_trials, n_lengths, n_classes), up to each trial's first True."""
-        if self.own is None:
-            return (lengths >= self.min_samples) & (probabilities.max(axis=-1) >= self.tau)
         sure = np.zeros(probabilities.shape[:2], dtype=bool)
         first = int(np.searchsorted(lengths, self.min_samples))
+        if self.own is None:
+            sure[:, first:] = self.levels(probabilities[:, first:]) >= self.tau
+            return sure
         for row, trial in zip(sure, probabilities, strict=True):
             for at in range(first, len(lengths)):
                 if np.isnan(trial[at]).any():

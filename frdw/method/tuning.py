@@ -1,4 +1,4 @@
-"""Calibration and the threshold. These functions are given validation tables only."""
+"""Temperature, threshold and lengths. These functions are given validation tables only."""
 
 import math
 from collections.abc import Sequence
@@ -10,13 +10,15 @@ from scipy.optimize import minimize
 from frdw.dsp.arrays import FloatArray
 from frdw.dsp.features import temper
 from frdw.method.itr import NO_ANSWER, bits_per_trial
-from frdw.method.stopping import StoppingRule
+from frdw.method.stopping import StoppingRule, margin_at
 from frdw.method.table import ProbabilityTable
 
 # The spread of the prior on the log of the sharpness, which a few trials should not move far.
 _PRIOR_SD = 0.7
 # An expected ITR within this share of the best counts as just as good.
 _PLATEAU = 0.98
+# Tau is sought anew at this many minimum lengths at most.
+_MOST_SEARCHES = 25
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,9 @@ class Tuned:
     sharpness: FloatArray | None = None
     validation_itr: float = math.nan
     note: str | None = None
+    # Without validation trials there are none of these two.
+    best_fixed: int | None = None  # the control: the length of the best fixed window
+    table: ProbabilityTable | None = None  # of those trials, after the sharpness
 
 
 def tune(
@@ -36,11 +41,19 @@ def tune(
     clock: str,
     calibrate: bool,
     choose_tau: bool,
+    choose_length: bool = False,
     accuracy: float | None,
 ) -> Tuned:
-    """Calibrate, then choose tau for an `accuracy` or for the best ITR on `clock`."""
+    """Calibrate, then choose tau for an `accuracy` or for the best ITR on `clock`.
+
+    A chosen minimum length is no shorter than the rule's.
+    """
     sharpness = fit_sharpness(tables, rule.min_samples) if calibrate else None
     tables, note = [calibrated(table, sharpness) for table in tables], None
+    best_fixed = best_fixed_window(tables, rule.min_samples, clock, calibrate).min_samples
+    choose_tau = choose_tau or accuracy is not None
+    if choose_length:
+        rule = with_best_length(tables, rule, clock, calibrate, choose_tau)
     if accuracy is not None:
         tau, reached = tau_for_accuracy(tables, rule, accuracy)
         rule = replace(rule, tau=tau)
@@ -51,7 +64,8 @@ def tune(
             )
     elif choose_tau:
         rule = replace(rule, tau=tau_for_itr(tables, rule, clock, by_confidence=calibrate))
-    return Tuned(rule, sharpness, mean_score(tables, rule, clock), note)
+    itr = mean_score(tables, rule, clock)
+    return Tuned(rule, sharpness, itr, note, best_fixed, ProbabilityTable.joined(tables))
 
 
 def fit_sharpness(tables: Sequence[ProbabilityTable], min_samples: int) -> FloatArray:
@@ -97,20 +111,45 @@ def tau_for_itr(
     estimates the same accuracy with far less noise than a few dozen labels do. The ITR is then a
     smooth hill, and of the thresholds on its top the highest is taken: it is the most accurate.
     """
-    taus = _candidates(tables[0])
-    rules = [replace(rule, tau=tau) for tau in taus]
+    taus = _candidates(tables[0], rule)
+    rates = _rates(tables, rule, taus, clock, trust=float(by_confidence))
     if not by_confidence:
-        return taus[int(np.argmax([mean_score(tables, each, clock) for each in rules]))]
-    rates = np.array([[_expected_itr(table, each, clock) for table in tables] for each in rules])
-    rates = rates.mean(axis=1)
+        return taus[int(np.argmax(rates))]
     return taus[np.flatnonzero(rates >= _PLATEAU * rates.max())[-1]]
+
+
+def with_best_length(
+    tables: Sequence[ProbabilityTable],
+    rule: StoppingRule,
+    clock: str,
+    by_confidence: bool,
+    choose_tau: bool,
+) -> StoppingRule:
+    """The rule at the minimum length with the best mean ITR, from its own on.
+
+    Here labels and calibrated confidences count half each: waiting pays only where the early
+    confidences are wrong, which they cannot tell themselves.
+    """
+    lengths = tables[0].lengths[tables[0].lengths >= rule.min_samples]
+    every = math.ceil(len(lengths) / _MOST_SEARCHES) if choose_tau else 1
+    rules = [replace(rule, min_samples=n) for n in lengths[::every].tolist()]
+    if choose_tau:
+        rules = [replace(r, tau=tau_for_itr(tables, r, clock, by_confidence)) for r in rules]
+    rates = [_rates(tables, r, [r.tau], clock, trust=by_confidence / 2)[0] for r in rules]
+    return rules[int(np.argmax(rates))]
+
+
+def best_fixed_window(
+    tables: Sequence[ProbabilityTable], min_samples: int, clock: str, by_confidence: bool
+) -> StoppingRule:
+    return with_best_length(tables, StoppingRule(min_samples, 0.0), clock, by_confidence, False)
 
 
 def tau_for_accuracy(
     tables: Sequence[ProbabilityTable], rule: StoppingRule, accuracy: float
 ) -> tuple[float, bool]:
     """The lowest threshold whose answers are this accurate, else the best; and whether they are."""
-    taus = _candidates(tables[0])
+    taus = _candidates(tables[0], rule)
     reached = []
     for tau in taus:
         decided = [table.decide(replace(rule, tau=tau)).predictions for table in tables]
@@ -122,16 +161,34 @@ def tau_for_accuracy(
     return taus[int(np.argmax(reached))], False
 
 
-def _candidates(table: ProbabilityTable) -> list[float]:
-    lowest = 100 // table.probabilities.shape[-1]
-    return [percent / 100 for percent in range(lowest, 100)]
+def _candidates(table: ProbabilityTable, rule: StoppingRule) -> list[float]:
+    n_classes = table.probabilities.shape[-1]
+    taus = [percent / 100 for percent in range(100 // n_classes, 100)]
+    return [margin_at(tau, n_classes) for tau in taus] if rule.margin else taus
 
 
-def _expected_itr(table: ProbabilityTable, rule: StoppingRule, clock: str) -> float:
-    decided = table.decide(rule)
-    answered = decided.predictions != NO_ANSWER
-    if not answered.any():
-        return 0.0
-    accuracy = float(decided.confidences[answered].mean())
-    bits = bits_per_trial(accuracy, table.probabilities.shape[-1])
-    return 60 * answered.mean() * bits / table.clock.trial_s(decided.n_samples, clock)
+def _rates(
+    tables: Sequence[ProbabilityTable],
+    rule: StoppingRule,
+    taus: Sequence[float],
+    clock: str,
+    trust: float,
+) -> FloatArray:
+    """The mean ITR at each tau. An answer is as right as its confidence, to the share `trust`."""
+    rates = np.zeros((len(tables), len(taus)))
+    for row, table in zip(rates, tables, strict=True):
+        first = int(np.searchsorted(table.lengths, rule.min_samples))
+        shown, n_classes = table.probabilities[:, first:], table.probabilities.shape[-1]
+        # A trial stops where its highest level so far reaches tau; an unreadable one runs out.
+        highest = np.nan_to_num(np.maximum.accumulate(rule.levels(shown), axis=1), nan=-1)
+        reached = highest[..., None] >= np.asarray(taus)
+        sure, trials = reached.any(axis=1), np.arange(len(shown))[:, None]
+        stops = np.where(sure, reached.argmax(axis=1), shown.shape[1] - 1)
+        correct = (shown.argmax(axis=-1) == table.labels[:, None])[trials, stops]
+        right = trust * shown.max(axis=-1)[trials, stops] + (1 - trust) * correct
+        answers = sure if rule.abstain else ~np.isnan(right)
+        for i, answered in enumerate(answers.T):
+            if answered.any():
+                bits = answered.mean() * bits_per_trial(right[answered, i].mean(), n_classes)
+                row[i] = 60 * bits / table.clock.trial_s(table.lengths[first + stops[:, i]], clock)
+    return rates.mean(axis=0)

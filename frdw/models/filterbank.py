@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from pyriemann.geometry.base import invsqrtm, logm
@@ -11,11 +12,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
 from frdw.data.windows import Places, WindowLoader
-from frdw.decoder.predictors import TangentPredictor
+from frdw.decoder.predictors import LearningPredictor
 from frdw.dsp.arrays import FloatArray
 from frdw.dsp.covariance import inverse_sqrt
 from frdw.dsp.csp import csp_one_vs_rest, csp_pair
 from frdw.dsp.features import shrink
+from frdw.method.calibration import N_WINDOWS, prior_spread
 from frdw.models.task import Task
 
 # Overlapping windows repeat each other: more than these, or more to a sample, only add time.
@@ -24,6 +26,8 @@ _MAX_OVERLAP = 3
 _TRIALS_FOR_MEAN = 200
 # A prefix uses the model of a longer one if that is longer by less than this factor.
 _SAME_LENGTH = 1.06
+# Calibration is fitted at N, at half of it, and so on down to this.
+_LEAST_ANCHOR_S = 0.24
 
 
 def fit_filterbank(
@@ -35,15 +39,18 @@ def fit_filterbank(
     c: float,
     half_life: float | None,
     onset_s: float,
-) -> TangentPredictor:
+) -> LearningPredictor:
     trials = windows.trials
     projection = _projection(windows, task, n_components, shrinkage)
     recency = 0.5 ** (trials.ages / half_life) if half_life else np.ones(len(trials.ages))
     n_rising = max(1.0, (onset_s - task.tmin) * task.sfreq)
     taper = np.sqrt(np.minimum(1, np.arange(1, task.n_times + 1) / n_rising)).astype(np.float32)
     model = LogisticRegression(C=c, max_iter=200, warm_start=True)
-    weights, intercepts = [], []
-    lengths = _distinct(task.lengths)
+    weights, intercepts, spreads = [], [], []
+    lengths = _distinct(task.lengths, _SAME_LENGTH)
+    anchors = _distinct(
+        [n for n in lengths if n >= min(_LEAST_ANCHOR_S * task.sfreq, lengths[-1])], 2
+    )
     for n_seen in lengths:
         loader = windows.at_length(n_seen)
         n_trials, n_trial_samples, _ = trials.signals.shape
@@ -65,20 +72,28 @@ def fit_filterbank(
         padding = task.n_classes - len(model.coef_)
         weights.append(np.pad(model.coef_.T, ((0, 0), (padding, 0))))
         intercepts.append(np.pad(model.intercept_, (padding, 0)))
-    return TangentPredictor(
+        if n_seen in anchors:
+            spreads.append(prior_spread(features))
+    return LearningPredictor(
         projection.astype(np.float32),
         taper,
         np.array(shrinkage),
         np.array(lengths),
         np.array(weights),
         np.array(intercepts),
+        trained_weights=np.array(weights),
+        trained_intercepts=np.array(intercepts),
+        anchors=np.searchsorted(lengths, anchors),
+        spreads=np.array(spreads, dtype=np.float32),
+        lesson_features=np.empty((0, len(anchors), N_WINDOWS, len(weights[0])), dtype=np.float32),
+        lesson_labels=np.empty(0, dtype=np.int64),
     )
 
 
-def _distinct(lengths: tuple[int, ...]) -> list[int]:
+def _distinct(lengths: Sequence[int], factor: float) -> list[int]:
     kept = [lengths[-1]]
     for length in reversed(lengths):
-        if length * _SAME_LENGTH <= kept[-1]:
+        if length * factor <= kept[-1]:
             kept.append(length)
     return kept[::-1]
 

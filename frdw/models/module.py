@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from io import BytesIO
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import lightning
 import numpy as np
@@ -15,7 +15,11 @@ from torch.nn import functional as F
 from frdw.decoder.classifier import Part
 from frdw.dsp.arrays import FloatArray
 from frdw.errors import FrdwError
+from frdw.method.calibration import Lesson
 from frdw.models.task import Task
+
+if TYPE_CHECKING:
+    from frdw.data.datamodules import FoldData
 
 FORMAT = 1  # of what our modules add to a checkpoint
 
@@ -39,6 +43,10 @@ class ModelModule(LightningModule, ABC):
     @abstractmethod
     def frozen_parts(self, task: Task, any_length: bool = False) -> tuple[Part, ...]:
         """Its form in a decoder."""
+
+    @abstractmethod
+    def taught(self, lessons: Sequence[Lesson], data: "FoldData") -> "ModelModule":
+        """A copy that has learnt from calibration trials too. It was trained on `data`."""
 
     def forward(self, windows: Tensor) -> Tensor:
         probabilities = self.predict_proba(
@@ -128,6 +136,11 @@ class Ensemble(ModelModule):
             for part, bands in zip(self.parts, self._bands, strict=True)
         ]
         return np.mean(each, axis=0)
+
+    def taught(self, lessons: Sequence[Lesson], data: "FoldData") -> "Ensemble":
+        pairs = zip(self.parts, self._bands, strict=True)
+        parts = [part.taught(lessons, data.but(bands=bands)) for part, bands in pairs]
+        return Ensemble(parts, self._bands, self._n_bands)
 
     def frozen_parts(self, task: Task, any_length: bool = False) -> tuple[Part, ...]:
         return tuple(

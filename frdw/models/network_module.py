@@ -10,12 +10,15 @@ import torch
 from torch import Tensor, nn
 
 from frdw.conventions.own_code import as_target, own_code
+from frdw.data.datamodules import FoldData
 from frdw.data.windows import as_windows
 from frdw.decoder.classifier import Part
 from frdw.decoder.own_parts import CannotSave, UnsavedPredictor
 from frdw.decoder.predictors import OnnxPredictor, Predictor
 from frdw.dsp.arrays import FloatArray
 from frdw.errors import FrdwError
+from frdw.method.calibration import Lesson
+from frdw.models.fine_tuning import fine_tune
 from frdw.models.module import ModelModule, cross_entropy
 from frdw.models.networks.base import Network
 from frdw.models.networks.own import TorchNetwork
@@ -174,6 +177,12 @@ class NetworkModule(ModelModule):
         logits = self.member_logits(torch.as_tensor(windows, device=self.device).flatten(1, -2))
         self.network.train(was_training)
         return logits.float().softmax(dim=-1).mean(dim=0).cpu().numpy()
+
+    def taught(self, lessons: Sequence[Lesson], data: FoldData) -> "NetworkModule":
+        with torch.inference_mode(False), torch.enable_grad():
+            module = NetworkModule(deepcopy(self.network)).to(self.device)
+            fine_tune(module, lessons, data, self.lr)
+        return module
 
     def frozen_parts(self, task: Task, any_length: bool = False) -> tuple[Part, ...]:
         with torch.inference_mode(False):

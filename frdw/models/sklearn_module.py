@@ -1,6 +1,7 @@
 """Models that scikit-learn fits in one go, under the same Trainer as the networks."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ from sklearn.base import clone
 from torch import Tensor
 
 from frdw.conventions.own_code import name_of, own_code
+from frdw.data.datamodules import FoldData
 from frdw.data.windows import as_arrays, as_windows
 from frdw.decoder.classifier import Part
 from frdw.decoder.own_parts import CannotSave, EstimatorPredictor, pack, packages_in, unpack
-from frdw.decoder.predictors import PREDICTORS, Predictor
+from frdw.decoder.predictors import PREDICTORS, LearningPredictor, Predictor
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError
+from frdw.method.calibration import Lesson
 from frdw.models.module import ModelModule
 from frdw.models.task import Task
 
@@ -80,13 +83,17 @@ class SklearnModule(ModelModule):
         return torch.optim.SGD([torch.zeros((), requires_grad=True)], lr=0.0)
 
     def on_train_start(self) -> None:
-        loader = self.trainer.train_dataloader or ()
-        if self.estimator is None:
-            raise FrdwError("This SklearnModule has no estimator to fit. Give it one.")
-        if self._is_ours:
-            self.fitted = self.estimator(as_windows(loader))
+        self._fit(self.trainer.train_dataloader or ())
+
+    def taught(self, lessons: Sequence[Lesson], data: FoldData) -> "SklearnModule":
+        """The filter bank learns as its decoder does. Others are fitted again, with more trials."""
+        module = SklearnModule(self.estimator, self._trust)
+        if isinstance(self.fitted, LearningPredictor):
+            module.fitted = self.fitted.taught(lessons, data.bands)
         else:
-            self.fit_arrays(*as_arrays(loader))
+            loader = data.train_dataloader()
+            module._fit(replace(loader, trials=loader.trials.with_lessons(lessons, data.bands)))
+        return module
 
     def training_step(self, batch: Any, batch_idx: int) -> None:
         optimizer: Any = self.optimizers()
@@ -127,6 +134,14 @@ class SklearnModule(ModelModule):
             self.fitted = EstimatorPredictor(*unpack([arrays["content"].tobytes()], trust))
         else:
             self.fitted = PREDICTORS[state["kind"]](**arrays) if state else None
+
+    def _fit(self, loader: Iterable[Any]) -> None:
+        if self.estimator is None:
+            raise FrdwError("This SklearnModule has no estimator to fit. Give it one.")
+        if self._is_ours:
+            self.fitted = self.estimator(as_windows(loader))
+        else:
+            self.fit_arrays(*as_arrays(loader))
 
     def _predictor(self) -> Predictor:
         if self.fitted is None:

@@ -11,12 +11,12 @@ from frdw.sources.files.events import list_markers
 from frdw.sources.playback import Playback, same_rate
 
 
-def decode(decoder: Decoder, playback: Playback, cues: Cues) -> list[Trial]:
+def decode(decoder: Decoder, playback: Playback, cues: Cues, calibrate: int = 0) -> list[Trial]:
     """A trial for every cue, in recorded order."""
     _check_timing(decoder.description, playback)
     picks = match_channels(decoder.ch_names, playback.ch_names, playback.name)
     trials: list[Trial] = []
-    runner = TrialRunner(decoder, trials.append)
+    runner = TrialRunner(decoder, trials.append, calibrate)
     last: Cue | None = None
     for marker in playback.markers:
         if (key := normalise_marker(marker.text)) not in cues:

@@ -14,6 +14,8 @@ from frdw.method.chance import imbalance_remark
 from frdw.method.itr import NO_ANSWER, Clock, Score, score
 
 COLUMNS = ("trial", "label", "prediction", "confidence", "n_samples", "status", "cue_s")
+# The statuses of a calibration trial that was learnt from, and of one that could not be.
+CALIBRATION = LEARNT, NOT_LEARNT = "calibration", "calibration_failed"
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Cue:
 
 @dataclass(frozen=True)
 class Trial:
-    """A row of the output. The status is a `Decision`'s, or `stale`."""
+    """A row of the output. The status is a `Decision`'s, `stale`, or one of CALIBRATION."""
 
     trial: int
     label: str | None
@@ -37,21 +39,41 @@ class Trial:
 
 
 class TrialRunner:
-    """Feeds a decoder, and calls `on_end` once for every cue, however its trial ends."""
+    """Feeds a decoder, and calls `on_end` once for every cue, however its trial ends.
 
-    def __init__(self, decoder: Decoder, on_end: Callable[[Trial], None]) -> None:
+    The first `calibrate` trials with a label give no command. Each is heard to its end, or to the
+    next cue, and then learnt from.
+    """
+
+    def __init__(
+        self, decoder: Decoder, on_end: Callable[[Trial], None], calibrate: int = 0
+    ) -> None:
+        if calibrate:
+            decoder.check_can_learn()
         self.decoder, self._on_end = decoder, on_end
         self.n_trials = 0
         self.n_pushed = 0  # since the last reset
         self.cue_sample = 0  # of the latest cue
         self.open_cue: Cue | None = None
+        self.n_to_learn = calibrate  # the open trial included
+
+    @property
+    def calibrating(self) -> bool:
+        """Whether the open trial is one to learn from."""
+        return bool(self.n_to_learn and self.open_cue and self.open_cue.label is not None)
 
     def push(self, chunk: FloatArray) -> None:
         self.n_pushed += chunk.shape[-1]
-        self._end(self.decoder.push(chunk))
+        decision = self.decoder.push(chunk)
+        if not self.calibrating:
+            self._end(decision)
+        elif self._n_heard == self.decoder.description.trial_samples:
+            self._learn()
 
     def cue(self, cue: Cue, sample: int) -> None:
         """Start a trial at a sample that is the next to be pushed, or an earlier one."""
+        if self.calibrating:
+            self._learn()
         self._end(self.decoder.cue(self.n_pushed - sample))
         self.open_cue, self.cue_sample = cue, sample
         self.push(np.empty((0, 0)))  # a late cue's samples may all be here
@@ -62,9 +84,26 @@ class TrialRunner:
 
     def reset(self, *, signal_lost: bool = False) -> None:
         """End the recording, and with it the open trial. The alignment stays."""
+        if self.calibrating:
+            self._learn()
         decision = self.decoder.reset()
         self._end(replace(decision, status="invalid") if decision and signal_lost else decision)
         self.n_pushed = 0
+
+    @property
+    def _n_heard(self) -> int:
+        described = self.decoder.description
+        n_heard = self.n_pushed - self.cue_sample - described.start_samples
+        return min(max(n_heard, 0), described.trial_samples)
+
+    def _learn(self) -> None:
+        cue, self.open_cue = self.open_cue, None
+        assert cue is not None and cue.label is not None
+        learnt = not self.decoder.in_trial and self.decoder.learn(cue.label)
+        self.n_to_learn -= 1
+        self.n_trials += 1
+        outcome = None, math.nan, self._n_heard, LEARNT if learnt else NOT_LEARNT
+        self._on_end(Trial(self.n_trials, cue.label, *outcome, round(cue.time_s, 4)))
 
     def _end(self, decision: Decision | None) -> None:
         if decision is not None and (cue := self.open_cue) is not None:
@@ -90,6 +129,8 @@ class Tally:
         self.statuses[trial.status] += 1
         if trial.label is None or (at_end and trial.status == "unfinished"):
             return
+        if trial.status in CALIBRATION:
+            return
         classes = self._description.classes
         answer = trial.prediction if trial.status == "decided" else None
         # A trial that broke off is charged the whole window, or faults would raise the ITR.
@@ -111,6 +152,10 @@ class Tally:
             return ["No trials."]
         counts = ", ".join(f"{n} {status}" for status, n in self.statuses.most_common())
         lines = [f"Trials: {self.statuses.total()} ({counts})."]
+        if n_first := sum(self.statuses[status] for status in CALIBRATION):
+            lines.append(f"Calibrated: the first {n_first} labelled trials are not scored.")
+            if not self._labelled:
+                return [*lines, "No labelled trial came after them, so there is no score."]
         if (scored := self.score()) is None:
             return [*lines, "No finished trial had a label, so there is no score."]
         lines.append(

@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, InstanceOf, StrictInt, with_config
 
-from frdw.conventions.own_code import OptionalTarget, Target, as_target, locate
+from frdw.conventions.own_code import OptionalTarget, Target, locate
 from frdw.conventions.schema import Count, Positive, built, validated
 from frdw.data.augment import Augmentation
-from frdw.data.plan import FilterSettings
+from frdw.data.plan import CountOrZero, FilterSettings
 from frdw.errors import FrdwError
-from frdw.evaluation.settings import SimulationSettings
+from frdw.evaluation.settings import SimulationSettings, Stop, parse_stop
 from frdw.models.specs import ModelSpec
 from frdw.run.upgrade import upgraded
 from frdw.sources.base import Source
@@ -29,6 +29,7 @@ def _as_names(value: Any) -> Any:
 @dataclass(frozen=True, kw_only=True)
 class OnlineConfig(SimulationSettings):
     step: Count | None
+    min_s: Positive | None
     n_ea: Count
     alignment: Literal["initial", "running"]
     ea_memory: Count
@@ -72,7 +73,10 @@ class RunConfig:
     trainer: dict[str, Any]
     recipe: str
     experiment: str | None
-    split: Literal["within", "loso", "all", "pooled"]
+    split: Literal["within", "loso", "cv", "all", "pooled"]
+    folds: Annotated[StrictInt, Field(ge=2)]
+    calibration: CountOrZero
+    score_after: CountOrZero
     subjects: Annotated[
         Annotated[tuple[str, ...], Field(min_length=1)] | None, BeforeValidator(_as_names)
     ]
@@ -83,7 +87,7 @@ class RunConfig:
     threads: Count
     cache_dir: Path | None
     cache_gb: Positive
-    stop: OptionalTarget
+    stop: InstanceOf[Stop] | InstanceOf[Target]
     optimizer: OptionalTarget
     scheduler: OptionalTarget
     callbacks: dict[str, OptionalTarget]
@@ -96,21 +100,20 @@ def parse_config(plain: dict[str, Any]) -> RunConfig:
         key: parse_dataset(node) if key == "dataset" else built(node, key)
         for key, node in plain.items()
     }
-    values["stop"] = _own_rule(values.get("stop"))
+    values["stop"] = parse_stop(values.get("stop"))
     config = validated(RunConfig, values, "")
     limits = {key.name: config.trainer.get(key.name) for key in fields(_TrainerLimits)}
     validated(_TrainerLimits, limits, "trainer.")
-    if config.stop is not None:
+    if isinstance(config.stop, Target):
         config.online.check_own_rule()
+    for key in ("calibration", "score_after"):
+        if getattr(config, key) and config.split not in ("within", "loso"):
+            raise FrdwError(
+                f"{key}={getattr(config, key)} counts the first trials of a test set, and "
+                f"split={config.split} has no such set. Use split=within or split=loso, or give "
+                "--calibrate to predict or live."
+            )
     return config
-
-
-def _own_rule(node: Any) -> Target | None:
-    keys = dict(node or {})
-    name, rule = keys.pop("name", None), as_target(keys)
-    if name == "custom" and rule is None:
-        raise FrdwError("stop=custom needs your code's name, as in stop._target_=mine.Rule.")
-    return rule
 
 
 def parse_dataset(node: Any) -> Any:

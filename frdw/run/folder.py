@@ -15,7 +15,9 @@ RESULT_COLUMNS = (
     *("itr", "itr_from_cue", "itr_with_rest"),
     *("update_ms_mean", "update_ms_sd", "update_ms_p99", "update_over_budget"),
     *("unanswered", "answered_accuracy", "chance_accuracy", "validation_itr"),
-    *("window", "min_samples", "tau", "replicate", "members"),
+    *("window", "min_samples", "tau", "replicate", "members", "calibration"),
+    *("best_fixed_accuracy", "best_fixed_decision_s"),
+    *("best_fixed_itr", "best_fixed_itr_from_cue", "best_fixed_itr_with_rest"),
 )
 DECISION_COLUMNS = (
     "subject",

@@ -1,5 +1,6 @@
 """A config meets a dataset: the subjects, the one filter for all models, and the windows to try."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from frdw.data import plan
@@ -8,6 +9,7 @@ from frdw.data.trials import Cut
 from frdw.dsp.filters import Band, Filter
 from frdw.dsp.timing import at_rate
 from frdw.errors import FrdwError
+from frdw.evaluation.settings import Stop
 from frdw.method import paper
 from frdw.method.stopping import update_lengths
 from frdw.models.specs import NetworkSpec, SingleSpec
@@ -76,12 +78,35 @@ def make_plan(config: RunConfig) -> Plan:
                 f"{component.spec.name} does not. Use model=csp_transformer or model=csp_svm."
             )
     cross_subject = SPLITS[config.split].cross_subject
-    step, min_samples = plan.updates(layout, cross_subject, online.step, online.min_samples)
+    step, min_samples = plan.updates(layout, cross_subject, online.step, online.given_min_samples)
     windows = _windows(config, layout.sfreq, n_samples, components, min_samples, notes)
-    cut = Cut(start, n_samples, design)
+    cut = Cut(start, n_samples, design, config.folds if config.split == "cv" else 0)
+    notes += _cautions(config, len(layout.classes))
     return Plan(
         config, layout, subjects, pool, cut, components, windows, step, min_samples, tuple(notes)
     )
+
+
+def _cautions(config: RunConfig, n_classes: int) -> Iterator[str]:
+    if config.split == "cv":
+        yield (
+            "split=cv tests every trial once, by a model that trained on later trials too, so it "
+            "flatters a signal that drifts. The decoder is trained on all the trials."
+        )
+    if config.calibration:
+        yield (
+            f"Calibrated: the first {config.calibration} test trials are learnt from, with their "
+            "labels, and are not scored. These figures cannot stand beside the paper's."
+        )
+    if config.score_after > config.calibration:
+        yield f"Only the test trials after the first {config.score_after} are scored."
+    papers_tau = config.online.tau is None and config.online.accuracy is None
+    across = SPLITS[config.split].cross_subject
+    if n_classes == 3 and across and papers_tau and isinstance(config.stop, Stop):
+        yield (
+            "The paper's tau of 0.4 is for four classes. With three it is barely above chance, and "
+            "most trials stop at once. online.tau=auto chooses one."
+        )
 
 
 def _filter(

@@ -1,13 +1,15 @@
 """One subject: fit, validate, retrain and test, with the objects that the Python API offers."""
 
 import contextlib
-from dataclasses import fields
+from dataclasses import fields, replace
+
+import numpy as np
 
 from frdw.data.datamodules import DATAMODULES, FoldData
 from frdw.data.keys import model_key
 from frdw.data.prepared import PreparedData
 from frdw.errors import FrdwError
-from frdw.evaluation.outcome import Outcome
+from frdw.evaluation.outcome import Outcome, Played
 from frdw.evaluation.settings import SimulationSettings
 from frdw.evaluation.simulation import OnlineSimulation
 from frdw.method.tuning import Tuned
@@ -25,8 +27,11 @@ def make_data(plan: Plan, prepared: PreparedData, subject: str) -> FoldData:
         subject,
         aug=config.aug,
         window=plan.windows[0],
-        step=plan.step,
-        min_samples=plan.min_samples,
+        step=online.step,
+        min_samples=online.given_min_samples,
+        min_s=online.min_s,
+        calibration=config.calibration,
+        score_after=config.score_after,
         alignment=online.alignment,
         n_ea=online.n_ea,
         ea_memory=online.ea_memory,
@@ -49,7 +54,7 @@ def run_subject(context: Context, prepared: PreparedData, subject: str) -> Outco
         (data_key(data), subject, prepared.key(subject) if data.kind.tests else None),
         (config.split, config.seed, config.validate_only, config.threads, config.dataset.markers()),
         (plan.components, plan.windows, config.aug, config.online, config.stop),
-        (config.trainer, config.callbacks),
+        (config.trainer, config.callbacks, config.calibration, config.score_after),
     )
     if not (context.cache and key):
         return _train_and_test(context, data)
@@ -66,9 +71,10 @@ def run_subject(context: Context, prepared: PreparedData, subject: str) -> Outco
 
 def _train_and_test(context: Context, data: FoldData) -> Outcome:
     plan, config = context.plan, context.plan.config
-    # The best of the windows by validation ITR; the shortest, in a tie.
-    candidates = (_validated(context, data.but(window=window)) for window in plan.windows)
-    tuned, model, data, simulation = max(candidates, key=lambda each: each[0].validation_itr)
+    if data.tests and data.n_unscored and not config.validate_only:
+        data.scored_trials()  # too few are refused before any training
+    folds = _cross_validate(context, data) if plan.cut.folds and not config.validate_only else []
+    tuned, model, data, simulation = _best_window(context, data)
     if config.validate_only:
         return Outcome.begun(data.subject, tuned)
 
@@ -80,14 +86,34 @@ def _train_and_test(context: Context, data: FoldData) -> Outcome:
         simulation.unaligned = unaligned = fit_models(context, data.but(alignment=None))
         weights = weights_of(plan, unaligned, "frdw")
     weights |= weights_of(plan, model, "ea_frdw" if data.kind.cross_subject else "frdw")
-    if data.kind.tests:
+    if data.tests:
         context.terminal.activity("test")
         simulating_trainer(config.trainer, simulation).test(model, data, verbose=False)
     else:
-        simulation.conclude(model, data)
+        simulation.conclude(model, data, folds)
     assert simulation.outcome is not None
     simulation.outcome.weights = weights
     return simulation.outcome
+
+
+def _cross_validate(context: Context, data: FoldData) -> list[Played]:
+    """Each fold chooses everything anew: another's validation trials may be its test trials."""
+    trials, folds = data.prepared.load(data.subject), []
+    numbers, scored = np.cumsum(trials.test.scored), trials.test.scored
+    for block in np.unique(trials.test_blocks[scored]).tolist():
+        _, model, own, simulation = _best_window(context, data.but(fold=block))
+        own = own.but(retrain=True)
+        played = simulation.play(fit_models(context, own, validated=model), own)
+        folds.append(replace(played, numbers=numbers[scored & (trials.test_blocks == block)]))
+    return folds
+
+
+def _best_window(
+    context: Context, data: FoldData
+) -> tuple[Tuned, Ensemble, FoldData, OnlineSimulation]:
+    """By validation ITR; the shortest, in a tie."""
+    candidates = (_validated(context, data.but(window=window)) for window in context.plan.windows)
+    return max(candidates, key=lambda each: each[0].validation_itr)
 
 
 def _validated(

@@ -37,7 +37,8 @@ class Context:
 
 
 def data_key(data: FoldData) -> str:
-    return digest(list(map(data.prepared.key, data.sources)), data.prepared.source.validation)
+    subjects = list(map(data.prepared.key, data.sources))
+    return digest(subjects, data.prepared.source.validation, data.options.fold)
 
 
 def fit_models(context: Context, data: FoldData, validated: Ensemble | None = None) -> Ensemble:
@@ -117,4 +118,6 @@ def _label(plan: Plan, spec: SingleSpec, data: FoldData) -> str:
         words.append(safe_name(spec.name))
     if len(plan.windows) > 1:
         words.append(f"n{data.n_times}")
+    if data.options.fold is not None:
+        words.append(f"fold{data.options.fold + 1}")
     return "_".join(words)

@@ -20,6 +20,10 @@ _ADDED: dict[str, Any] = {
     "scheduler": {"_target_": None},
     "callbacks": {},
     "cache_gb": 20,
+    "folds": 5,
+    "calibration": 0,
+    "score_after": 0,
+    "online.min_s": None,
 }
 
 

@@ -29,6 +29,7 @@ SETUPS = {
     "fast-restart": ("recipe=fast", "filter.restart=true"),
     "fast-loso": ("recipe=fast", "split=loso"),
     "accurate": ("recipe=accurate",),
+    "margin-auto": ("model=csp_svm", "aug=none", "stop=margin", "online.min_samples=auto"),
 }
 REAL_SETUPS = {
     "eegnet": ("model=eegnet", "aug=none"),

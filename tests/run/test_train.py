@@ -177,7 +177,7 @@ def test_dropped_trials_are_counted_also_from_a_damaged_cache(tmp_path, capsys):
         ("model=csp_svm model.lr=0.1", "model.lr is a key of model="),
         ("online.tau=1.5", "online.tau=1.5 is not allowed. It should be less than or equal to 1"),
         ("online.tau=0.6 online.accuracy=0.8", "Unset it"),
-        ("split=cross", "'within', 'loso', 'all' or 'pooled'"),
+        ("split=cross", "'within', 'loso', 'cv', 'all' or 'pooled'"),
         ("model.members=0", "model.members=0 is not allowed"),
         ("seed=x", "seed=x is not allowed"),
         ("trainer.max_epochs=0", "trainer.max_epochs=0 is not allowed"),

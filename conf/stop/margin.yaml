@@ -1,0 +1,2 @@
+# Stop once the top probability leads the second by online.tau.
+name: margin

@@ -1,0 +1,84 @@
+"""Learning from a user's first labelled trials: a small correction to a trained linear model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.dsp.filters import Filter
+from frdw.method.replication import to_window
+
+N_WINDOWS = 12  # of each length, spread evenly over a trial
+# The prior, chosen on development data. Its standard deviations: of what the correction adds to the
+# log odds of two classes, and of the factor on the trained model's own log odds.
+_CORRECTION_SD = 1.3
+_GAIN_SD = 0.4
+# Directions in which the features hardly vary are treated as if they had this share of the mean.
+_VARIANCE_FLOOR = 0.3
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """One labelled trial, from the window's first sample to the trial's end."""
+
+    signal: FloatArray  # (..., n_times): what `to_window` takes pieces of
+    label: int
+    filter: Filter
+    whitener: FloatArray | None  # (n_bands, n_channels, n_channels)
+
+    @property
+    def n_times(self) -> int:
+        return self.signal.shape[-1]
+
+    def windows(self, starts: IntArray, n_seen: int) -> FloatArray:
+        """(n_windows, n_bands, n_channels, n_seen), each filtered as a prefix is online."""
+        pieces = np.stack([self.signal[..., start : start + n_seen] for start in starts])
+        windows = to_window(self.filter, pieces, n_seen)
+        return windows if self.whitener is None else self.whitener @ windows
+
+    def first(self, n_seen: int) -> FloatArray:
+        return self.windows(np.zeros(1, dtype=int), min(n_seen, self.n_times))[0]
+
+
+def prior_spread(features: FloatArray) -> FloatArray:
+    """A square root (n_features, n_features) of the prior covariance of a correction.
+
+    It is narrow where the training features (n_windows, n_features) vary most. With the same width
+    everywhere, a few trials would move the weights mainly along those directions, which hurts.
+    """
+    variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(features.T)))
+    widths = (variances + _VARIANCE_FLOOR * variances.mean() + 1e-12) ** -0.5
+    return directions * widths * _CORRECTION_SD / np.sqrt(max(widths**2 @ variances, 1e-12))
+
+
+def fit_correction(
+    features: FloatArray, logits: FloatArray, labels: IntArray, spread: FloatArray
+) -> tuple[float, FloatArray]:
+    """The most probable gain and weights (n_features, n_classes) in `gain * logits + x @ weights`.
+
+    `features` is (n_trials, n_windows, n_features), and `logits` the trained model's for them.
+    """
+    from scipy.optimize import minimize
+
+    n_windows, n_classes = logits.shape[1:]
+    # Each class weighs as many trials as the rarest has, or an uneven start would become a bias.
+    counts = np.bincount(labels, minlength=n_classes)
+    weight = np.repeat(counts.min() / counts[labels], n_windows) / n_windows
+    truth = np.eye(n_classes)[:, np.repeat(labels, n_windows)]
+    spread = spread / np.sqrt(2)  # log odds are the difference of two logits
+    inputs = (features.reshape(len(weight), -1) @ spread).astype(np.float64)
+    trained = np.ascontiguousarray(logits.reshape(len(weight), -1).T, dtype=np.float64)
+
+    def cost(values: FloatArray) -> tuple[float, FloatArray]:
+        scores = (1 + _GAIN_SD * values[0]) * trained + values[1:].reshape(n_classes, -1) @ inputs.T
+        scores -= scores.max(axis=0)
+        odds = np.exp(scores)
+        total = odds.sum(axis=0)
+        errors = (odds / total - truth) * weight
+        loss = weight @ (np.log(total) - (truth * scores).sum(axis=0)) + values @ values / 2
+        return loss, np.append(_GAIN_SD * (errors * trained).sum(), errors @ inputs) + values
+
+    start = np.zeros(1 + n_classes * len(spread))
+    options = {"ftol": 0, "gtol": 1e-5, "maxiter": 100}
+    found = minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x
+    return 1 + _GAIN_SD * found[0], spread @ found[1:].reshape(n_classes, -1).T
