@@ -10,6 +10,7 @@ dataset:
   tmin: 0.5
 window: trial
 online:
+  min_s: 1.0
   alignment: running
   calibrate: true
   tau: auto
