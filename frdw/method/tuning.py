@@ -31,7 +31,7 @@ class Tuned:
     note: str | None = None
     # Without validation trials there are none of these two.
     best_fixed: int | None = None  # the control: the length of the best fixed window
-    table: ProbabilityTable | None = None  # of those trials, after the sharpness
+    table: ProbabilityTable | None = None  # of those trials, at the lengths that may be chosen
 
 
 def tune(
@@ -49,7 +49,8 @@ def tune(
     A chosen minimum length is no shorter than the rule's.
     """
     sharpness = fit_sharpness(tables, rule.min_samples) if calibrate else None
-    tables, note = [calibrated(table, sharpness) for table in tables], None
+    tables = [_from(rule.min_samples, calibrated(table, sharpness)) for table in tables]
+    note = None
     best_fixed = best_fixed_window(tables, rule.min_samples, clock, calibrate).min_samples
     choose_tau = choose_tau or accuracy is not None
     if choose_length:
@@ -159,6 +160,11 @@ def tau_for_accuracy(
         if reached[-1] >= accuracy:
             return tau, True
     return taus[int(np.argmax(reached))], False
+
+
+def _from(min_samples: int, table: ProbabilityTable) -> ProbabilityTable:
+    kept = table.lengths >= min_samples
+    return replace(table, probabilities=table.probabilities[:, kept], lengths=table.lengths[kept])
 
 
 def _candidates(table: ProbabilityTable, rule: StoppingRule) -> list[float]:

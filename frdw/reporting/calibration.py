@@ -34,8 +34,8 @@ _COLUMNS = [
     Column("remark", "Remark"),
 ]
 _METHOD = (
-    "The first test trials are learnt from, with their labels, so these figures cannot stand beside "
-    "the paper's. Within a block all rows are scored on the same subjects and trials. The change "
+    "The first test trials are learnt from, with their labels, so these figures cannot stand "
+    "beside the paper's. A block's rows are scored on the same subjects and trials. The change "
     "and its paired t-test are against the block's first row."
 )
 _ALONE = (

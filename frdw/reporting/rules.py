@@ -129,7 +129,8 @@ def _scores(
             parts = validation.parts()
             sets = [[part] for part in parts] if len(folds) > 1 else [parts]
             by_confidence = variant.settings.get("online.calibrate") == "true"
-            chosen = [_Search(s, validation.earliest, clock, by_confidence).rules() for s in sets]
+            earliest = int(validation.lengths[0])
+            chosen = [_Search(s, earliest, clock, by_confidence).rules() for s in sets]
             return {name: score_together(folds, [c[name] for c in chosen]) for name in chosen[0]}
         except (FrdwError, ValueError, IndexError, TypeError):
             lookup.problems.append(

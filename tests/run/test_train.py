@@ -178,6 +178,8 @@ def test_dropped_trials_are_counted_also_from_a_damaged_cache(tmp_path, capsys):
         ("online.tau=1.5", "online.tau=1.5 is not allowed. It should be less than or equal to 1"),
         ("online.tau=0.6 online.accuracy=0.8", "Unset it"),
         ("split=cross", "'within', 'loso', 'cv', 'all' or 'pooled'"),
+        ("split=cv folds=1", "folds=1 is not allowed"),
+        ("stop=streak stop.updates=0", "stop.updates=0 is not allowed"),
         ("model.members=0", "model.members=0 is not allowed"),
         ("seed=x", "seed=x is not allowed"),
         ("trainer.max_epochs=0", "trainer.max_epochs=0 is not allowed"),
