@@ -19,7 +19,7 @@ from frdw.reporting.formats import one_line
 
 _N_CHANNELS = 3
 _MOTOR = ("c3", "c4")
-_SPARSE = 8  # with fewer electrodes than this, a smooth map would be mostly invention
+_SPARSE = 16  # with fewer electrodes than this, a smooth map would be mostly invention
 _MOST_NAMED = 16
 _WIDTH_IN, _ROW_IN, _MAPS_IN = 9.0, 1.75, 2.35
 
@@ -82,10 +82,11 @@ def draw_pattern(axes: Axes, values: FloatArray, ch_names: Sequence[str]) -> Non
         axes.set(ylim=(-1.05, 1.05), yticks=[-1, 0, 1])
         axes.grid(False, axis="x")
         return
-    sparse: dict[str, Any] = {"image_interp": "nearest", "extrapolate": "local", "contours": 0}
-    sparse |= {"names": info.ch_names, "sensors": False, "vlim": (-1.7, 1.7)}
+    options: dict[str, Any] = {"extrapolate": "local", "contours": 0, "vlim": (-1.1, 1.1)}
+    if len(picks) < _SPARSE:  # paler, for the names to be read
+        options |= {"image_interp": "nearest", "vlim": (-1.7, 1.7)}
+        options |= {"names": info.ch_names, "sensors": "k,"}
     with mne.use_log_level("error"):
-        options = sparse if len(picks) < _SPARSE else {"contours": 0, "vlim": (-1.1, 1.1)}
         mne.viz.plot_topomap(values[picks], info, axes=axes, show=False, cmap="RdBu_r", **options)
 
 

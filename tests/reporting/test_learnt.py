@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from frdw.evaluation.artifacts import Probe, warnings_of
@@ -50,8 +51,10 @@ def test_a_pattern_is_a_map_where_the_names_give_places(names, is_map):
     draw_pattern(axes := Figure().subplots(), np.linspace(1, -1, len(names)), names)
     assert (len(axes.images), len(axes.containers)) == ((1, 0) if is_map else (0, 1))
     if names[0] == "C3..":
-        left, right = np.array_split(axes.images[0].get_array().filled(np.nan), 2, axis=1)
-        assert np.nanmean(left) > 0 > np.nanmean(right)
+        (canvas := FigureCanvasAgg(axes.figure)).draw()
+        pixels = np.asarray(canvas.buffer_rgba(), dtype=int)
+        left, right = np.array_split(pixels[..., 0] - pixels[..., 2], 2, axis=1)
+        assert left.mean() > 1 and right.mean() < -1  # red at C3, blue at C4
 
 
 @pytest.mark.usefixtures("no_drawing")
