@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -12,16 +12,15 @@ from lightning.pytorch import LightningDataModule
 from torch.utils.data import DataLoader, TensorDataset
 
 from frdw.conventions.presets import preset
-from frdw.conventions.schema import Count, Positive, built, validated
+from frdw.conventions.schema import built, validated
 from frdw.data import plan
 from frdw.data.augment import Augmentation
-from frdw.data.cache import Cache
+from frdw.data.options import Options, find_subject, prepare
 from frdw.data.order import by_class
-from frdw.data.plan import CountOrZero
 from frdw.data.prepared import PreparedData, SubjectTrials
 from frdw.data.splits import SPLITS, split_off_validation
 from frdw.data.training_set import TrainingSet
-from frdw.data.trials import Cut, Trials
+from frdw.data.trials import Trials
 from frdw.data.windows import WindowLoader
 from frdw.dsp.arrays import BoolArray, IntArray
 from frdw.dsp.quality import rms
@@ -35,26 +34,6 @@ from frdw.method.table import OnlineTrials
 from frdw.sources.base import Source
 
 _EVALUATION_BATCH = 256
-
-
-@dataclass(frozen=True)
-class Options:
-    """What may differ between DataModules that share their trials."""
-
-    window: Count | Literal["trial"] | None = None
-    step: Count | None = None
-    min_samples: Count | None = None
-    min_s: Positive | None = None
-    alignment: Literal["initial", "running"] | None = "initial"
-    n_ea: Count = 10
-    ea_memory: Count = 30
-    batch_size: Count = 64
-    retrain: bool = False
-    bands: tuple[int, ...] | None = None
-    seed: int = 0
-    calibration: CountOrZero = 0
-    score_after: CountOrZero = 0
-    fold: CountOrZero | None = None  # the block that a cross-validation tests; unset, none
 
 
 class FoldData(LightningDataModule):
@@ -104,8 +83,8 @@ class FoldData(LightningDataModule):
         if isinstance(dataset, PreparedData):  # a job's, which all its subjects share
             self.prepared, self.subject = dataset, str(subject)
         else:
-            self.subject = self._find_subject(dataset, subject)
-            self.prepared = self._prepare(dataset, filter, cache_dir)
+            self.subject = find_subject(dataset, subject, self.split)
+            self.prepared = prepare(dataset, self.subject, self.kind, filter, cache_dir)
         self.aug: Augmentation = (
             aug if isinstance(aug, Augmentation) else built(preset("aug", aug, "fr"), "aug")
         )
@@ -290,28 +269,6 @@ class FoldData(LightningDataModule):
         device = self.trainer.strategy.root_device if self.trainer else "cpu"
         seed = self.options.seed
         return WindowLoader(trials, self.aug, lengths, batch_size, seed, training, device)
-
-    def _find_subject(self, source: Source, subject: str | int | None) -> str:
-        if not isinstance(source, Source):
-            raise FrdwError(
-                f"The dataset is a {type(source).__name__}. "
-                "Make one with frdw.dataset, frdw.from_mne or frdw.from_arrays."
-            )
-        found = plan.find_subjects(source, None if subject is None else [str(subject)])
-        if len(found) > 1:
-            raise FrdwError(f"{source.name} has {len(found)} subjects. Choose one with subject=.")
-        if self.split == "loso":
-            plan.check_several_subjects(source)
-        return found[0]
-
-    def _prepare(self, source: Source, filter: Any, cache_dir: str | Path | None) -> PreparedData:
-        settings = validated(plan.FilterSettings, preset("filter", filter, "zero_phase"), "filter.")
-        subjects = source.subjects() if self.kind.cross_subject else (self.subject,)
-        layout = source.layout(subjects)
-        bands = plan.bands_at(layout.sfreq, settings.bands, settings.order, "filter", [])
-        cut = Cut(*plan.trial_span(source, layout, []), settings.design(bands, layout.sfreq))
-        cache = Cache.at(cache_dir) if cache_dir else None
-        return PreparedData(source, layout, subjects, cut, cache, whole=not self.kind.tests)
 
 
 class WithinSubject(FoldData):
