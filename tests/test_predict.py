@@ -170,3 +170,17 @@ def test_real_mi3_with_a_filter_that_restarts_in_each_run(real_data, tmp_path, c
     predict.main([str(run / "decoders" / "2"), str(root / "B02E.mat"), "--out", str(out)])
     assert_same(read_rows(out), read_rows(run / "decisions.csv", strategy="frdw"))
     assert "Trials: 280" in capsys.readouterr().out
+
+
+def test_calibrate_decides_as_a_calibrated_run(decoder, tmp_path, predicted, refused):
+    assert "cannot learn" in refused(decoder, decoder, "--calibrate", 6)
+    assert "whole number" in refused(decoder, decoder, "--calibrate", "-1")
+    fast = (*TINY, "recipe=fast", "aug=none", "online.step=30", "subjects=[2]")
+    plain = train(tmp_path / "plain", *fast) / "decoders/2"
+    expected = read_rows(
+        train(tmp_path / "k", *fast, "calibration=6") / "decisions.csv", strategy="frdw"
+    )
+    rows, summary = predicted(plain, plain, "--calibrate", 6)
+    assert {(row["status"], row["prediction"]) for row in rows[:6]} == {("calibration", "")}
+    assert_same(rows[6:], expected)
+    assert "Of 10 scored" in summary

@@ -30,7 +30,7 @@ def choose_blocks(
         blocks = np.unique(blocks, return_inverse=True)[1]
         rests = [blocks != block for block in range(blocks.max() + 1)]
         left = np.array([np.bincount(labels[rest], minlength=len(classes)) for rest in rests])
-        enough = all(n >= n_validating(n, validation) + MIN_TRAINING_TRIALS for n in left.flat)
+        enough = all(n >= n_validating(int(n), validation) + MIN_TRAINING_TRIALS for n in left.flat)
         if enough and all(is_fair(labels, rest) for rest in rests):
             return blocks, f"{len(rests)} folds, {what}"
     listed = ", ".join(f"{name} ({n})" for name, n in zip(classes, counts, strict=True))
@@ -46,7 +46,7 @@ def _candidates(labels: IntArray, runs: IntArray, n_folds: int) -> Iterator[tupl
     _, run, sizes = np.unique(runs, return_inverse=True, return_counts=True)
     # A file of epochs has a recording for each trial, and those are not runs.
     if 1 < len(sizes) < n_trials:
-        middles = (np.cumsum(sizes) - sizes / 2) * n_folds // n_trials
+        middles = ((np.cumsum(sizes) - sizes / 2) * n_folds // n_trials).astype(np.int64)
         yield run if len(sizes) <= n_folds else middles[run], "each of whole runs"
     if not by_class(labels):
         yield np.arange(n_trials) * n_folds // n_trials, "each a stretch of trials"

@@ -99,7 +99,8 @@ class PreparedData:
         with self._errors(subject):
             recordings = (self.source.load_whole if whole else self.source.load)(subject)
         notes, sides = list(recordings.notes), []
-        train, test, blocks = recordings.train, recordings.test, [np.empty(0, dtype=np.int64)] * 2
+        train, test = recordings.train, recordings.test
+        blocks: list[IntArray] = [np.empty(0, dtype=np.int64)] * 2
         if self.cut.folds:
             train, blocks = self._in_blocks(subject, train, notes)
             test = train

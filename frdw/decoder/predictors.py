@@ -22,7 +22,7 @@ from frdw.dsp.features import log_variance, shrink, tangent_vectors
 from frdw.method.calibration import N_WINDOWS, Lesson, fit_correction
 
 # A model that learns keeps the features of this many trials, and forgets older ones.
-MAX_LESSONS = 160
+MAX_LESSONS = 120
 
 
 @dataclass(frozen=True)
@@ -127,14 +127,16 @@ class TangentPredictor(Predictor):
     weights: FloatArray  # (n_lengths, n_features, n_classes)
     intercepts: FloatArray  # (n_lengths, n_classes)
 
-    def features(self, windows: FloatArray, n_seen: int) -> FloatArray:
-        windows = windows.reshape(len(windows), len(self.projection), -1, windows.shape[-1])
-        moments = covariance(self.projection @ windows[..., :n_seen] * self.taper[:n_seen])
-        return tangent_vectors(shrink(moments, float(self.shrinkage))).reshape(len(windows), -1)
+    def features(self, sources: FloatArray) -> FloatArray:
+        """From (batch, n_bands, n_components, n_seen), after the projection."""
+        moments = covariance(sources * self.taper[: sources.shape[-1]])
+        return tangent_vectors(shrink(moments, float(self.shrinkage))).reshape(len(sources), -1)
 
     def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
+        windows = windows.reshape(len(windows), len(self.projection), -1, windows.shape[-1])
+        features = self.features(self.projection @ windows[..., :n_seen])
         at = np.searchsorted(self.lengths, n_seen)
-        logits = self.features(windows, n_seen) @ self.weights[at] + self.intercepts[at]
+        logits = features @ self.weights[at] + self.intercepts[at]
         odds = np.exp(logits - logits.max(axis=1, keepdims=True))
         return odds / odds.sum(axis=1, keepdims=True)
 
@@ -189,8 +191,9 @@ class LearningPredictor(TangentPredictor):
                 # Long windows overlap so much that fewer do.
                 n_distinct = min(N_WINDOWS, math.ceil(3 * lesson.n_times / n_seen) - 2)
                 starts = np.linspace(0, lesson.n_times - n_seen, n_distinct).astype(int)
-                distinct = self.features(lesson.windows(starts, n_seen)[:, list(bands)], n_seen)
-                row[:] = np.resize(distinct, row.shape)
+                pairs = zip(bands, self.projection, strict=True)
+                sources = [lesson.sources(band, own, starts, n_seen) for band, own in pairs]
+                row[:] = np.resize(self.features(np.stack(sources, axis=1)), row.shape)
         return features
 
 

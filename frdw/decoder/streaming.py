@@ -182,8 +182,8 @@ class Decoder:
         signal = trial.whole if trial.whole is not None else self._heard(trial)
         if signal.shape[-1] < self._classifier.shortest_lesson:
             return False
-        index, design = self.classes.index(label), self.description.filter
-        lesson = Lesson(signal, index, design, self._aligner and self._aligner.whitener_so_far)
+        whitener = self._aligner.whitener_so_far if self._aligner else None
+        lesson = Lesson(signal, self.classes.index(label), self.description.filter, whitener)
         if not self._classifier.can_read(lesson.first(self.description.window_samples)):
             return False
         self._classifier = self._classifier.taught([lesson])

@@ -65,7 +65,8 @@ class Trained:
     def play(self, tuned: Tuned, fixed: bool = False) -> Played:
         data = self.data
         table = calibrated(self._table(*data.online_test(fixed)), tuned.sharpness)
-        return Played(table, tuned, np.cumsum(data.test_trials.scored)[data.scored_trials()])
+        numbers = np.cumsum(data.test_trials.scored.astype(np.int64))
+        return Played(table, tuned, numbers[data.scored_trials()])
 
     def classifier(self, tuned: Tuned) -> Classifier:
         sharpness = None if tuned.sharpness is None else tuple(tuned.sharpness.tolist())

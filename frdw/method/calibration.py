@@ -1,6 +1,6 @@
 """Learning from a user's first labelled trials: a small correction to a trained linear model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,14 +30,24 @@ class Lesson:
     def n_times(self) -> int:
         return self.signal.shape[-1]
 
-    def windows(self, starts: IntArray, n_seen: int) -> FloatArray:
-        """(n_windows, n_bands, n_channels, n_seen), each filtered as a prefix is online."""
-        pieces = np.stack([self.signal[..., start : start + n_seen] for start in starts])
-        windows = to_window(self.filter, pieces, n_seen)
-        return windows if self.whitener is None else self.whitener @ windows
-
     def first(self, n_seen: int) -> FloatArray:
-        return self.windows(np.zeros(1, dtype=int), min(n_seen, self.n_times))[0]
+        """(n_bands, n_channels, n_seen), filtered as a prefix is online, and aligned."""
+        n_seen = min(n_seen, self.n_times)
+        window = to_window(self.filter, self.signal[..., :n_seen], n_seen)
+        return window if self.whitener is None else self.whitener @ window
+
+    def sources(self, band: int, filters: FloatArray, starts: IntArray, n_seen: int) -> FloatArray:
+        """Such windows of one band, through spatial `filters`: (n_windows, n_filters, n_seen).
+
+        All the steps are linear, so the channels are reduced first, which is many times quicker.
+        """
+        filters = filters.astype(np.float64)
+        filters = filters if self.whitener is None else filters @ self.whitener[band]
+        signal = filters @ (self.signal[band : band + 1] if self.filter.runs_on else self.signal)
+        pieces = np.stack([signal[..., start : start + n_seen] for start in starts])
+        return to_window(replace(self.filter, bands=(self.filter.bands[band],)), pieces, n_seen)[
+            :, 0
+        ]
 
 
 def prior_spread(features: FloatArray) -> FloatArray:

@@ -77,6 +77,8 @@ class Terminal:
                     f"{strategy} gave no command in {mean['unanswered']:.1%} of trials, which "
                     f"count as wrong above. Its answers' accuracy: {mean['answered_accuracy']:.3f}."
                 )
+        if any(test["second"].endswith("best_fixed") for test in tests):
+            self.say("best_fixed is the fixed window that did best on the validation trials.")
         for test in tests:
             verdict = f"p not defined: {test['undefined']}" if test["undefined"] else None
             self.say(

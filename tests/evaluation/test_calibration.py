@@ -8,6 +8,8 @@ import pytest
 import frdw
 from frdw import Decoder, FrdwError
 from frdw.decoder import predictors
+from frdw.dsp.filters import Band, Filter
+from frdw.method.calibration import Lesson
 from frdw.online.scoring import Cue, Tally, TrialRunner
 from frdw.sources.synthetic import Synthetic
 from tests.run.sources import CHANGES, Changed, stream
@@ -136,6 +138,17 @@ def test_calibration_mends_a_model_that_is_wrong(keys, n_classes, shift):
             decoder.learn(decoder.classes[0])
         with pytest.raises(FrdwError, match="cannot learn"):
             TrialRunner(decoder, print, calibrate=1)
+
+
+@pytest.mark.parametrize(("causal", "restart"), [(True, False), (True, True), (False, False)])
+def test_a_lessons_sources_are_those_of_its_window(causal, restart):
+    rng = np.random.default_rng(0)
+    design = Filter((Band(8, 12, 1), Band(16, 24, 2)), 250, causal, restart)
+    signal = rng.normal(size=(2, 5, 200) if design.runs_on else (5, 200))
+    lesson, filters = Lesson(signal, 0, design, rng.normal(size=(2, 5, 5))), rng.normal(size=(3, 5))
+    window = replace(lesson, signal=signal[..., 30:]).first(70)
+    found = lesson.sources(1, filters, np.array([0, 30]), 70)[1]
+    np.testing.assert_allclose(found, filters @ window[1], atol=1e-4)
 
 
 def test_memory_is_bounded(plain, monkeypatch):
