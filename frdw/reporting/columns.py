@@ -21,6 +21,14 @@ _NOT_STRICT = (
     "Not strict: a causal filter that runs on brings in samples from before the window, which the "
     "ITR does not charge. To compare with the paper, run it with filter.restart=true."
 )
+_CALIBRATED = (
+    "Calibrated: it learnt from the labels of its first test trials, which are not scored. The "
+    "paper uses no test label, so such a figure cannot stand beside the paper's."
+)
+CROSS_VALIDATED = (
+    "Cross-validation trains on later trials too, which flatters a signal that drifts. A later "
+    "recording is the better test."
+)
 
 
 def describe(variant: Variant) -> dict[str, object]:
@@ -49,6 +57,7 @@ def variant_flags(variant: Variant) -> list[str]:
     flags = [variant.coverage]
     flags += [f"frdw {run.record.frdw}: run it again" for run in variant.runs if faults(run)]
     flags.append("not strict" * (not variant.strict))
+    flags.append("calibrated" * bool(variant.calibration))
     flags.append("unequal classes" * bool(_imbalances(variant)))
     return list(dict.fromkeys(filter(None, flags)))
 
@@ -58,6 +67,10 @@ def caveats(study: Study) -> list[str]:
     notes = []
     if not all(variant.strict for variant in study.every_variant):
         notes.append(_NOT_STRICT)
+    if any(variant.calibration for variant in study.every_variant):
+        notes.append(_CALIBRATED)
+    if study.split == "cv":
+        notes.append(CROSS_VALIDATED)
     unequal = list(dict.fromkeys(x for v in study.every_variant for x in _imbalances(v)))
     notes += unequal[:_MOST_IMBALANCES]
     if unequal[_MOST_IMBALANCES:]:

@@ -39,21 +39,12 @@ class Curves:
     answering: Curve | None = None  # the same without abstaining, which a fixed window never does
 
 
-@dataclass(frozen=True)
-class _Source:
-    subject: str
-    table: ProbabilityTable
-    rule: StoppingRule  # the run's own; its fixed window if it does not stop at tau
-    decision_s: float
-
-
 class Lookup:
     """Reads each file once. What cannot be read is left out, and told in `problems`."""
 
     def __init__(self) -> None:
         self.problems: list[str] = []
         self.curves = cache(self._curves)
-        self._sources = cache(self._read_sources)
         self._stops = cache(self._read_stops)
         self._points = cache(self._find_points)
         self._kept = cache(self._read_kept)
@@ -104,9 +95,8 @@ class Lookup:
         found = []
         for repeat in variant.repeats:
             own = np.array([repeat.scores[strategy][key] for key in MEASURES[:2]])
-            if source := self._source(variant, repeat, strategy):
-                rule = source.rule if variant.stops_at_tau else None
-                found.append((repeat.subject, points_of(source.table, rule, own)))
+            if looked_up := self._from_table(variant, repeat, strategy):
+                found.append((repeat.subject, points_of(*looked_up, own)))
                 continue
             for run in repeat.runs:
                 if points := self._kept(run).get((repeat.subject, strategy)):
@@ -127,16 +117,17 @@ class Lookup:
         if (text := f"{run.name}: {problem}") not in self.problems:
             self.problems.append(text)
 
-    def _read_sources(self, variant: Variant, strategy: str) -> list[_Source]:
-        sources = [self._source(variant, repeat, strategy) for repeat in variant.repeats]
-        return [] if None in sources else list(filter(None, sources))
+    def _from_table(
+        self, variant: Variant, repeat: Repeat, strategy: str
+    ) -> tuple[ProbabilityTable, StoppingRule | None] | None:
+        """The table, and the run's rule if that is one threshold for all trials.
 
-    def _source(self, variant: Variant, repeat: Repeat, strategy: str) -> _Source | None:
-        """The table is held against a row of results.csv that a lookup can give."""
+        The table is held against a row of results.csv that a lookup can give.
+        """
         figures = repeat.scores[strategy]
-        decision_s, shortest, tau = figures["decision_s"], figures["min_samples"], figures["tau"]
+        shortest, tau = figures["min_samples"], figures["tau"]
         abstain = variant.settings.get("online.abstain") == "true"
-        if not variant.stops_at_tau:
+        if not (at_tau := variant.stops_at_tau and not math.isnan(shortest + tau)):
             figures = repeat.scores.get(strategy.replace("frdw", "fw"), figures)
             shortest, tau, abstain = figures["window"], 0.0, False
         if math.isnan(shortest + tau):
@@ -152,7 +143,7 @@ class Lookup:
                 table = replace(table, probabilities=np.asfortranarray(table.probabilities))
                 score = table.score(rule)
                 if all(math.isclose(getattr(score, key), figures[key]) for key in MEASURES[:2]):
-                    return _Source(repeat.subject, table, rule, decision_s)
+                    return table, rule if at_tau else None
                 problem = f"{file} does not give the figures of results.csv. Run its job again."
             except FrdwError as error:
                 problem = str(error).replace(str(run.path / file), file)

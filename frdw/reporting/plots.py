@@ -100,8 +100,7 @@ def sensitivity(study: Study, lookup: Lookup, setting: str) -> Iterator[Plot]:
         points = sorted((v.mean(strategy, setting), v.mean(strategy, "itr")) for v in series)
         whole = max(series, key=lambda variant: len(variant.repeats))
         curves = lookup.curves(whole, strategy)
-        if curves:
-            curve = getattr(curves, setting)
+        if curve := getattr(curves, setting, None):
             axes.plot(curve.settings, curve.mean("itr"), **line)
             line = {"color": line["color"], "linestyle": ""}
         axes.plot(*zip(*points, strict=True), marker="o", **line)
@@ -114,7 +113,8 @@ def sensitivity(study: Study, lookup: Lookup, setting: str) -> Iterator[Plot]:
     drawable = [
         series
         for series in grouped.values()
-        if len(series) > 1 or lookup.curves(series[0], series[0].dynamic[-1])
+        if len(series) > 1
+        or getattr(lookup.curves(series[0], series[0].dynamic[-1]), setting, None)
     ]
     words, held = ("tau", "minimum length") if setting == "tau" else ("minimum length", "tau")
     return Grid(

@@ -80,7 +80,7 @@ def on_papers_terms(variant: Variant) -> bool:
     paper = settings_in(paper_config(own["dataset"], own["split"], "eegnet", "none"))
     trials = ("dataset._target_", "dataset.drop_artifacts", "dataset.tmin")
     same_trials = all(own.get(key) == paper[key] for key in trials)
-    sound = variant.strict and not any(map(faults, variant.runs))
+    sound = variant.strict and not variant.unscored and not any(map(faults, variant.runs))
     return same_trials and sound and variant.subjects == SUBJECTS
 
 

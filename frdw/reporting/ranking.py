@@ -129,6 +129,10 @@ def _set_aside(variants: Sequence[Variant]) -> list[str]:
     exclude(_WRONG, [v for v in variants if any(map(faults, v.runs))])
     everyone = max((v.subjects for v, why in reasons.items() if not why), key=len)
     exclude("other subjects", [v for v in variants if v.subjects != everyone])
+    exclude("calibrated", [v for v in variants if v.calibration])
+    if not any(v.calibration for v, why in reasons.items() if not why):
+        fewest = min(v.unscored for v, why in reasons.items() if not why)
+        exclude("other trials", [v for v in variants if v.unscored != fewest])
     exclude("not strict", [v for v in variants if not v.strict])
     return list(reasons.values())
 

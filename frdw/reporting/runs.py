@@ -21,6 +21,7 @@ _OPTIONAL = (
     *("update_ms_mean", "update_ms_sd", "update_ms_p99", "update_over_budget"),
     *("unanswered", "answered_accuracy", "chance_accuracy"),
     *("window", "min_samples", "tau", "members", "n_trials"),
+    *(f"best_fixed_{name}" for name in _REQUIRED),
 )
 
 Figures = dict[str, float]  # by column of results.csv; NaN where the cell is empty

@@ -18,7 +18,7 @@ _WITHOUT_EFFECT = (
 )
 _BY_EPOCH = ("trainer", "optimizer", "scheduler", "callbacks")
 # Models that are fitted at once. The first two have no random start either.
-_UNUSED = {
+_UNUSED: dict[str, tuple[str, ...]] = {
     "CSPSVMSpec": (*_BY_EPOCH, "model.members"),
     "FilterBankSpec": (*_BY_EPOCH, "model.members"),
     "SklearnSpec": _BY_EPOCH,
@@ -41,6 +41,7 @@ def settings_in(config: dict[str, Any]) -> Settings:
     """What bears on results, of all that a config spells out."""
     flat = dict(_flat(config, ""))
     unused = _UNUSED.get(flat.get("model._target_", "").rpartition(".")[2], ())
+    unused += ("folds",) * (flat.get("split") != "cv")
     return {
         key.removesuffix(".name") if key.removesuffix(".name") in RUN_COLUMNS else key: text
         for key, text in flat.items()
@@ -101,7 +102,8 @@ def telling_keys(own: Settings, everyone: Sequence[Settings]) -> list[str]:
             continue
         unusual = 2 * len(sharing(scope, key)) <= len(scope)
         ablated = (key, own.get(key)) == ("online.replicate", "false")
-        if unusual or ablated or (key in own and group == "stop" and has_other_rule(own)):
+        other_rule = key in own and group == "stop" and has_other_rule(own)
+        if unusual or ablated or other_rule or _always_named(key, own):
             keys.append(key)
     return sorted(keys)
 
@@ -127,9 +129,13 @@ def least_keys(own: Settings, telling: Sequence[str], everyone: Sequence[Setting
         telling, key=lambda key: (own.get(key, "").isalpha(), -len(own.get(key, "")))
     ):
         fewer = [each for each in keys if each != key]
-        if n_alike([*named, *fewer]) == n_alike([*named, *keys]):
+        if n_alike([*named, *fewer]) == n_alike([*named, *keys]) and not _always_named(key, own):
             keys = fewer
     return [*named, *keys]
+
+
+def _always_named(key: str, own: Settings) -> bool:
+    return key == "calibration" and own.get(key, "0") != "0"
 
 
 def _flat(node: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:

@@ -94,6 +94,16 @@ class Variant:
         return causal != "true" or restart == "true"
 
     @property
+    def calibration(self) -> int:
+        """How many first test trials it learnt from."""
+        return int(self.settings.get("calibration", 0))
+
+    @property
+    def unscored(self) -> int:
+        """How many first test trials its figures leave out."""
+        return max(self.calibration, int(self.settings.get("score_after", 0)))
+
+    @property
     def counted_runs(self) -> list[Run]:
         """Those whose figures it shows."""
         return list(dict.fromkeys(run for repeat in self.repeats for run in repeat.runs))

@@ -3,13 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from statistics import fmean
 
 from frdw.evaluation.artifacts import WARNING, read_warning
+from frdw.reporting.columns import CROSS_VALIDATED
 from frdw.reporting.inference import compare
 from frdw.reporting.published import SUBJECTS, best_published, on_papers_terms, published
 from frdw.reporting.ranking import ALPHA, Ranking
 from frdw.reporting.runs import Run
-from frdw.reporting.wording import MEASURES, listed, natural_order
+from frdw.reporting.wording import MEASURES, count, listed, natural_order
 
 
 def headline(ranking: Ranking) -> str:
@@ -26,7 +28,7 @@ def headline(ranking: Ranking) -> str:
 
 
 def sentences(ranking: Ranking) -> list[str]:
-    parts = (_guessing, _lead, _unranked, _other_clock, _controls, _paper)
+    parts = (_guessing, _terms, _lead, _unranked, _other_clock, _controls, _paper)
     return [sentence for part in parts for sentence in part(ranking)]
 
 
@@ -55,6 +57,15 @@ def _guessing(ranking: Ranking) -> Iterator[str]:
             f"Few test trials inflate it: guessing would score {guess.itr:.1f} on them, and "
             f"{guess.itr_high:.1f} one time in 20."
         )
+
+
+def _terms(ranking: Ranking) -> Iterator[str]:
+    if n_trials := ranking.best.variant.calibration:
+        yield f"It is calibrated: it learnt from the first {count(n_trials, 'test trial')}."
+    if ranking.study.split == "cv":
+        yield CROSS_VALIDATED
+    if ranking.study.synthetic:
+        yield "The data are synthetic: this shows that the code runs, not how it does on EEG."
 
 
 def _lead(ranking: Ranking) -> Iterator[str]:
@@ -98,15 +109,23 @@ def _controls(ranking: Ranking) -> Iterator[str]:
     """Beside the strongest of the same model's fixed windows."""
     best, clock = ranking.best, ranking.clock
     variant, prefix = best.variant, best.strategy.removesuffix("frdw")
-    words = {f"{prefix}fw": "the full window", f"{prefix}fw_short": "the shortest window"}
-    scores = {name: variant.mean(name, clock) for name in words if name in variant.strategies}
-    if not scores:
+    controls = {
+        words: variant.by_subject(strategy, measure)
+        for words, strategy, measure in (
+            ("full length", f"{prefix}fw", clock),
+            ("the shortest", f"{prefix}fw_short", clock),
+            ("the length that validated best", best.strategy, f"best_fixed_{clock}"),
+        )
+        if strategy in variant.strategies
+    }
+    means = {words: fmean(each.values()) for words, each in controls.items()}
+    if not (means := {words: mean for words, mean in means.items() if not math.isnan(mean)}):
         return
-    strongest = max(scores, key=scores.__getitem__)
-    p = compare(*(variant.by_subject(name, clock) for name in (best.strategy, strongest))).test.p
+    strongest = max(means, key=means.__getitem__)
+    p = compare(variant.by_subject(best.strategy, clock), controls[strongest]).test.p
     tested = "" if math.isnan(p) else f" ({_p(p)} against FRDW)"
-    parts = [f"{x:.1f} at {words[n]}{tested * (n == strongest)}" for n, x in scores.items()]
-    yield f"Without the dynamic stop it scores {' and '.join(parts)}."
+    parts = [f"{x:.1f} at {words}{tested * (words == strongest)}" for words, x in means.items()]
+    yield f"With a fixed window it scores {', '.join(parts)}."
 
 
 def _paper(ranking: Ranking) -> Iterator[str]:

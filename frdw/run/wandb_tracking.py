@@ -58,7 +58,11 @@ class WandbTracker(Tracker):
         self, settings: LoggerConfig, folder: RunFolder, config: dict[str, Any], sweep: str | None
     ) -> None:
         *names, seed = map(str, folder.identity.values())
-        tags = dict.fromkeys([*names, config["experiment"], *settings.tags])
+        calibrated = [f"calibration{k}"] if (k := config.get("calibration")) else []
+        names += calibrated
+        tags = dict.fromkeys(
+            [*names, *["calibrated"] * len(calibrated), config["experiment"], *settings.tags]
+        )
         job = [f"job{folder.path.name}"] if sweep else []  # jobs may differ in any other key
         self._lifeline, self.folder = Lifeline(), folder.path
 
