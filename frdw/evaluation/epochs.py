@@ -37,7 +37,8 @@ class Epochs:
         trial = slice(cue + cut.start_samples, cue + stop)
         n_trials = sum(len(recording.cues) for recording in recordings)
         signal = np.full((n_trials, n_channels, cue + max(stop, 0)), np.nan, dtype=np.float32)
-        labels, rested = [], []
+        labels: list[int] = []
+        rested = []
         for recording in recordings:
             cues, length = recording.cues.tolist(), recording.signal.shape[1]
             for i, at in enumerate(cues):

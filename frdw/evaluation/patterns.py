@@ -93,6 +93,7 @@ def patterns(
         weights = each.weights
         if aligned:
             weights = weights @ linalg.block_diag(*whiteners[list(each.bands)])
+        with_source: FloatArray
         if each.kernel is None and len(each.bands) == 1:
             with_source = covariances[:, each.bands[0]] @ weights
         else:
@@ -120,7 +121,7 @@ def _with_source(
     places = np.concatenate(
         [np.flatnonzero(trials.labels == k)[-_MAX_TRIALS // n_classes :] for k in range(n_classes)]
     )
-    signals = trials.filtered[np.ix_(places, spatial.bands)].reshape(len(places), len(weights), -1)
+    signals = trials.filtered[places[:, None], spatial.bands].reshape(len(places), len(weights), -1)
     source = weights.astype(np.float32) @ signals
     if spatial.kernel is not None:  # twice over the source is as once over it and the channels
         n_fft = fft.next_fast_len(source.shape[-1] + len(spatial.kernel), real=True)

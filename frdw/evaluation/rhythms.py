@@ -56,7 +56,7 @@ def _courses(epochs: Epochs, n_classes: int) -> tuple[FloatArray, FloatArray, Fl
     powers = np.concatenate([np.stack(list(map(power, batch)), axis=1) for batch in batches])
     means = _class_means(powers, epochs.labels[kept], n_classes)
     starts = first - epochs.cue + hop(n_frame) * np.arange(means.shape[-1])
-    n_base = max(1, np.count_nonzero(starts + n_frame <= 0)) if rests else 1
+    n_base = max(1, int(np.count_nonzero(starts + n_frame <= 0))) if rests else 1
     base = np.nanmean(means[..., :n_base], axis=(0, -1), keepdims=True)
     erd = 100 * (means / np.where(base > 0, base, np.nan) - 1)
     baseline = np.array([starts[0], starts[n_base - 1] + n_frame])

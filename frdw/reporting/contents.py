@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from frdw.reporting import job_tables, learnt, plots, result_tables, verdict
+from frdw.reporting.calibration import calibration_plots, calibration_tables
 from frdw.reporting.curves import Lookup
 from frdw.reporting.faults import rerun_requests
 from frdw.reporting.figure import Plot
 from frdw.reporting.jobs import MADE_UP, Job, find_jobs, settled
 from frdw.reporting.overview import LEADING, overview
 from frdw.reporting.ranking import Ranking, pairs_table, rank, ranking_table
+from frdw.reporting.rules import rule_tables
 from frdw.reporting.runs import Run, read_run
 from frdw.reporting.significance_tables import significance_tables
 from frdw.reporting.table import Row, Table
@@ -131,6 +133,8 @@ def _study_section(study: Study, lookup: Lookup, jobs: list[Job]) -> Section:
     seen = learnt.of_study(ranking, lookup.problems)
     folds = [
         *_fold("The whole ranking, and its tests", [answer.ranking, pairs_table(ranking)]),
+        *_fold("Calibration", [*calibration_plots(study), *calibration_tables(study)]),
+        *_fold("Stopping rules against the best fixed window", rule_tables(study, lookup)),
         *_fold(_LEARNT, learnt.learnt_items(study.slug, study.title, seen)),
         *_fold(
             "The paper's tables",

@@ -83,7 +83,8 @@ def learnt_items(slug: str, title: str, found: dict[str, list[Found]]) -> Iterat
 
 
 def _probes_table(slug: str, title: str, subjects: Sequence[tuple[str, Found]]) -> Table:
-    rows, untried = [], {}
+    rows = []
+    untried: dict[str, None] = {}
     for subject, found in subjects:
         warned = [w[1] for w in map(read_warning, found.run.record.notes) if w and w[0] == subject]
         scores = found.run.scores.get(subject, {})

@@ -45,8 +45,10 @@ def draw_learnt(
         grid[0, column].set_title(f"ERD/ERS, {name} {low:g}-{high:g} Hz (%)")
         grid[-1, column].set_xlabel(f"From the cue (s); baseline {start:.2g} to {stop:.2g}")
     names = list(map(one_line, learnt.classes))
-    where = {"loc": "upper center", "bbox_to_anchor": (0.5, 1 - 0.28 / height), "fontsize": 9}
-    figure.legend(grid[0, 0].lines, names, ncols=min(len(names), 8), **where)
+    top_middle, n_columns = (0.5, 1 - 0.28 / height), min(len(names), 8)
+    figure.legend(
+        grid[0, 0].lines, names, loc="upper center", bbox_to_anchor=top_middle, ncols=n_columns
+    )
     for i, (model, patterns) in enumerate(models):
         top = height - curves_in - 0.3 - i * _MAPS_IN
         heading = f"Patterns of {one_line(model)}"
@@ -116,7 +118,8 @@ def _placed(ch_names: tuple[str, ...]) -> tuple[list[int], Any]:
 def _draw_channel(row: Sequence[Axes], learnt: Learnt, channel: int) -> None:
     rhythms = learnt.rhythms
     for label in range(len(learnt.classes)):
-        line = {"color": COLOURS[label % len(COLOURS)], "ls": "-" if label < len(COLOURS) else "--"}
+        line: dict[str, Any] = {"color": COLOURS[label % len(COLOURS)]}
+        line["linestyle"] = "-" if label < len(COLOURS) else "--"
         row[0].plot(rhythms.hz, _decibels(rhythms.density[label, channel]), **line)
         for axes, erd in zip(row[1:], rhythms.erd[label, :, channel], strict=True):
             axes.plot(rhythms.times_s, erd, **line)

@@ -48,16 +48,16 @@ def draw_overview(figure: Figure, ranking: Ranking, lookup: Lookup) -> None:
     if not math.isnan((guess := ranking.best.guess).accuracy_low):
         band = axes.axhspan(guess.accuracy_low, guess.accuracy_high, color="#e4e4e4", zorder=0.4)
         band.set_label("chance band")
-        where = {"xycoords": ("axes fraction", "data"), "ha": "right", "va": "top"}
-        text = "guessing, 9 times in 10"
         axes.annotate(
-            text,
+            "guessing, 9 times in 10",
             (0.99, guess.accuracy_high),
             (0, -2),
+            xycoords=("axes fraction", "data"),
             textcoords="offset points",
             color="#555",
             fontsize=8.5,
-            **where,
+            ha="right",
+            va="top",
         )
     axes.set_ylim(top=min(axes.get_ylim()[1], 1.02))
     axes.set(xlabel="Mean decision time (s)", ylabel="Accuracy")

@@ -57,7 +57,7 @@ def points_of(table: ProbabilityTable, rule: StoppingRule | None, own: FloatArra
         mean_length = ends.mean()
     full = table.full_length.mean()  # EA's first trials take the full length under every rule
     equal_time = np.interp([mean_length], full * lengths[-1] + (1 - full) * lengths, fixed[:, 0])
-    return Points(own, lengths, fixed, by_length, stops, taus, by_tau, answering, equal_time)
+    return Points(own, 1.0 * lengths, fixed, by_length, stops, taus, by_tau, answering, equal_time)
 
 
 def save_points(path: Path, points: Mapping[tuple[str, str], Points]) -> None:

@@ -55,7 +55,7 @@ def write_run(
     classes = ("a", "b", "c", "d") if dataset == "mi1" else ("a", "b")
     folder = RunFolder(path, config)
     folder.start(subjects=list(subjects), classes=classes, sfreq=250.0, frdw=version)
-    tested = not config["validate_only"] and config["split"] in ("within", "loso")
+    tested = not config["validate_only"] and config["split"] in ("within", "loso", "cv")
     for subject in subjects[:n_done] if tested else ():
         for prefix in ("", "ea_") if config["split"] == "loso" else ("",):
             words = (model, aug, config["seed"], config["online"]["replicate"], salt, prefix)

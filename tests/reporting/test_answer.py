@@ -64,6 +64,8 @@ def test_the_sentences_say_who_won_and_whether_it_is_noise(tmp_path, spread, ver
     ("unfair", "why"),
     [
         ({"changes": {"filter.causal": True}}, "not strict"),
+        ({"changes": {"calibration": 10}}, "calibrated"),
+        ({"changes": {"score_after": 10}}, "other trials"),
         ({"subjects": ("1",)}, "other subjects"),
         ({"changes": {"online.alignment": "running"}, "version": "0.1.0"}, "run it again"),
     ],
@@ -132,3 +134,28 @@ def test_the_first_plot_has_all_variants_and_the_chance_band(tmp_path, drawn):
     np.testing.assert_allclose([edges.min(), edges.max()], expected, atol=0.01)
     before_any_fold = render_page(report).split("<details")[0]
     assert before_any_fold.count("<img") == before_any_fold.count("<table") == 1
+
+
+def test_a_calibrated_run_is_marked_everywhere_and_has_no_published_figure(tmp_path):
+    write_run(tmp_path, {"calibration": 10}, subjects=NINE)
+    report = make_report(tmp_path)
+    assert words(tmp_path).startswith("CSP+SVM, calibration=10 has an ITR")
+    rows = [row.values for table in report.tables if "mi3" in table.name for row in table.rows]
+    assert all("calibrated" in row["remark"] for row in rows)
+    assert np.isnan([x for row in rows for k, x in row.items() if "published" in k]).all()
+    assert "calibration_mi3_within" in [table.name for table in report.tables]
+
+
+def test_folds_with_thresholds_of_their_own_keep_the_fixed_window_curve(tmp_path, drawn):
+    rewrite(write_run(tmp_path, {"split": "cv", "online.tau": "auto"}), tau=lambda row: None)
+    report = make_report(tmp_path)
+    assert report.warnings == []
+    assert {row.values["curve"] for row in report.curves[0].rows} == {"fixed"}
+    assert "trains on later trials too" in words(tmp_path)
+
+
+def test_the_control_is_the_strongest_fixed_window(tmp_path):
+    folder = write_run(tmp_path)
+    rewrite(folder, itr=lambda row: 10.0 * int(row["subject"]), best_fixed_itr=lambda row: 25.0)
+    p = stats.ttest_1samp([10, 20, 30], 25).pvalue
+    assert f"25.0 at the length that validated best (p = {p:.2g} against FRDW)" in words(tmp_path)

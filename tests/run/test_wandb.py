@@ -46,6 +46,12 @@ def test_an_offline_run_holds_what_the_files_hold(tmp_path, capsys):
     assert {"1/decoder.json", "2/decoder.json"} <= {e.path for e in decoders.manifest.contents}
 
 
+def test_a_calibrated_run_says_so_in_its_name_and_tags(tmp_path):
+    logged = read_offline_run(train(tmp_path, *SVM, "aug=none", "subjects=[1]", "calibration=6"))
+    assert logged.run.display_name.endswith("-none-calibration6-seed0")
+    assert {"calibrated", "calibration6"} <= set(logged.run.tags)
+
+
 def test_a_fit_that_ended_early_stays_in_the_mean_curve():
     curves = {
         "val/loss/a/fit": {1: 4.0},
