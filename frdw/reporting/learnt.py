@@ -26,6 +26,7 @@ _CAPTION = (
 _ON_PATTERNS = (
     " A pattern is where a source that the model listens to shows on the scalp, not its filter's "
     "weights; red and blue are opposite signs. Expect it over the motor cortex, not at the rim."
+    " Those that differ most between the classes are shown, so a poor model has some too."
 )
 _PROBES = {
     "rhythms": "Mu and beta (brain)",

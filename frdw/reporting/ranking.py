@@ -14,11 +14,13 @@ from frdw.reporting.columns import caveats, describe, variant_flags
 from frdw.reporting.faults import faults
 from frdw.reporting.guessing import Guessing, guessing, overhead_s
 from frdw.reporting.inference import holm
+from frdw.reporting.settings import without
 from frdw.reporting.table import Column, Row, Table
 from frdw.reporting.variants import Study, Variant
 from frdw.reporting.wording import MEASURES, STRATEGIES, count
 
 ALPHA = 0.05
+_RESTART = "filter.restart"
 _WRONG = "run it again"
 _MOST_PAIRS = 200  # that the table lists
 
@@ -133,7 +135,10 @@ def _set_aside(variants: Sequence[Variant]) -> list[str]:
     if not any(v.calibration for v, why in reasons.items() if not why):
         fewest = min(v.unscored for v, why in reasons.items() if not why)
         exclude("other trials", [v for v in variants if v.unscored != fewest])
-    exclude("not strict", [v for v in variants if not v.strict])
+    # Without a strict twin it keeps its rank, and its remark: the user may have run nothing better.
+    strict = {without(v.settings, _RESTART) for v, why in reasons.items() if v.strict and not why}
+    loose = (v for v in variants if not v.strict)
+    exclude("not strict", [v for v in loose if without(v.settings, _RESTART) in strict])
     return list(reasons.values())
 
 

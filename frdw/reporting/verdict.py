@@ -60,6 +60,15 @@ def _guessing(ranking: Ranking) -> Iterator[str]:
 
 
 def _terms(ranking: Ranking) -> Iterator[str]:
+    if coverage := ranking.best.variant.coverage:
+        yield f"It is {coverage}."
+    if not ranking.best.variant.strict and ranking.clock == "itr":
+        strict = (entry for entry in ranking.ranked if entry.variant.strict)
+        rivals = [f" The best strict one is {e.variant.title}, with {e.score:.1f}." for e in strict]
+        yield (
+            "It is not strict: its filter brings in samples from before the window, which this ITR "
+            f"does not charge (filter.restart=true keeps them out).{''.join(rivals[:1])}"
+        )
     if n_trials := ranking.best.variant.calibration:
         yield f"It is calibrated: it learnt from the first {count(n_trials, 'test trial')}."
     if ranking.study.split == "cv":

@@ -63,7 +63,6 @@ def test_the_sentences_say_who_won_and_whether_it_is_noise(tmp_path, spread, ver
 @pytest.mark.parametrize(
     ("unfair", "why"),
     [
-        ({"changes": {"filter.causal": True}}, "not strict"),
         ({"changes": {"calibration": 10}}, "calibrated"),
         ({"changes": {"score_after": 10}}, "other trials"),
         ({"subjects": ("1",)}, "other subjects"),
@@ -78,6 +77,20 @@ def test_an_unfair_rival_has_no_rank_and_never_meets_the_paper(tmp_path, unfair,
     assert (first["rank"], second["rank"], second["score"]) == (1, None, 900)
     assert why in second["remark"] and f"has no rank: {why}" in words(tmp_path)
     assert "not set beside the paper" in words(tmp_path / "rival")
+
+
+def test_a_variant_that_is_not_strict_gives_its_rank_to_a_strict_twin(tmp_path):
+    def write(name, changes, itr):
+        rewrite(write_run(tmp_path / name, changes, subjects=NINE), itr=lambda row: itr)
+
+    write("paper", {}, 30.0)
+    write("loose", {"recipe": "fast", "filter.causal": True}, 50.0)
+    text = words(tmp_path)
+    assert text.startswith("Best: recipe fast,") and "not set beside the paper" in text
+    assert "It is not strict" in text and "The best strict one is CSP+SVM, with 30.0." in text
+    write("strict", {"recipe": "fast", "filter.causal": True, "filter.restart": True}, 40.0)
+    ranks = [(row["rank"], row["score"]) for row in rows_of(tmp_path, RANKING)]
+    assert ranks == [(1, 40), (2, 30), (None, 50)]
 
 
 @pytest.mark.parametrize("counts", [(5, 5), (8, 2)])

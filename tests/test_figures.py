@@ -1,0 +1,21 @@
+"""The docs' pictures can be redrawn from what the repository holds."""
+
+import runpy
+from pathlib import Path
+
+from frdw.reporting.curves import Lookup
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_script_redraws_the_docs_pictures_with_their_curves(tmp_path):
+    script, results = (
+        runpy.run_path(str(ROOT / "experiments/figures.py")),
+        ROOT / "experiments/results",
+    )
+    script["redraw"](results, tmp_path)
+    drawn = {path.name for path in tmp_path.iterdir()}
+    assert drawn == {"method.png", "results.png", "accuracy_time_mi3_within.png"}
+    assert all((ROOT / "docs" / name).exists() for name in drawn)
+    study = script["mi3_within"](results / "paper" / "within_svm")
+    assert all(Lookup().curves(variant, "frdw").tau for variant in study.variants)
