@@ -65,10 +65,10 @@ class Epochs:
         """Which trials have EEG before their cue: no gap, no padding and no earlier trial."""
         n_half = to_samples(BEFORE_S / 2, self.sfreq)
         late, own = (
-            self._rhythm_power(self.signal[..., end - n_half : end])
-            for end in (self.cue, self.trial.stop)
+            self._rhythm_power(self.signal[..., part][..., -n_half:])
+            for part in (self.before, self.trial)
         )
-        whole = np.isfinite(self.signal[..., self.before].sum(axis=(1, 2)))
+        whole = np.isfinite(self.signal[..., self.before.start :].sum(axis=(1, 2)))
         return self.rested & whole & (late > _DEAD * own)
 
     def _rhythm_power(self, signal: FloatArray) -> FloatArray:

@@ -43,13 +43,12 @@ def rhythms(epochs: Epochs, n_classes: int) -> Rhythms:
 
 def _courses(epochs: Epochs, n_classes: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Against the second before the cue or, where there is none, the first frame."""
-    kept, first = epochs.has_before, epochs.before.start
+    kept, first = epochs.has_before, min(epochs.before.start, epochs.trial.start)
     if not (rests := kept.mean() >= 0.5):
         kept, first = np.ones_like(kept), min(epochs.cue, epochs.trial.start)
         if np.isnan(epochs.signal[..., first : epochs.trial.start]).any():
             first = epochs.trial.start
     signal = epochs.signal[..., first : epochs.trial.stop]
-    kept = kept & np.isfinite(signal.sum(axis=(1, 2)))
     n_frame = min(to_samples(_FRAME_S, epochs.sfreq), signal.shape[-1])
     signal = signal if kept.all() else signal[kept]
     batches = spectra(signal, epochs.sfreq, n_frame, list(BANDS_HZ.values()))

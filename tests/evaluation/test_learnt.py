@@ -4,12 +4,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import signal
 
 import frdw
 from frdw.data.trials import Cut
 from frdw.dsp.filters import Filter
 from frdw.errors import FrdwError
+from frdw.evaluation.artifacts import probe
 from frdw.evaluation.epochs import Epochs
 from frdw.evaluation.learnt import Learnt
 from frdw.evaluation.rhythms import rhythms
@@ -99,3 +102,38 @@ def test_format_1_opens_and_a_newer_one_is_refused(tmp_path):
     write_arrays(tmp_path / "new.npz", read_arrays(FORMAT_1) | {"format": 2})
     with pytest.raises(FrdwError, match="newer frdw"):
         Learnt.load(tmp_path / "new.npz")
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=60)
+@given(
+    sfreq=st.sampled_from([20.0, 64.0, 125.0, 1000.0]),
+    n_channels=st.integers(1, 3),
+    start_s=st.sampled_from([-1.5, -0.2, 0, 1]),
+    length_s=st.sampled_from([0.1, 0.3, 2]),
+    apart_s=st.sampled_from([0, 2]),
+    damage=st.sampled_from(["none", "dead channel", "gaps at the cues", "epochs", "one class"]),
+)
+def test_any_recording_that_has_trials_can_be_surveyed(
+    sfreq, n_channels, start_s, length_s, apart_s, damage
+):
+    start, n_samples = round(start_s * sfreq), round(length_s * sfreq)
+    n_each = abs(start) + n_samples + round(apart_s * sfreq)
+    cues, labels = max(-start, 0) + n_each * np.arange(12), np.arange(12) % 2
+    eeg = np.random.default_rng(0).normal(size=(n_channels, n_each * 13))
+    if damage == "dead channel":
+        eeg[0] = 7
+    if damage == "gaps at the cues" and start > 0:
+        eeg[:, cues] = np.nan
+    recordings = [Recording(eeg, cues, labels * (damage != "one class"))]
+    if damage == "epochs":
+        recordings = [
+            Recording(eeg[:, at : at + n_samples], np.array([-start]), labels[[i]])
+            for i, at in enumerate(cues + start)
+        ]
+    epochs = Epochs.cut(recordings, Cut(start, n_samples, Filter((), sfreq, False)), n_channels)
+    assert len(epochs.labels) == 12
+    assert all(0 <= p.accuracy <= 1 for p in probe(epochs, "abc"[:n_channels]) if p.n_trials)
+    found = rhythms(epochs, 2)
+    assert found.erd.shape == (2, 2, n_channels, len(found.times_s))
+    assert np.isfinite(found.density[0]).all()
