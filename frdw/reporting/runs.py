@@ -14,7 +14,7 @@ from pydantic import TypeAdapter
 from frdw.errors import FrdwError
 from frdw.run.folder import FORMAT, RUN_COLUMNS
 from frdw.run.upgrade import upgraded
-from frdw.storage import from_cell
+from frdw.storage import from_cell, newest
 
 _REQUIRED = ("accuracy", "decision_s", "itr", "itr_from_cue", "itr_with_rest")
 _OPTIONAL = (
@@ -88,8 +88,8 @@ _RECORD = TypeAdapter(Record)
 
 
 def read_run(path: Path, name: str) -> Run:
-    results = path / "results.csv"
-    record = _read_record(path / "run.json") if (path / "run.json").exists() else None
+    results, described = newest(path / "results.csv"), newest(path / "run.json")
+    record = _read_record(described) if described.exists() else None
     scores: dict[str, Scores] = {}
     row: dict[str, str] = {}
     if results.exists():
@@ -109,13 +109,13 @@ def read_run(path: Path, name: str) -> Run:
         record = _RECORD.validate_python(
             {**names, "status": "finished", "subjects": list(scores), "config": {}}
         )
-    modified = (results if results.exists() else path / "run.json").stat().st_mtime
+    modified = (results if results.exists() else described).stat().st_mtime
     return Run(path, name, record, scores, modified)
 
 
 def read_stops(run: Run) -> dict[tuple[str, str], Counter[int]]:
     """For each subject and strategy, how many trials ended at each length."""
-    path = run.path / "decisions.csv"
+    path = newest(run.path / "decisions.csv")
     stops: dict[tuple[str, str], Counter[int]] = defaultdict(Counter)
     if path.exists():
         try:

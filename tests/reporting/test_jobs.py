@@ -1,6 +1,7 @@
 """Jobs that did not finish, and folders that are not as a run left them."""
 
 import json
+import os
 import shutil
 
 import pytest
@@ -206,3 +207,11 @@ def test_a_damaged_sweep_file_is_named(tmp_path):
     write_run(tmp_path / "0")
     (tmp_path / "multirun.yaml").write_text("hydra: [")
     assert "multirun.yaml is damaged" in make_report(tmp_path).warnings[0]
+
+
+def test_rows_that_a_spreadsheet_kept_out_of_results_csv_are_read(tmp_path):
+    write_run(tmp_path)
+    (tmp_path / "results.csv").rename(pending := tmp_path / "results.pending-1.csv")
+    (tmp_path / "results.csv").write_text("".join(pending.read_text().splitlines(True)[:4]))
+    os.utime(tmp_path / "results.csv", (1e9, 1e9))
+    assert rows_of(tmp_path, RESULTS)[0]["n_subjects"] == 3
