@@ -1,11 +1,30 @@
 """`python -m frdw.live`: decode an LSL stream."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from frdw import arguments
 from frdw.errors import plain_errors
 from frdw.online.lsl.process import quiet_liblsl, stop_on_signals
+
+
+def add_command_flags(add: Callable[..., object]) -> None:
+    """Those that `frdw.record` has too."""
+    add(
+        "--outlet",
+        type=arguments.stream_name,
+        default="frdw-decisions",
+        metavar="NAME",
+        help="the stream of commands (default: frdw-decisions)",
+    )
+    add(
+        "--max-age",
+        dest="max_age_s",
+        type=arguments.positive,
+        default=0.5,
+        metavar="S",
+        help="a decision on older EEG is stale and sends no command (default: 0.5)",
+    )
 
 
 def _parser() -> ArgumentParser:
@@ -34,21 +53,7 @@ def _parser() -> ArgumentParser:
         help="how long to look for the streams at the start (default: 30)",
     )
     add = parser.add_argument_group("output").add_argument
-    add(
-        "--outlet",
-        type=arguments.stream_name,
-        default="frdw-decisions",
-        metavar="NAME",
-        help="the stream of commands (default: frdw-decisions)",
-    )
-    add(
-        "--max-age",
-        dest="max_age_s",
-        type=arguments.positive,
-        default=0.5,
-        metavar="S",
-        help="a decision on older EEG is stale and sends no command (default: 0.5)",
-    )
+    add_command_flags(add)
     add(
         "--log",
         type=arguments.path,
@@ -59,7 +64,7 @@ def _parser() -> ArgumentParser:
         "--save",
         type=arguments.path,
         metavar="FOLDER",
-        help="at the end, save the decoder here with its alignment, for the next session",
+        help="at the end, save the decoder here with its alignment and what it has learnt",
     )
     add = parser.add_argument_group("ending, besides Ctrl-C").add_argument
     add("--trials", type=arguments.count, metavar="N", help="stop after N trials")

@@ -17,7 +17,7 @@ from frdw.online.cues import Cues, how_to_cue
 from frdw.online.lsl.discovery import find_streams
 from frdw.online.lsl.display import Display
 from frdw.online.lsl.inlets import EegInlet, MarkerInlet
-from frdw.online.lsl.link import Link
+from frdw.online.lsl.link import Link, stream_link
 from frdw.online.lsl.outputs import CommandOutlet, Log, new_log_path
 from frdw.online.lsl.process import Stop
 from frdw.online.lsl.receiver import Receiver
@@ -40,11 +40,14 @@ class Settings:
     timeout_s: float
     give_up_s: float | None
     max_age_s: float
+    calibrate: int
 
 
 class LiveCommand:
     def __init__(self, decoder: Decoder, cues: Cues, settings: Settings) -> None:
         self._decoder, self._cues, self._settings = decoder, cues, settings
+        if settings.calibrate:
+            decoder.check_can_learn()
         self._log_path = new_log_path(settings.log)
         if settings.save is not None:
             _check_writable(settings.save)
@@ -62,7 +65,14 @@ class LiveCommand:
             display.say("No trials.")
             return
         eeg, markers = links
-        session = Session(self._decoder, settings.max_age_s, local_clock, self._end, display.warn)
+        session = Session(
+            self._decoder,
+            settings.max_age_s,
+            local_clock,
+            self._end,
+            display.warn,
+            settings.calibrate,
+        )
         receiver = Receiver(session, eeg, markers, self._cues, settings.unit, display.warn)
         self._log = Log(self._log_path)
         # In reverse order, and each whatever became of the others.
@@ -83,20 +93,25 @@ class LiveCommand:
             closing.enter_context(threadpool_limits(1))
             while not (stop.requested or self._has_enough()):
                 receiver.step()
-                display.draw(receiver.state, session.runner.open_cue)
+                runner, state = session.runner, receiver.state
+                if runner.calibrating and runner.open_cue and not state:
+                    state = f"calibrating, {runner.n_to_learn} to go, cue: {runner.open_cue.label}"
+                display.draw(state, runner.open_cue)
                 if settings.give_up_s is not None and receiver.silent_s > settings.give_up_s:
                     display.say(f"No EEG for {settings.give_up_s:g} s: stopping.")
                     break
 
     def _connect(self, stop: Stop) -> tuple[Link[EegInlet], Link[MarkerInlet]] | None:
         settings = self._settings
-        found = find_streams(settings.eeg, settings.markers, settings.timeout_s, stop)
-        if found is None:
+        found = find_streams(
+            {"EEG": settings.eeg, "marker": settings.markers}, settings.timeout_s, stop
+        )
+        if not found:
             return None
         open_eeg = partial(EegInlet, wanted=self._decoder.description, names=settings.channels)
         with ThreadPoolExecutor() as pool:
             eeg, markers = pool.submit(open_eeg, found[0]), pool.submit(MarkerInlet, found[1])
-            return Link(eeg.result(), open_eeg), Link(markers.result(), MarkerInlet)
+            return stream_link(eeg.result(), open_eeg), stream_link(markers.result(), MarkerInlet)
 
     def _has_enough(self) -> bool:
         limit = self._settings.trials
@@ -118,7 +133,7 @@ class LiveCommand:
 
     def _save(self, folder: Path) -> None:
         self._decoder.save(folder)
-        self._display.say(f"Saved the decoder with its alignment in {folder}")
+        self._display.say(f"Saved the decoder as it now stands in {folder}")
 
     def _summarise(self, receiver: Receiver) -> None:
         lines = ["", *self._tally.summary()]

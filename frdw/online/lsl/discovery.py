@@ -1,9 +1,9 @@
-"""Finding the two streams on the network."""
+"""Finding streams on the network."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from ctypes import byref, c_double, c_void_p
-from typing import Any
+from typing import Any, Literal
 
 from mne_lsl.lsl.load_liblsl import lib
 from mne_lsl.lsl.stream_info import _BaseStreamInfo
@@ -12,7 +12,9 @@ from frdw.errors import FrdwError
 from frdw.online.lsl.process import Stop
 
 Found = Any  # mne-lsl keeps the class of a resolved stream private
+Kind = Literal["EEG", "marker"]
 
+_CHOOSE = {"EEG": "Choose one with --eeg NAME.", "marker": "Choose one with --markers NAME."}
 _MARKER_WORDS = ("marker", "event", "stim", "trig")
 _LISTEN_S = 1.0
 _MAX_STREAMS = 1024
@@ -32,34 +34,32 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in text[:200])
 
 
-def find_streams(
-    eeg_name: str | None, markers_name: str | None, timeout_s: float, stop: Stop
-) -> tuple[Found, Found] | None:
-    """The EEG and the marker stream, each by its name or else by its type. None if stopped."""
+def find_streams(names: Mapping[Kind, str | None], timeout_s: float, stop: Stop) -> list[Found]:
+    """A stream of each kind, by its name or else by its type. Empty if stopped."""
     deadline = time.monotonic() + timeout_s
     while not stop.requested:
-        streams = look()
-        eeg = [s for s in streams if _is_eeg(s, eeg_name)]
-        markers = [s for s in streams if _is_markers(s, markers_name)]
-        sought = (("EEG", "--eeg", eeg_name, eeg), ("marker", "--markers", markers_name, markers))
-        for kind, flag, _, matches in sought:
-            if len(matches) > 1:
+        streams, found = look(), {}
+        for kind, name in names.items():
+            fits = _is_eeg if kind == "EEG" else _is_markers
+            if len(matches := [s for s in streams if fits(s, name)]) > 1:
                 alike = len({s.name for s in matches}) == 1
-                fix = "Close or rename all but one." if alike else f"Choose one with {flag} NAME."
+                fix = "Close or rename all but one." if alike else _CHOOSE[kind]
                 raise FrdwError(f"Several {kind} streams match:{_listing(matches)}\n{fix}")
-        if eeg and markers:
-            return eeg[0], markers[0]
+            if matches:
+                found[kind] = matches[0]
+        if len(found) == len(names):
+            return list(found.values())
         if time.monotonic() >= deadline:
-            kind, flag, name, _ = sought[bool(eeg)]
-            named = f' named "{name}"' if name else ""
+            kind = next(kind for kind in names if kind not in found)
+            named = f' named "{names[kind]}"' if names[kind] else ""
             advice = (
-                f"Found:{_listing(streams)}\nChoose one with {flag} NAME."
+                f"Found:{_listing(streams)}\n{_CHOOSE[kind]}"
                 if streams
                 else "There is no LSL stream at all. Start the amplifier's LSL program, or "
                 "python -m frdw.replay, and let the firewall pass it."
             )
             raise FrdwError(f"No {kind} stream{named} appeared within {timeout_s:g} s. {advice}")
-    return None
+    return []
 
 
 def _is_eeg(stream: Found, name: str | None) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Protocol
 
 import numpy as np
 from mne_lsl.lsl import StreamInlet
@@ -26,6 +27,22 @@ _PULL_SAMPLES = 1024
 _POWERS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
 # A sampled trigger channel repeats a value for as long as it holds.
 _HELD_TRIGGER_S = 1.0
+
+
+class Amplifier(Protocol):
+    """Where EEG comes from: an `EegInlet`, which explains these, or something that acts as one."""
+
+    title: str
+    sfreq: float
+    ch_names: tuple[str, ...]
+    units: set[str | None]
+    speed: float
+    lost: bool
+    backlog: deque[tuple[FloatArray, FloatArray]]
+
+    def pull(self, timeout_s: float) -> bool: ...
+    def correction_s(self) -> float: ...
+    def close(self) -> None: ...
 
 
 class Inlet:
@@ -58,17 +75,23 @@ class Inlet:
         return self._correction
 
     def close(self) -> None:
-        self._inlet.close_stream()
+        # mne-lsl closes the stream before it destroys the inlet, which liblsl logs as an error.
+        self._inlet._stream_is_open = False
+        self._inlet._del()
 
 
 class EegInlet(Inlet):
-    """The decoder's channels of a stream. Raises FrdwError if the stream does not fit."""
+    """The decoder's channels of a stream, or all. Raises FrdwError if the stream does not fit."""
 
-    def __init__(self, found: Found, wanted: Description, names: Sequence[str] | None) -> None:
+    def __init__(
+        self, found: Found, wanted: Description | None = None, names: Sequence[str] | None = None
+    ) -> None:
         title = f'The EEG stream "{printable(found.name)}"'
         if isinstance(found.dtype, str):
             raise FrdwError(f"{title} carries text. Choose another with --eeg NAME.")
-        if not math.isclose(found.sfreq, wanted.sfreq, rel_tol=1e-3):
+        if not (wanted or found.sfreq):
+            raise FrdwError(f"{title} has no regular rate. Choose another with --eeg NAME.")
+        if wanted and not math.isclose(found.sfreq, wanted.sfreq, rel_tol=1e-3):
             rate = f"is at {found.sfreq:g} Hz" if found.sfreq else "has no regular rate"
             raise FrdwError(
                 f"{title} {rate}, but the decoder needs {wanted.sfreq:g} Hz. "
@@ -82,10 +105,14 @@ class EegInlet(Inlet):
         super().__init__(found)
         labels = zip(self._described("label"), self._described("name"), strict=True)
         own = [label or name or f"Channel {n}" for n, (label, name) in enumerate(labels, 1)]
+        own, self._picks = list(names or own), list(range(found.n_channels))
         try:
-            self._picks = match_channels(wanted.ch_names, names or own, title)
+            if wanted:
+                self._picks = match_channels(wanted.ch_names, own, title)
         except FrdwError as error:
             raise FrdwError(f"{error}\n--channels names the stream's channels anew.") from None
+        self.sfreq: float = found.sfreq
+        self.ch_names = tuple(own[i] for i in self._picks)
         units = self._described("unit")
         self.units = {_POWERS.get(units[i]) or parse_unit(units[i]) for i in self._picks}
         # liblsl drops what it holds when a stream closes, so samples wait their turn here.

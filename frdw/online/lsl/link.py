@@ -7,16 +7,17 @@ from typing import Generic, TypeVar
 
 from frdw.errors import FrdwError
 from frdw.online.lsl.discovery import Found, look
-from frdw.online.lsl.inlets import Inlet
+from frdw.online.lsl.inlets import Amplifier, Inlet
 
-Opened = TypeVar("Opened", bound=Inlet)
+Opened = TypeVar("Opened", bound=Inlet | Amplifier)
+Stream = TypeVar("Stream", bound=Inlet)
 
 
 class Link(Generic[Opened]):
     """Searches in a thread, for the other stream must not wait."""
 
-    def __init__(self, inlet: Opened, connect: Callable[[Found], Opened]) -> None:
-        self.inlet, self._connect = inlet, connect
+    def __init__(self, inlet: Opened, successor: Callable[[Opened], Opened | None]) -> None:
+        self.inlet, self._successor = inlet, successor
         self._search: tuple[threading.Thread, Future[Opened | None]] | None = None
 
     @property
@@ -34,7 +35,8 @@ class Link(Generic[Opened]):
             return False
         self._search = None
         if (inlet := outcome.result()) is not None:
-            self.inlet = inlet
+            old, self.inlet = self.inlet, inlet
+            old.close()
         return inlet is not None
 
     def settle(self) -> None:
@@ -50,16 +52,21 @@ class Link(Generic[Opened]):
 
     def _run(self, outcome: "Future[Opened | None]") -> None:
         try:
-            outcome.set_result(self._successor())
+            outcome.set_result(self._successor(self.inlet))
         except Exception as error:  # for the thread that asks
             outcome.set_exception(error)
 
-    def _successor(self) -> Opened | None:
-        old = self.inlet.found
-        alike = [s for s in look() if (s.name, s.stype) == (old.name, old.stype)]
+
+def stream_link(inlet: Stream, connect: Callable[[Found], Stream]) -> Link[Stream]:
+    """A link to whichever LSL stream has this one's name and type."""
+
+    def successor(old: Stream) -> Stream | None:
+        alike = [s for s in look() if (s.name, s.stype) == (old.found.name, old.found.stype)]
         # A silent stream that still answers is the one to wait for.
-        if not alike or (not self.inlet.lost and any(s.uid == old.uid for s in alike)):
+        if not alike or (not old.lost and any(s.uid == old.found.uid for s in alike)):
             return None
         if len(alike) > 1:
-            raise FrdwError(f"The {self.inlet.title} now exists twice. Close one.")
-        return self._connect(alike[0])
+            raise FrdwError(f"The {old.title} now exists twice. Close one.")
+        return connect(alike[0])
+
+    return Link(inlet, successor)

@@ -38,6 +38,14 @@ class Pace:
 
     def age_s(self, time: float, now: float) -> float:
         """By the clock, or else by how much later than the stream's quickest sample it is."""
-        if self._speed == 1 and 0 <= self._least_lag <= _MAX_LAG_S:
-            return now - time
-        return -self.lead_s(time, now)
+        return now - time if self._on_our_clock else -self.lead_s(time, now)
+
+    def time_at(self, now: float) -> float:
+        """The timestamp of a sample taken `now`: the one whose `age_s` is 0."""
+        if self._on_our_clock or self._least_lag == math.inf:
+            return now
+        return (now - self._least_lag) * self._speed
+
+    @property
+    def _on_our_clock(self) -> bool:
+        return self._speed == 1 and 0 <= self._least_lag <= _MAX_LAG_S

@@ -1,4 +1,4 @@
-"""Keeps a session fed from its two streams, through silences and reconnections."""
+"""Keeps a feed supplied from its streams, through silences and reconnections."""
 
 import math
 import time
@@ -12,10 +12,10 @@ from frdw.conventions.markers import normalise_marker
 from frdw.errors import FrdwError
 from frdw.online.cues import SAME_CUE_S, Cues
 from frdw.online.lsl.discovery import printable
+from frdw.online.lsl.feed import Feed
 from frdw.online.lsl.inlets import EegInlet, MarkerInlet
 from frdw.online.lsl.link import Link
 from frdw.online.lsl.scale import Scale
-from frdw.online.lsl.session import Session
 
 _WAIT_S = 0.05
 _SILENT_S = 2.0
@@ -25,22 +25,14 @@ _SAME_CLOCK_S = 0.05
 _MOST_IGNORED = 20
 
 
-class Receiver:
+class EegReceiver:
+    """For a feed whose cues come from elsewhere."""
+
     def __init__(
-        self,
-        session: Session,
-        eeg: Link[EegInlet],
-        markers: Link[MarkerInlet],
-        cues: Cues,
-        unit: str | None,
-        warn: Callable[[str, str], None],
+        self, feed: Feed, eeg: Link[Any], unit: str | None, warn: Callable[[str, str], None]
     ) -> None:
-        self._session, self._eeg, self._markers = session, eeg, markers
-        self._cues, self._unit, self._warn = cues, unit, warn
-        self.ignored: Counter[str] = Counter()  # the first kinds of marker that were no cue
-        self._last_cue: tuple[str | None, float] = None, -math.inf
-        self._marked_at = local_clock()
-        self._eeg_away = self._markers_away = False
+        self._feed, self._eeg, self._unit, self._warn = feed, eeg, unit, warn
+        self._eeg_away = False
         self._begin()
 
     @property
@@ -50,9 +42,7 @@ class Receiver:
 
     @property
     def state(self) -> str | None:
-        if self._eeg_away or self.silent_s > _SILENT_S:
-            return "waiting for the EEG"
-        return "waiting for the marker stream" if self._markers_away else None
+        return "waiting for the EEG" if self._eeg_away or self.silent_s > _SILENT_S else None
 
     def step(self) -> None:
         """Wait briefly for samples, and decode one block of them."""
@@ -61,17 +51,17 @@ class Receiver:
             inlet.pull(_WAIT_S)
         elif not inlet.backlog:
             time.sleep(_WAIT_S)
-        self._session.correction_s = inlet.correction_s()
+        self._feed.correction_s = inlet.correction_s()
         self._take_markers()
         if inlet.backlog:
             self._eeg.settle()
             if block := self._scale.convert(*inlet.backlog.popleft()):
-                self._session.unit_in_doubt = self._scale.in_doubt
+                self._feed.unit_in_doubt = self._scale.in_doubt
                 n_behind = sum(len(times) for _, times in inlet.backlog)
-                self._session.push(block[0], block[1], n_behind)
+                self._feed.push(block[0], block[1], n_behind)
             self._heard_at = local_clock()
         else:
-            self._session.idle(self.silent_s)
+            self._feed.idle(self.silent_s)
             self._seek_eeg()
 
     def _begin(self) -> None:
@@ -79,24 +69,56 @@ class Receiver:
         self._heard_at = local_clock()
         self._scale: Scale = Scale(
             inlet.title,
-            inlet.found.sfreq,
+            inlet.sfreq,
             inlet.units,
             self._unit,
             lambda note: self._warn("", note),
         )
-        self._session.start(inlet.speed)
+        self._feed.start(inlet.speed)
 
     def _seek_eeg(self) -> None:
         inlet = self._eeg.inlet
         if inlet.lost and not self._eeg_away:
             self._eeg_away = True
             self._warn("", f"The EEG {inlet.title} closed. Waiting for it to return.")
-            self._session.finish(signal_lost=True)
+            self._feed.finish(signal_lost=True)
         # A pulled cable closes nothing, and liblsl misses some closes, so silence counts too.
         if (inlet.lost or self.silent_s > _SILENT_S) and self._renew(self._eeg):
             self._eeg_away = False
             self._begin()
             self._warn("", f"Reconnected to the EEG {inlet.title}.")
+
+    def _take_markers(self) -> None:
+        """Between the arrival of samples and their decoding."""
+
+    def _renew(self, link: Link[Any]) -> bool:
+        try:
+            return link.renew()
+        except FrdwError as error:
+            self._warn("misfit", f"Not reconnected. {error}")
+            return False
+
+
+class Receiver(EegReceiver):
+    def __init__(
+        self,
+        feed: Feed,
+        eeg: Link[EegInlet],
+        markers: Link[MarkerInlet],
+        cues: Cues,
+        unit: str | None,
+        warn: Callable[[str, str], None],
+    ) -> None:
+        super().__init__(feed, eeg, unit, warn)
+        self._markers, self._cues = markers, cues
+        self.ignored: Counter[str] = Counter()  # the first kinds of marker that were no cue
+        self._last_cue: tuple[str | None, float] = None, -math.inf
+        self._marked_at = local_clock()
+        self._markers_away = False
+
+    @property
+    def state(self) -> str | None:
+        return super().state or ("waiting for the marker stream" if self._markers_away else None)
 
     def _take_markers(self) -> None:
         inlet = self._markers.inlet
@@ -108,7 +130,7 @@ class Receiver:
                 self._cues[key] != self._last_cue[0] or abs(stamp - self._last_cue[1]) > SAME_CUE_S
             ):
                 self._last_cue = self._cues[key], stamp
-                self._session.add_cue(self._cues[key], stamp + self._to_eeg_clock_s())
+                self._feed.add_cue(self._cues[key], stamp + self._to_eeg_clock_s())
         if inlet.lost and not self._markers_away:
             self._markers_away = True
             self._warn("", f"The marker {inlet.title} closed. Waiting for it to return.")
@@ -128,10 +150,3 @@ class Receiver:
             self.ignored[text] += 1
             if self.ignored[text] == 1:
                 self._warn("", f'Ignoring the marker "{text}": it is no cue.')
-
-    def _renew(self, link: Link[Any]) -> bool:
-        try:
-            return link.renew()
-        except FrdwError as error:
-            self._warn("misfit", f"Not reconnected. {error}")
-            return False

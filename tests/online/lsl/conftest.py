@@ -50,7 +50,7 @@ def amplifier():
 @pytest.fixture
 def live(tmp_path, amplifier, monkeypatch):
     # On a busy machine, a test's own pauses must not pass for a silent stream.
-    monkeypatch.setattr("frdw.online.lsl.session._PATIENCE_S", 30.0)
+    monkeypatch.setattr("frdw.online.lsl.feed._PATIENCE_S", 30.0)
     started = []
 
     def start(run, name, *flags):

@@ -150,7 +150,7 @@ def test_a_stream_that_returns_is_checked_anew_and_keeps_the_alignment(
     time.sleep(0.3)
     amp.close()
     with monkeypatch.context() as hasty:
-        hasty.setattr("frdw.online.lsl.session._PATIENCE_S", 1.0)
+        hasty.setattr("frdw.online.lsl.feed._PATIENCE_S", 1.0)
         assert statuses(session.rows(9))[8] == "invalid"
 
     amp.open_markers()
@@ -175,7 +175,7 @@ def test_a_silent_stream_voids_its_trials_and_is_waited_for(
     amp.send(plain.signal, 0, plain.cues[1][1] + 100)
     session.rows(1)
     with monkeypatch.context() as hasty:
-        hasty.setattr("frdw.online.lsl.session._PATIENCE_S", 0.3)
+        hasty.setattr("frdw.online.lsl.feed._PATIENCE_S", 0.3)
         assert statuses(session.rows(3)) == ["decided", "invalid", "invalid"]
     assert "No EEG has come" in printed()
     cue_first(amp, plain.cues[3:4], printed)
@@ -203,7 +203,7 @@ def test_a_sampled_trigger_stream_cues_at_its_steps(plain, amplifier, live, prin
 def test_a_decision_on_old_samples_is_stale_and_sends_nothing(
     plain, amplifier, live, printed, monkeypatch
 ):
-    monkeypatch.setattr("frdw.online.lsl.session._CATCH_UP_S", PATIENCE_S)
+    monkeypatch.setattr("frdw.online.lsl.feed._CATCH_UP_S", PATIENCE_S)
     amp = amplifier(real_time=True)
     session = live(plain, amp.name, "--max-age", 20).ready(listen=True)
     # The amplifier's program was stuck for 45 s, and now delivers all that it has.

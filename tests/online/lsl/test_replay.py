@@ -73,3 +73,21 @@ def test_real_time_sends_every_sample_and_none_before_its_time():
         for expected in signal.T:
             sample, stamp = inlet.pull_sample(PATIENCE_S)
             assert sample.tolist() == expected.tolist() and stamp <= local_clock()
+
+
+def test_calibration_is_predicts_and_is_saved(aligned, replayed, tmp_path, printed):
+    saved, out = tmp_path / "taught", tmp_path / "predicted.csv"
+    rows = replayed(
+        aligned, aligned.decoder, 100, "--trials", 16, "--calibrate", 6, "--save", saved
+    )
+    assert [row["status"] for row in rows] == ["calibration"] * 6 + ["decided"] * 10
+    assert "Of 10 scored" in printed()
+    predict.main([str(aligned.decoder), str(aligned.decoder), "--calibrate=6", f"--out={out}"])
+    assert outcomes(rows) == outcomes(read_rows(out))
+    np.testing.assert_allclose(confidences(rows[6:]), confidences(read_rows(out)[6:]), atol=1e-5)
+
+    def afresh(decoder):
+        predict.main([str(decoder), str(aligned.decoder), "--fresh-alignment", f"--out={out}"])
+        return confidences(read_rows(out))
+
+    assert afresh(saved) != pytest.approx(afresh(aligned.decoder), abs=1e-4)

@@ -1,5 +1,6 @@
 """What `frdw.live` refuses before it decodes anything."""
 
+import gc
 import subprocess
 import sys
 
@@ -9,7 +10,7 @@ from frdw import live as command
 from frdw.errors import FrdwError
 from frdw.online.lsl.discovery import look
 from frdw.online.lsl.inlets import MarkerInlet
-from frdw.online.lsl.link import Link
+from frdw.online.lsl.link import stream_link
 from frdw.online.lsl.process import quiet_liblsl
 from tests.online.lsl.rig import unique_name, wait_for
 
@@ -57,7 +58,7 @@ def test_twins_with_one_source_id_are_refused(plain, amplifier, tmp_path, capsys
 def test_twins_are_refused_on_reconnecting_too(amplifier):
     amp = amplifier()
     (found,) = wait_for(lambda: [s for s in look() if s.name == f"{amp.name}-markers"])
-    link = Link(MarkerInlet(found), MarkerInlet)
+    link = stream_link(MarkerInlet(found), MarkerInlet)
     link.inlet.lost = True
     first = amp.markers
     amp.open_markers()
@@ -125,3 +126,19 @@ def test_live_needs_neither_lightning_nor_the_data_package():
         "assert not {'lightning', 'torch', 'frdw.data'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_decoder_that_cannot_learn_is_refused_before_any_stream_is_sought(plain, capsys):
+    message = refusal(capsys, plain.decoder, "--calibrate", 5)
+    assert "cannot learn" in message and "Looking" not in message
+
+
+def test_a_clean_end_logs_no_liblsl_error(plain, amplifier, live, capfd):
+    amp = amplifier()
+    session = live(plain, amp.name, "--trials", 1).ready()
+    capfd.readouterr()
+    amp.mark(*plain.cues[0])
+    amp.send(plain.signal, 0, plain.cues[1][1])
+    assert len(session.ended()) == 1
+    gc.collect()
+    assert "ERR" not in capfd.readouterr().err
