@@ -2,8 +2,9 @@ SYSTEM_PYTHON ?= python3
 VENV ?= .venv
 OLDEST ?= $(VENV)/oldest
 PYTHON := $(VENV)/bin/python
+BIOME := $(VENV)/js/node_modules/.bin/biome
 
-.PHONY: install demo test test-oldest lint live-demo
+.PHONY: install demo test test-oldest lint lint-js live-demo record-demo
 
 install: $(VENV)/.installed
 
@@ -31,6 +32,16 @@ lint: install
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
 	$(VENV)/bin/lint-imports
+
+# The recording page. It needs Node.js, which nothing else does.
+lint-js: $(BIOME)
+	$(BIOME) ci --error-on-warnings
+
+$(BIOME):
+	npm install --prefix $(VENV)/js --no-save --no-package-lock --no-audit --no-fund @biomejs/biome@2.6.11
+
+record-demo: install
+	LSLAPICFG=frdw/online/lsl/loopback.cfg $(PYTHON) -m frdw.record --simulate --speed 3 --out outputs/record-demo/$$(date +%Y-%m-%d_%H-%M-%S)
 
 live-demo: install
 	test -f outputs/live-demo/decoders/1/decoder.json || $(PYTHON) -m frdw.train model=csp_svm logger=csv 'subjects=[1]' hydra.run.dir=outputs/live-demo

@@ -8,6 +8,7 @@ from frdw import __version__
 from frdw.errors import FrdwError, did_you_mean, plain_errors
 
 COMMANDS = {
+    "record": "from a headset to control: check, calibrate, train and use, in a web page",
     "describe": "look at a recording, and print the command that trains on it",
     "train": "train, simulate online and score; with -m, a sweep",
     "report": "tables and plots of runs, as one page",

@@ -1,0 +1,1 @@
+"""The recording page: from a headset to control."""
