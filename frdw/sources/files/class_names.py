@@ -42,21 +42,26 @@ def with_class(
     elif epoching := file.epoching:
         starts = range(0, survey.n_times, epoching.n_times)
         cues = [Marker(start - epoching.start, name) for start in starts]
-    elif own_cues or cues:
+    elif (own_cues or cues) and not is_one_block(survey):
         cues = [replace(marker, text=name) for marker in cues or file.markers]
     else:
+        whole = Marker(0, name, survey.n_times)
+        block = file.markers[0] if is_one_block(survey) else whole
         lead = max(0, -to_samples(tmin or 0, file.sfreq))
         stride = max(1, lead + to_samples(USUAL_TMAX_S if tmax is None else tmax, file.sfreq))
-        count = survey.n_times // stride if survey.n_times >= _BLOCK_TRIALS * stride else 1
-        cues = [
-            Marker(lead + stride * index, name, stride - lead if count > 1 else 0)
-            for index in range(count)
-        ]
-        if count > 1:
+        cues = [Marker(block.sample + lead, name)]
+        if (count := block.n_samples // stride) >= _BLOCK_TRIALS:
+            cues = [Marker(cues[0].sample + n * stride, name, stride - lead) for n in range(count)]
             notes.append(f"One block of a class, cut into trials of {stride / file.sfreq:.3g} s.")
-        if file.markers:
+        if file.markers and block is whole:
             notes.append("Its markers are passed over. With dataset.markers_from, each is a cue.")
     return replace(survey, file=replace(file, markers=tuple(cues), notes=(*file.notes, *notes)))
+
+
+def is_one_block(survey: Survey) -> bool:
+    """Whether its only marker lasts for several trials, as a label on every row does."""
+    markers, shortest = survey.file.markers, _BLOCK_TRIALS * USUAL_TMAX_S * survey.file.sfreq
+    return len(markers) == 1 and markers[0].n_samples >= shortest
 
 
 def in_recorded_order(surveys: list[Survey], pattern: str) -> tuple[list[Survey], bool]:

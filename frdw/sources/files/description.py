@@ -8,7 +8,7 @@ from typing import Any
 from frdw.conventions.quoting import override
 from frdw.errors import FrdwError
 from frdw.sources.files.catalogue import suggest
-from frdw.sources.files.class_names import propose_pattern
+from frdw.sources.files.class_names import is_one_block, propose_pattern
 from frdw.sources.files.events import list_markers
 from frdw.sources.files.source import Files
 from frdw.sources.files.survey import Survey
@@ -66,7 +66,8 @@ def _classes(source: Files) -> tuple[dict[str, Any], bool]:
     suggestion = suggest(surveys)
     counts = (Counter(marker.text for marker in survey.file.markers) for survey in surveys)
     has_classes = any(sum(count > 1 for count in own.values()) > 1 for own in counts)
-    if not (suggestion.certain or has_classes) and (found := propose_pattern(list(source.surveys))):
+    wanting = not (suggestion.certain or has_classes) or all(map(is_one_block, surveys))
+    if wanting and (found := propose_pattern(list(source.surveys))):
         return {"class_pattern": found[0]}, found[1]
     return {"events": suggestion.events} if suggestion.events else {}, suggestion.certain
 

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 
 from frdw.conventions.quoting import override
 from frdw.sources.files import limits
@@ -18,7 +19,7 @@ _NUMBER = re.compile(r"[+\u2212-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _COMMENT = re.compile(rb'[ "]*(?:%|#(?!N/A|[A-Z/0]+[!?])|//)')
 _CONTENT = re.compile(rb'[^\s,;|"]')
-_UNIT_CELL = re.compile(r"[(\[]?(?:[uµμmn]?v|m?s|sec|\w*volts?|-|)[)\]]?", re.I)
+UNIT_CELL = re.compile(r"[(\[]?(?:[uµμmn]?v|m?s|sec|\w*volts?|-|)[)\]]?", re.I)
 _LONGEST_LINE = 64 * limits.MAX_CHANNELS
 # More rows than this, each longer than the table is high, may as well be trials as channels.
 _SURELY_CHANNELS = 40
@@ -40,6 +41,11 @@ def is_number(cell: str) -> bool:
     return len(cell) < 400 and bool(_NUMBER.fullmatch(cell))
 
 
+def has_cells(line: bytes) -> bool:
+    """False for an empty row or a comment."""
+    return bool(_CONTENT.search(line)) and not _COMMENT.match(line)
+
+
 def split_cells(line: bytes, delimiter: str) -> list[str]:
     text = line[:_LONGEST_LINE].decode(errors="replace")
     if delimiter == SPACES:
@@ -57,11 +63,13 @@ def upright(lines: list[bytes], axes: tuple[str, ...] | None, notes: list[str]) 
         return lines
     if axes and "trials" in axes:
         raise UnreadableError("is a table, so its dataset.axes are channels and samples.")
-    rows = [line for line in lines if _CONTENT.search(line) and not _COMMENT.match(line)]
+    rows = list(filter(has_cells, lines))
     mark = next((m for m in (b"\t", b";", b",", b"|") if rows and m in rows[-1]), None)
     width = len(rows[-1].split(mark)) if rows else 0
     if not rows or (not axes and width <= max(limits.USUAL_CHANNELS, len(rows))):
         return lines
+    titles = list(takewhile(lambda row: 2 * len(row.strip(mark).split(mark)) < width, rows[:-1]))
+    rows = rows[len(titles) :]
     if not axes and len(rows) > _SURELY_CHANNELS:
         raise UnreadableError(
             f"has {len(rows)} rows of {width:,} cells. If each row is a channel, set "
@@ -72,7 +80,7 @@ def upright(lines: list[bytes], axes: tuple[str, ...] | None, notes: list[str]) 
     if len({len(row) for row in cells}) > 1:
         raise UnreadableError("has a channel in each row, but rows of different lengths.")
     notes.append("It is transposed: each row is read as a channel.")
-    comments = [line for line in lines if _COMMENT.match(line)]
+    comments = [line for line in lines if _COMMENT.match(line)] + [b"#" + row for row in titles]
     return comments + [(mark or b"\t").join(sample) for sample in zip(*cells, strict=True)]
 
 
@@ -82,7 +90,7 @@ def sniff(lines: list[bytes]) -> Dialect:
             f"has a line too long for {limits.MAX_CHANNELS:,} channels, the limit. "
             "In a table, a channel is a column and a sample is a row."
         )
-    rows = [i for i, line in enumerate(lines) if _CONTENT.search(line) and not _COMMENT.match(line)]
+    rows = [i for i, line in enumerate(lines) if has_cells(line)]
     if len(rows) < 3:
         raise UnreadableError("has too few rows to be a recording.")
     body = rows[len(rows) // 10 + 1 :]
@@ -149,6 +157,8 @@ def _counts_columns(cells: list[str]) -> bool:
 
 
 def _is_footer(cells: list[str], numeric: frozenset[int]) -> bool:
+    if re.fullmatch(r"(total|sum|mean|average):?", cells[0], re.I):
+        return True
     lead = cells[min(numeric)] if min(numeric) < len(cells) else cells[0]
     return lead[:1].isalpha() and lead.lower() not in MISSING and lead.lower() != "inf"
 
@@ -171,7 +181,7 @@ def _header(
             prose = delimiter == SPACES and any(c in lines[row] for c in b"=:")
             if nearness == 0 and len(filled) == len(cells) == width and not prose:
                 return cells, None
-        elif not units and len(filled) > 1 and all(_UNIT_CELL.fullmatch(cell) for cell in cells):
+        elif not units and len(filled) > 1 and all(UNIT_CELL.fullmatch(cell) for cell in cells):
             units = [cell.strip("()[]-") for cell in cells]
         elif len(filled) > width / 2:
             for i, unit in enumerate(units[: len(cells)]):

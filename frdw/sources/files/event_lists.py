@@ -83,8 +83,10 @@ def place(events: EventList, parsed: Parsed, owner: str) -> list[Marker]:
     limits.check_markers(len(events.labels))
     if not len(events.onsets):
         return []
-    if not (np.abs(events.onsets) < 1e20).all():
-        raise UnreadableError(f"has an onset that is no number in {owner}.")
+    if not (valid := np.abs(events.onsets) < 1e20).all():
+        raise UnreadableError(
+            f"has no number as the onset of event {valid.argmin() + 1} in {owner}."
+        )
     seconds, unit_s = _seconds(events, parsed, owner)
     lengths = np.zeros(len(seconds)) if events.durations is None else events.durations * unit_s
     lengths = np.clip(np.nan_to_num(lengths), 0, 1e6) * parsed.sfreq

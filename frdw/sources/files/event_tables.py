@@ -9,7 +9,7 @@ import numpy as np
 
 from frdw.conventions.markers import tidy_marker
 from frdw.sources.files.contents import Parsed, UnreadableError
-from frdw.sources.files.dialect import MISSING, is_number
+from frdw.sources.files.dialect import MISSING, UNIT_CELL, has_cells, is_number
 from frdw.sources.files.event_lists import EventList, from_arrays, on_own_clock
 from frdw.sources.files.text import decode
 
@@ -31,8 +31,11 @@ def read_rows(path: Path) -> Rows:
 
 @lru_cache(maxsize=2)  # one table may serve thousands of files
 def _rows(data: bytes) -> Rows:
-    lines = decode(data)[0].decode().split("\n")
-    lines = [line for line in lines if line.strip(' \t,;"') and line.lstrip()[0] not in "#%"]
+    lines = [
+        line.decode()
+        for line in decode(data)[0].split(b"\n")
+        if has_cells(line) and line.decode().strip()
+    ]
     mark = next((m for m in "\t;,|" if all(m in line for line in lines[-3:])), None)
     if mark is None:
         spaced = all(is_number(line.split()[0]) for line in lines[-3:])
@@ -53,6 +56,8 @@ def _split(rows: Rows) -> tuple[list[str], Rows]:
             if row in rows[at + 1 :]:  # a label such as class_a
                 break
             header, body = [name.casefold() for name in row], rows[at + 1 :]
+            if body and len(row) > 1 and all(map(UNIT_CELL.fullmatch, body[0])):
+                body = body[1:]  # a row of units
             return header, [[r[i] if i < len(r) else "" for r in body] for i in range(len(row))]
     rows = [[cell] for cell in rows[0]] if len(rows) == 1 else rows
     return [], [list(column) for column in zip(*rows, strict=False)]

@@ -21,8 +21,9 @@ def parse(path: Path, options: ReadOptions) -> Parsed:
     variables = load_variables(path)
     if path.suffix.lower() == ".npy":  # its one array has no name but the file's
         variables = {"X": variables.get(path.stem)} if variables else {}
-    variables = variables_beside(path) | variables
     names = roles.find_signals(variables, options.signal_from)
+    if not _labels_variable(variables, names[0], roles.layout_of(variables, names[0]), None):
+        variables = variables_beside(path) | variables
     runs = [_read(variables, name, options, path.suffix.lower() == ".npz") for name in names]
     for name, run in zip(names, runs, strict=True):
         if len(runs) > 1 and run.epoching and not any(marker.text for marker in run.markers):

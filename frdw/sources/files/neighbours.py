@@ -21,6 +21,7 @@ from frdw.sources.files.variables import Variables, load_variables, take
 
 # Larger files are recordings, and are not opened to find out.
 _NAMED_BYTES, _UNNAMED_BYTES = 2**25, 2**18
+_SHORT_BYTES = 2**14
 _FEWEST_ROWS, _FEWEST_NUMBERS = 30, 200
 _MOST_LABELS = 20
 
@@ -40,7 +41,11 @@ def is_recording(path: Path) -> bool:
             unseen = not named and any(array is None for array in variables.values())
             return unseen or bool(roles.possible_signals(variables))
         if reader == "table":
-            return _has_samples(read_rows(path), named)
+            try:
+                rows = read_rows(path)
+            except UnreadableError:  # a short list is blamed when its recording is read
+                return not named or path.stat().st_size > _SHORT_BYTES
+            return _has_samples(rows, named)
     return not re.fullmatch(r"(.*[_-])?evt\.[be]df", path.name, re.I)  # Neuracle's
 
 
@@ -58,10 +63,16 @@ def _has_samples(rows: Rows, named: bool) -> bool:
 
 
 def variables_beside(path: Path) -> Variables:
-    """Those of the files of arrays that complete this one, such as its labels or its header."""
+    """Those of the files that complete a file of arrays, such as its labels or its header."""
     variables: Variables = {}
-    for other, is_own in _neighbours(path):
-        if is_own and READERS[suffix_of(other) or ""] == "named_arrays":
+    for other in (other for other, is_own in _neighbours(path) if is_own):
+        reader = READERS[suffix_of(other) or ""]
+        if reader == "table":
+            with suppress(UnreadableError):  # `markers_beside` tells what is wrong
+                events = from_rows(read_rows(other), None)
+                if events.onsets is None:  # their number may settle the axes
+                    variables["y"] = np.array(events.labels)
+        elif reader == "named_arrays":
             loaded = load_variables(other)
             role = "y" if set(words(other.stem)).isdisjoint(roles.ONSETS) else "onsets"
             variables |= {role: loaded.get(other.stem)} if other.suffix == ".npy" else loaded

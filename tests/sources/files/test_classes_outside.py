@@ -58,6 +58,17 @@ def test_events_beside_a_recording(tmp_path, name):
     assert events_of(read_file(path)) == EVENTS
 
 
+@pytest.mark.parametrize(
+    ("cell", "told"), [("#REF!", "onset of event 3 in a_events.csv"), ("7\0", "NUL) in line 5")]
+)
+def test_a_fault_in_the_list_is_named(tmp_path, cell, told):
+    onsets = ["s", *CUES[:2] / 100, cell, *CUES[3:] / 100]
+    write_table(tmp_path / "a_events.csv", {"onset": onsets, "label": ["", *LABELS]})
+    unlabelled(tmp_path / "a.csv")
+    with pytest.raises(FrdwError, match=re.escape(told)):
+        Files(name="files", train=str(tmp_path)).layout(())
+
+
 def test_events_stay_on_their_samples_after_a_long_gap(tmp_path):
     times = np.arange(SIGNAL.shape[1]) / 100 + 40 * (np.arange(SIGNAL.shape[1]) > 1000)
     path = write_table(tmp_path / "a.csv", {"time": times, **dict(zip(NAMES, SIGNAL, strict=True))})
@@ -172,6 +183,14 @@ def test_a_single_block_of_each_class_is_cut_with_a_warning(tmp_path):
     assert [recording.labels.tolist() for recording in whole.train] == [[0] * 6, [1] * 6]
     assert all("drift alone may explain" in notes[-1] for notes in (data.notes, whole.notes))
     assert len(source.with_keys(tmax=2).load_whole("1").train[0].cues) == 12
+
+
+def test_a_block_with_its_label_on_every_row_is_cut_too(tmp_path):
+    for name, signal in (("left", SIGNAL[:, :1900]), ("right", SIGNAL[:, 1900:])):
+        columns = dict(zip(NAMES, signal, strict=True)) | {"label": [""] * 200 + [name] * 1700}
+        write_table(tmp_path / f"{name}.csv", columns)
+    source = Files(name="files", train=str(tmp_path), class_pattern="left|right", sfreq=100)
+    assert [r.cues.tolist() for r in source.load_whole("1").train] == [[200, 600, 1000, 1400]] * 2
 
 
 @pytest.mark.parametrize(

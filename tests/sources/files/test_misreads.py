@@ -140,7 +140,7 @@ def test_a_bad_byte_is_named_by_its_line(path):
 
 
 def test_channels_as_rows(path):
-    pd.DataFrame(table_columns()).T.to_csv(path, header=False)
+    path.write_text("Day 1,,\n" + pd.DataFrame(table_columns()).T.to_csv(header=False))
     file = read_file(path)
     assert (file.ch_names, events_of(file)) == (tuple(NAMES), EVENTS)
     assert_allclose(file.signal, SIGNAL)

@@ -182,6 +182,12 @@ def test_npy_takes_its_own_labels_and_never_unpickles_them(tmp_path):
         read_file(tmp_path / "X_train.npy", RATE)
 
 
+def test_a_list_of_labels_settles_the_axes(tmp_path):
+    np.save(tmp_path / "eeg.npy", EPOCHS.transpose(0, 2, 1))
+    (tmp_path / "labels.txt").write_text("\n".join(map(str, LABELS)))
+    assert_epochs(read_file(tmp_path / "eeg.npy", RATE))
+
+
 def test_hdf5_may_not_claim_too_much_refer_elsewhere_or_run_in_a_circle(tmp_path):
     def refused(change, message):
         with h5py.File(

@@ -59,6 +59,7 @@ SAVINGS = {
     "header as a comment": lambda text: f"# {text}".encode(),
     "row of units": lambda text: text.replace("\n", "\ns,uV,uV,uV,\n", 1).encode(),
     "typographic minus": lambda text: text.replace("-", "\u2212").encode(),
+    "a row of totals": lambda text: f"{text}Total,1.5,2.5,3.5,18\n".encode(),
     "no header": lambda text: text.split("\n", 1)[1].encode(),
     "numbered header": lambda text: ("0,1,2,3,4\n" + text.split("\n", 1)[1]).encode(),
     "empty marker cells": lambda text: text.replace(",0\n", ",\n").encode(),
