@@ -4,12 +4,16 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from frdw.errors import FrdwError, plain_errors
 
 if TYPE_CHECKING:
     from frdw.sources.base import Source
+
+_FOLDS = 5  # the config's default
+_FEW_TESTED = 30  # with fewer, chance reaches 0.67 between two classes
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -64,11 +68,27 @@ def rehearse(source: "Source") -> list[tuple[str, list[str]]]:
     start, n_samples = plan.trial_span(source, layout, [])
     _, min_samples = plan.updates(layout, False, None, None)
     plan.window_length(None, at_rate(source.window, layout.sfreq), n_samples, min_samples, [])
-    cut = Cut(start, n_samples, Filter((), layout.sfreq, False))
-    for subject in layout.subjects:
-        trials = PreparedData(source, layout, (subject,), cut, None).load(subject)
-        split_off_validation(subject, trials.train, layout.classes, source.validation)
-    return [("To train", [])]
+
+    def fewest_tested(folds: int) -> int:
+        cut, counts = Cut(start, n_samples, Filter((), layout.sfreq, False), folds), []
+        for subject in layout.subjects:
+            trials = PreparedData(source, layout, (subject,), cut, None).load(subject)
+            split_off_validation(subject, trials.train, layout.classes, source.validation)
+            counts.append(len(trials.test))
+        return min(counts)
+
+    try:
+        ways: list[tuple[str, list[str]]] = [("To train", [])]
+        if fewest_tested(0) >= _FEW_TESTED:
+            return ways
+    except FrdwError as error:
+        ways, refusal = [], error
+    with suppress(FrdwError):
+        fewest_tested(_FOLDS)
+        ways.insert(0, ("With so few trials, to test each one by cross-validation", ["split=cv"]))
+    if not ways:
+        raise refusal
+    return ways
 
 
 if __name__ == "__main__":

@@ -101,6 +101,13 @@ def test_classes_in_names_train_from_a_folder_named_like_a_number(
     assert [row["label"] for row in rows] == [row["prediction"] for row in rows] == expected
 
 
+def test_cross_validation_is_offered_where_the_end_cannot_be_held_out(tmp_path, capsys):
+    main([str(writers.write_fif(tmp_path / "a.fif", labels=np.repeat([1, 2], 6)))])
+    (command,) = [line for line in capsys.readouterr().out.splitlines() if "frdw.train" in line]
+    folder = train(tmp_path / "out", *shlex.split(command)[3:], "model=csp_svm", "aug=none")
+    assert len(read_rows(folder / "decisions.csv", strategy="fw")) == 12
+
+
 _TWO = ("1", "2")
 _SIDES = ("left", "right")
 

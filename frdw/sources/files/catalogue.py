@@ -84,7 +84,8 @@ def build_catalogue(
                 first, list(classes), settings.test_share, lead, owner, settings.by_name
             )
         split = _split_notes(subject, first, last, classes, not test)
-        sides[subject] = Sides(first, last, split if test else split + drift, drift)
+        told = test or any("drift" in note for note in split)
+        sides[subject] = Sides(first, last, split if told else split + drift, drift)
 
     train_parts = [part for side in sides.values() for part in side.train]
     test_parts = [part for side in sides.values() for part in side.test]
@@ -231,7 +232,7 @@ def _split_notes(
             how = "in files of their own"
             if both:
                 how = f"cut from the end of {', '.join(both)}, whose start trains"
-            drift = " Drift within a block may give its class away." * bool(both)
+            drift = " So drift alone may explain the score." * bool(both)
             return (
                 f"Subject {subject}: {len(labels)} of {n_train + len(labels)} trials are the test, "
                 f"{how}: {listed}.{drift}",
@@ -252,11 +253,14 @@ def _split_notes(
 
 def _drift_notes(subject: str, parts: list[Part], n_classes: int) -> tuple[str, ...]:
     labels = np.concatenate([part.labels for part in parts])
-    if not of_one_class(parts) or np.count_nonzero(np.diff(labels)) >= n_classes:
+    in_turn = np.count_nonzero(np.diff(labels)) >= n_classes
+    n_files = np.bincount([part.labels[0] for part in parts], minlength=n_classes)
+    if not of_one_class(parts) or (in_turn and n_files.min() > 1):
         return ()
+    cause = "a class has only one file" if in_turn else "the files come one class after another"
     return (
-        f"Subject {subject}: the files come one class after another, so drift alone may explain "
-        "the score. Record several blocks of each class, in mixed order.",
+        f"Subject {subject}: {cause}, so drift alone may explain the score. "
+        "Record several blocks of each class, in mixed order.",
     )
 
 

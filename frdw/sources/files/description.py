@@ -18,7 +18,7 @@ _OPTION = re.compile(
     r"\bdataset\.(sfreq|unit|channels|stream|axes|events|tmin|tmax|\w+_from|\w+_pattern)\b"
 )
 
-# Raises what training would, or gives the further overrides that it needs or would do well with.
+# Raises what training would, or gives each way of training that works: a title, and its overrides.
 Rehearsal = Callable[[Files], list[tuple[str, list[str]]]]
 
 
@@ -46,7 +46,8 @@ def describe(paths: list[str], settings: dict[str, Any], rehearse: Rehearsal) ->
         doubt = "" if certain else f" (the classes are a guess: check {chosen})"
         for title, more in ways:
             command = " ".join(["python -m frdw.train dataset=files", *words, *more])
-            lines += [f"{title}{doubt}:", command]
+            lines += [f"{title}{doubt}:", command, ""]
+        lines.pop()
     # Control characters in a file must not reach the terminal.
     return "\n".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", line) for line in lines)
 
