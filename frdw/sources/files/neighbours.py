@@ -54,8 +54,8 @@ def _has_samples(rows: Rows, named: bool) -> bool:
         return True
     if sum(is_number(cell) for row in rows[:500] for cell in row) < _FEWEST_NUMBERS:
         return False
-    if named and len(rows[-1]) <= 3:
-        return False
+    if named and len(rows[-1]) <= 3:  # too narrow for more than labels, if one column has few
+        return all(len(set(column)) > _MOST_LABELS for column in zip(*rows[-500:], strict=False))
     # Among samples a label seldom changes. Among events it does so all the time.
     labels = np.array(from_rows(rows, None).labels)
     listed = np.mean(labels[1:] != labels[:-1]) > 0.2 and len(set(labels)) <= _MOST_LABELS

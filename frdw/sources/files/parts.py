@@ -107,7 +107,7 @@ def find_trials(
         spacing = np.median(np.diff(cues)) if len(cues) > 1 else np.inf
         if usual < min(_IMAGERY_S * file.sfreq, spacing / 2):
             others = [marker for marker in file.markers if by_text[marker.text] is None]
-            lengths = _until_ended(others, cues, file.sfreq, notes if tmax is None else [])
+            lengths[:] = _until_ended(others, cues, file.sfreq, notes if tmax is None else [])
         if lengths.any():
             usual = np.median(lengths)
             if last is not None and last > usual + 1:
@@ -116,7 +116,7 @@ def find_trials(
                     "past that."
                 )
             else:
-                ends = np.where(lengths > 1, cues + lengths, NO_END)
+                ends[lengths > 1] = (cues + lengths)[lengths > 1]
         if len(cues) == 1:  # a file for each trial
             ends = np.minimum(ends, survey.n_times)
         if _come_in_pairs(cues, labels):

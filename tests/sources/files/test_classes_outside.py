@@ -84,6 +84,13 @@ def test_a_list_is_not_given_to_recordings_that_it_may_not_be_about(tmp_path):
     assert [read_file(path).markers for path in paths] == [(), ()]
 
 
+def test_a_narrow_recording_is_no_list_whatever_its_name(tmp_path):
+    paths = [tmp_path / f"trials_{n}.csv" for n in (1, 2)]
+    for path in paths:
+        np.savetxt(path, SIGNAL.T[:300], "%.2f", ",")
+    assert find_files(str(tmp_path)) == paths
+
+
 def test_a_recordings_own_classes_stand_unless_the_list_is_named(tmp_path):
     path = write_table(tmp_path / "with_labels.csv", table_columns())
     write_table(tmp_path / "with_events.csv", {"onset": CUES / 100, "hand": 3 - LABELS})
