@@ -10,6 +10,7 @@ import frdw
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
 from frdw.method.chance import chance_accuracy
+from frdw.online.record.folder import is_whole
 from frdw.online.record.plan import IMAGERY_S
 from frdw.online.record.training import Order, Outcome
 from frdw.sources.files.contents import ReadOptions
@@ -61,7 +62,7 @@ def _decide_and_learn(decoder: Decoder, run: Path) -> Iterator[tuple[str, str | 
     file, n_pushed = read_file(run, ReadOptions(unit="uV", channels=decoder.ch_names)), 0
     for marker in file.markers:
         end = marker.sample + marker.n_samples
-        if marker.n_samples < IMAGERY_S * file.sfreq - 1 or marker.sample < n_pushed:
+        if not is_whole(marker, file.sfreq) or marker.sample < n_pushed:
             continue
         decoder.push(file.signal[:, n_pushed : marker.sample])
         decoder.cue()

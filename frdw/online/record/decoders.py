@@ -53,7 +53,7 @@ class Decoders:
 
     def train(self, setup: Setup) -> None:
         order = Order(
-            runs=tuple(self._folder.runs()),
+            runs=tuple(self._folder.runs_with_trials(setup.sfreq)),
             classes=setup.classes,
             channels=setup.used_names,
             sfreq=setup.sfreq,

@@ -15,6 +15,7 @@ from frdw.online.record.plan import IMAGERY_S
 from frdw.online.record.setup import Setup
 from frdw.online.record.writer import SAMPLE_BYTES, table_of
 from frdw.sources.files.bids import read_events
+from frdw.sources.files.contents import Marker
 from frdw.storage import write_json
 
 
@@ -76,10 +77,15 @@ class Folder:
         return self._derived / f"decoder-{_next(self._derived.glob('decoder-*')):02}"
 
     def whole_trials(self, sfreq: float) -> Counter[str]:
-        """How many of each class were shown to their end."""
-        tables = [table for run in self.runs() if (table := table_of(run, "events")).exists()]
-        markers = [marker for table in tables for marker in read_events(table, sfreq, None)]
-        return Counter(m.text for m in markers if m.n_samples >= IMAGERY_S * sfreq - 1)
+        """How many of each class were shown to their end. A class that was only cut counts 0."""
+        counts: Counter[str] = Counter()
+        for cue in (cue for run in self.runs() for cue in _cues(run, sfreq)):
+            counts[cue.text] += is_whole(cue, sfreq)
+        return counts
+
+    def runs_with_trials(self, sfreq: float) -> list[Path]:
+        """The others may have been started under other names."""
+        return [run for run in self.runs() if any(is_whole(c, sfreq) for c in _cues(run, sfreq))]
 
     def _saved_setup(self) -> Setup | None:
         try:
@@ -94,6 +100,14 @@ class Folder:
         for signal in (run.with_suffix(".eeg") for run in self.runs()):
             if spare := (size := signal.stat().st_size) % n_bytes:
                 os.truncate(signal, size - spare)
+
+
+def is_whole(cue: Marker, sfreq: float) -> bool:
+    return cue.n_samples >= IMAGERY_S * sfreq - 1
+
+
+def _cues(run: Path, sfreq: float) -> list[Marker]:
+    return read_events(table, sfreq, None) if (table := table_of(run, "events")).exists() else []
 
 
 def _amplifier(setup: Setup) -> str:

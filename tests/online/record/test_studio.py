@@ -177,6 +177,23 @@ def test_a_bad_request_is_explained_and_starts_nothing(tmp_path, monkeypatch, do
         assert words in bench["problem"] and not list(tmp_path.rglob("*.eeg"))
 
 
+def test_names_can_change_until_the_first_cue(tmp_path, monkeypatch):
+    with Bench(tmp_path, monkeypatch) as bench:
+        for names, n_cues in ((list("abcdefgh"), 0), (list("ijklmnop"), 1)):
+            bench.ask("channels", names=names, used=[True] * 8)
+            assert list(bench["channels"]["names"]) == names
+            bench.start("calibrate", 1)
+            if n_cues:
+                bench.show()
+                bench.wait(0.5)
+            bench.ask("finish")
+        assert bench["channels"]["fixed"] and bench["classes"]["n_trials"] == [0, 0]
+        bench.start("calibrate", 1)
+        bench.to_the_end()
+    assert bench.folder.runs_with_trials(SFREQ) == bench.folder.runs()[2:]
+    assert frdw.dataset("files", train=str(tmp_path)).layout(()).ch_names == tuple(names)
+
+
 def refuse(order):
     raise FrdwError(f"No training on {len(order.runs)} run.")
 
