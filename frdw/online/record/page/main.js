@@ -35,7 +35,7 @@ function showStep() {
 function showSource() {
   const { title, sfreq, speed, folder, synthetic } = state.source;
   const pace = speed === 1 ? "" : `, ${speed} times as fast`;
-  say("#source", `The ${title}, ${sfreq} Hz${pace}. Runs are recorded in ${folder}`);
+  say("#source", `The ${title}, ${sfreq} Hz${pace}. Folder: ${folder}`);
   for (const label of all(".synthetic")) label.hidden = !synthetic;
 }
 
