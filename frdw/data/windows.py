@@ -126,14 +126,29 @@ class WindowLoader:
             yield windows.cpu().numpy()
 
     def cut(self, places: Places) -> Tensor:
-        design = self.trials.filter
-        if design.restart or (self.aug.as_online and not design.causal):
+        if self._filters_each_window:
             return torch.as_tensor(self._filter_prefixes(places), device=self.device)
         n_times = self.lengths[-1]
         first = places.trials * self.trials.signals.shape[1] + places.starts
         rows = first[:, None] + np.arange(n_times) % places.n_real[:, None]
         gathered = self._rows.index_select(0, torch.as_tensor(rows.ravel(), device=self.device))
         return gathered.view(len(places), n_times, -1).transpose(1, 2).contiguous()
+
+    def through(self, filters: FloatArray) -> "WindowLoader | None":
+        """The same windows after spatial filters (n_bands, n_filters, n_channels), if those can be
+        applied to whole trials instead, which is much quicker."""
+        if self._filters_each_window or self.aug.transforms:
+            return None
+        n_trials, n_times, _ = self.trials.signals.shape
+        by_band = self.trials.signals.reshape(n_trials * n_times, len(filters), -1).swapaxes(0, 1)
+        sources = (by_band @ filters.astype(np.float32).mT).swapaxes(0, 1)
+        signals = np.ascontiguousarray(sources).reshape(n_trials, n_times, -1)
+        return replace(self, trials=replace(self.trials, signals=signals))
+
+    @property
+    def _filters_each_window(self) -> bool:
+        design = self.trials.filter
+        return design.restart or (self.aug.as_online and not design.causal)
 
     def _filter_prefixes(self, places: Places) -> FloatArray:
         trials, n_times = self.trials, self.lengths[-1]

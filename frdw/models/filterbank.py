@@ -42,6 +42,10 @@ def fit_filterbank(
 ) -> LearningPredictor:
     trials = windows.trials
     projection = _projection(windows, task, n_components, shrinkage)
+    n_bands, n_sources, n_channels = projection.shape
+    filters = projection
+    if n_sources < n_channels and (reduced := windows.through(projection)) is not None:
+        windows, filters = reduced, np.tile(np.eye(n_sources), (n_bands, 1, 1))
     recency = 0.5 ** (trials.ages / half_life) if half_life else np.ones(len(trials.ages))
     n_rising = max(1.0, (onset_s - task.tmin) * task.sfreq)
     taper = np.sqrt(np.minimum(1, np.arange(1, task.n_times + 1) / n_rising)).astype(np.float32)
@@ -60,7 +64,7 @@ def fit_filterbank(
         starts = np.minimum(places.starts, n_trial_samples - n_seen)
         places = Places(places.trials, starts, np.full_like(starts, n_seen))
         moments = np.concatenate(
-            [_moments(projection, b * taper[:n_seen]) for b in loader.batches(places)]
+            [_moments(filters, b * taper[:n_seen]) for b in loader.batches(places)]
         )
         features = upper(logm(shrink(moments, shrinkage))).reshape(len(places), -1)
         # A trial weighs one however many windows it gave, so that C means the same for any aug.
