@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Makes the figures of docs/results.md. From the root of the clone:
-#   DATA=/folder/of/recordings experiments/run.sh svm eegnet transformer recipes parts other four
+#   DATA=/folder/of/recordings experiments/run.sh svm eegnet transformer recipes calibration parts other four
 # DATA holds bnci2014-004/, and for `other` and `four` also bciiv2a-slice/ and physionet/.
 # Run again after an interruption, and it goes on from where it stopped.
 set -euo pipefail
@@ -38,6 +38,11 @@ recipes() {
   sweep recipes/accurate "${MI3[@]}" recipe=accurate
 }
 
+calibration() {
+  sweep calibration/loso "${MI3[@]}" experiment=calibration online.timed_trials=0
+  sweep calibration/within "${MI3[@]}" experiment=calibration split=within online.timed_trials=0
+}
+
 # The strict recipe=fast with one part changed at a time.
 parts() {
   local fast=("${MI3[@]}" recipe=fast filter.restart=true)
@@ -57,9 +62,11 @@ other() {
   local physionet=(dataset=files dataset.name=physionet "dataset.subject_pattern='S(\d+)R'"
     "dataset.train=['$DATA/physionet/*R04.edf','$DATA/physionet/*R08.edf']"
     "dataset.test='$DATA/physionet/*R12.edf'" 'dataset.events={left:T1,right:T2}')
-  sweep other/slice_recipes "${slice[@]}" recipe=fast,accurate filter.restart=true
+  sweep other/slice_recipes "${slice[@]}" recipe=fast filter.restart=true
+  sweep other/slice_accurate "${slice[@]}" recipe=accurate filter.restart=true online.timed_trials=0
   sweep other/slice_paper "${slice[@]}" model=csp_svm,eegnet trainer.max_epochs=30
-  sweep other/physionet_recipes "${physionet[@]}" recipe=fast,accurate filter.restart=true
+  sweep other/physionet_recipes "${physionet[@]}" recipe=fast filter.restart=true
+  sweep other/physionet_accurate "${physionet[@]}" recipe=accurate online.timed_trials=0
   sweep other/physionet_paper "${physionet[@]}" model=csp_svm,eegnet trainer.max_epochs=30
 }
 
