@@ -6,6 +6,7 @@ Nothing that fills the table depends on when a trial stopped, so one table serve
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ class ProbabilityTable:
         """Of tables with the same lengths."""
         if len(tables) == 1:
             return tables[0]
-        own = {name: np.concatenate([getattr(t, name) for t in tables]) for name in _BY_TRIAL}
+        own: dict[str, Any] = {n: np.concatenate([vars(t)[n] for t in tables]) for n in _BY_TRIAL}
         groups = np.repeat(np.arange(len(tables)), [len(table.labels) for table in tables])
         return replace(tables[0], **own, groups=groups)
 

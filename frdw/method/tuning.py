@@ -193,7 +193,7 @@ def _rates(
         correct = (shown.argmax(axis=-1) == table.labels[:, None])[trials, stops]
         right = trust * shown.max(axis=-1)[trials, stops] + (1 - trust) * correct
         answers = sure if rule.abstain else ~np.isnan(right)
-        for i, answered in enumerate(answers.T):
+        for i, answered in enumerate(np.asarray(answers).T):
             if answered.any():
                 bits = answered.mean() * bits_per_trial(right[answered, i].mean(), n_classes)
                 row[i] = 60 * bits / table.clock.trial_s(table.lengths[first + stops[:, i]], clock)
