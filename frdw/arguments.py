@@ -1,8 +1,13 @@
 """Flags that `predict`, `live` and `replay` share. Light, so that `--help` answers at once."""
 
 import math
-from argparse import ArgumentParser, ArgumentTypeError
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from frdw.sources.files.contents import ReadOptions
 
 UNITS = ("V", "mV", "uV", "nV")
 
@@ -33,6 +38,15 @@ def stream_name(text: str) -> str:
     if not text.strip():
         raise ArgumentTypeError("needs a name")
     return text.strip()
+
+
+def axes(text: str) -> tuple[str, ...]:
+    names = tuple(re.findall(r"\w+", text))
+    if sorted(names) not in (["channels", "samples"], ["channels", "samples", "trials"]):
+        raise ArgumentTypeError(
+            f'needs channels, samples and perhaps trials in order, not "{text}"'
+        )
+    return names
 
 
 def path(text: str) -> Path:
@@ -80,3 +94,17 @@ def add_file_options(parser: ArgumentParser) -> None:
         "--markers-from", metavar="NAME", help="the column, channel or XDF stream of the markers"
     )
     group.add_argument("--stream", metavar="NAME", help="the XDF stream of the EEG")
+    group.add_argument("--signal-from", metavar="NAME", help="the array that holds the EEG")
+    group.add_argument(
+        "--axes",
+        type=axes,
+        metavar="ORDER",
+        help="of that array, as in trials,channels,samples",
+    )
+
+
+def read_options(args: Namespace, channels: tuple[str, ...] | None) -> "ReadOptions":
+    from frdw.sources.files.contents import ReadOptions
+
+    named = args.markers_from, args.stream, args.signal_from, args.axes
+    return ReadOptions(args.unit, args.sfreq, channels, *named)

@@ -37,7 +37,6 @@ def _predict(args: Namespace) -> None:
     from frdw.online.cues import cue_markers
     from frdw.online.prediction import decode
     from frdw.online.scoring import COLUMNS, Tally
-    from frdw.sources.files.contents import ReadOptions
     from frdw.sources.playback import load_playback
     from frdw.storage import csv_text, write_text
 
@@ -47,7 +46,7 @@ def _predict(args: Namespace) -> None:
     if args.fresh_alignment:
         decoder.reset_alignment()
     cues = cue_markers(decoder.description, args.cue)
-    options = ReadOptions(args.unit, args.sfreq, decoder.ch_names, args.markers_from, args.stream)
+    options = arguments.read_options(args, decoder.ch_names)
     playback = load_playback(args.recording, options, args.decoder)
     for note in playback.notes:
         print(note, file=sys.stderr)

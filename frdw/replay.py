@@ -46,10 +46,9 @@ def main(argv: Sequence[str] | None = None) -> None:
 def _replay(args: Namespace) -> None:
     quiet_liblsl()
     from frdw.online.lsl.player import Player
-    from frdw.sources.files.contents import ReadOptions
     from frdw.sources.playback import load_playback
 
-    options = ReadOptions(args.unit, args.sfreq, None, args.markers_from, args.stream)
+    options = arguments.read_options(args, None)
     playback = load_playback(args.recording, options)
     n_channels, n_times = playback.signal.shape
     print(

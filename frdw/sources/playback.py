@@ -24,7 +24,7 @@ from frdw.sources.synthetic import Synthetic
 
 _SYNTHETIC = re.compile(r"synthetic(?::(.*))?")
 _COMPETITION_GDF = re.compile(r"A0[1-9][TE]\.gdf|B0[1-9]0[1-5][TE]\.gdf", re.IGNORECASE)
-_TRAINING_KEY = re.compile(r"\bdataset\.(unit|sfreq|markers_from|stream)\b")
+_TRAINING_KEY = re.compile(r"\bdataset\.(unit|sfreq|markers_from|stream|signal_from|axes)\b")
 
 Stretch = tuple[FloatArray, Sequence[Marker]]
 

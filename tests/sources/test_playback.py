@@ -1,7 +1,10 @@
+from argparse import ArgumentParser
+
 import numpy as np
 import pytest
 from scipy.io import savemat
 
+from frdw import arguments
 from frdw.errors import FrdwError
 from frdw.sources.files.contents import ReadOptions
 from frdw.sources.playback import load_playback
@@ -43,4 +46,16 @@ def test_ones_own_mat_file_is_played_too(tmp_path):
     savemat(tmp_path / "a.mat", {"data": writers.SIGNAL, "events": events, "fs": 100})
     playback = load_playback([str(tmp_path / "a.mat")], ReadOptions())
     assert writers.events_of(playback) == writers.EVENTS
+    np.testing.assert_allclose(playback.signal, writers.SIGNAL)
+
+
+def test_flags_say_which_array_is_the_signal(tmp_path):
+    events = np.c_[writers.CUES / 100, writers.LABELS]
+    both = {"before": 2 * writers.SIGNAL, "after": writers.SIGNAL.T}
+    savemat(tmp_path / "a.mat", both | {"events": events, "fs": 100})
+    with pytest.raises(FrdwError, match="--signal-from"):
+        load_playback([str(tmp_path / "a.mat")], ReadOptions())
+    arguments.add_file_options(parser := ArgumentParser())
+    flags = parser.parse_args(["--signal-from", "after", "--axes", "samples,channels"])
+    playback = load_playback([str(tmp_path / "a.mat")], arguments.read_options(flags, None))
     np.testing.assert_allclose(playback.signal, writers.SIGNAL)

@@ -1,5 +1,6 @@
 """One person's folder: runs laid out as BIDS has it, and decoders under derivatives/."""
 
+import json
 import os
 import re
 from collections import Counter
@@ -8,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from filelock import FileLock, Timeout
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from frdw.errors import FrdwError
 from frdw.online.record.plan import IMAGERY_S
@@ -17,6 +18,8 @@ from frdw.online.record.writer import SAMPLE_BYTES, table_of
 from frdw.sources.files.bids import read_events
 from frdw.sources.files.contents import Marker
 from frdw.storage import write_json
+
+FORMAT = 1  # of setup.json
 
 
 class Folder:
@@ -56,7 +59,7 @@ class Folder:
         self._lock.release()
 
     def save_setup(self, setup: Setup) -> None:
-        write_json(self._setup_file, asdict(setup))
+        write_json(self._setup_file, {"format": FORMAT, **asdict(setup)})
 
     def runs(self) -> list[Path]:
         return sorted(self._eeg.glob("*_eeg.vhdr"), key=_number)
@@ -89,10 +92,13 @@ class Folder:
 
     def _saved_setup(self) -> Setup | None:
         try:
-            return TypeAdapter(Setup).validate_json(self._setup_file.read_bytes())
+            stored = json.loads(self._setup_file.read_bytes())
+            if stored["format"] > FORMAT:
+                raise FrdwError(f"{self.path} was recorded by a newer frdw. Upgrade frdw.")
+            return TypeAdapter(Setup).validate_python(stored)
         except FileNotFoundError:
             return None
-        except ValidationError:
+        except (ValueError, KeyError, TypeError):
             raise FrdwError(f"{self._setup_file} is damaged. Give --out another folder.") from None
 
     def _drop_cut_samples(self, n_bytes: int) -> None:

@@ -2,8 +2,10 @@
 
 import csv
 import io
+import json
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from frdw.conventions.markers import tidy_marker
@@ -13,6 +15,14 @@ from frdw.sources.files.contents import Marker, Parsed, UnreadableError
 from frdw.sources.files.text import decode
 
 _RECORDING = re.compile(r"(sub-.+)_eeg\.[a-z]+")
+
+
+def recorded_classes(path: Path) -> list[str]:
+    """The classes that `frdw.record` showed, if this recording lies in one of its folders."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        setup = path.absolute().parents[2] / "derivatives" / "setup.json"
+        return [str(name) for name in json.loads(setup.read_bytes())["classes"]]
+    return []
 
 
 def sidecar(path: Path, kind: str) -> Path | None:

@@ -13,6 +13,7 @@ from frdw.conventions.quoting import override
 from frdw.conventions.units import parse_unit
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout, Recording, Recordings, Source
+from frdw.sources.files.bids import recorded_classes
 from frdw.sources.files.catalogue import Catalogue, Settings, Sides, build_catalogue
 from frdw.sources.files.class_names import in_recorded_order, with_class
 from frdw.sources.files.contents import AXES, EegFile, ReadOptions
@@ -263,6 +264,8 @@ class Files(Source):
                     f"{next(iter(self.surveys))}."
                 )
             classes = parse_events(found)
+        elif classes is None and (shown := recorded_classes(next(iter(self.surveys)))):
+            classes = parse_events(shown)
         keep_bad, by_name = self.channels is not None, self.class_pattern is not None
         settings = Settings(classes, self.tmin, self.tmax, self.test_share, keep_bad, by_name)
         try:
