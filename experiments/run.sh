@@ -53,7 +53,6 @@ parts() {
   sweep parts/recency "${fast[@]}" model.half_life=null
   sweep parts/tau "${fast[@]}" online.calibrate=false online.tau=0.7
   sweep parts/model "${fast[@]}" model=csp_svm
-  sweep parts/abstain "${MI3[@]}" recipe=accurate online.abstain=true
 }
 
 other() {

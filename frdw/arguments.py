@@ -43,9 +43,7 @@ def stream_name(text: str) -> str:
 def axes(text: str) -> tuple[str, ...]:
     names = tuple(re.findall(r"\w+", text))
     if sorted(names) not in (["channels", "samples"], ["channels", "samples", "trials"]):
-        raise ArgumentTypeError(
-            f'needs channels, samples and perhaps trials in order, not "{text}"'
-        )
+        raise ArgumentTypeError(f'needs channels, samples and perhaps trials, not "{text}"')
     return names
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
+from scipy.special import softmax
 from sklearn.base import BaseEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -65,6 +66,17 @@ class Scores(BaseEstimator):
 
     def predict_proba(self, X):
         return X[:, :2, 0]
+
+
+class Nearest(BaseEstimator):
+    """By the distance to each class's mean log-variance. A stored fixture names this class."""
+
+    def fit(self, X, y):
+        self.means_ = np.array([np.log(X[y == label].var(-1)).mean(0) for label in np.unique(y)])
+        return self
+
+    def predict_proba(self, X):
+        return softmax(-((np.log(X.var(-1))[:, None] - self.means_) ** 2).sum(-1), axis=1)
 
 
 class Twice:

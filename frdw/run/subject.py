@@ -16,7 +16,7 @@ from frdw.method.tuning import Tuned
 from frdw.models.module import Ensemble
 from frdw.run import kept
 from frdw.run.plan import Plan
-from frdw.run.trainers import simulating_trainer
+from frdw.run.trainers import simulate
 from frdw.run.training import Context, data_key, fit_models, weights_of
 
 
@@ -88,7 +88,7 @@ def _train_and_test(context: Context, data: FoldData) -> Outcome:
     weights |= weights_of(plan, model, "ea_frdw" if data.kind.cross_subject else "frdw")
     if data.tests:
         context.terminal.activity("test")
-        simulating_trainer(config.trainer, simulation).test(model, data, verbose=False)
+        simulate("test", simulation, model, data, config.trainer)
     else:
         simulation.conclude(model, data, folds)
     assert simulation.outcome is not None
@@ -120,6 +120,6 @@ def _validated(
     context: Context, data: FoldData
 ) -> tuple[Tuned, Ensemble, FoldData, OnlineSimulation]:
     model, simulation = fit_models(context, data), make_simulation(context.plan)
-    simulating_trainer(context.plan.config.trainer, simulation).validate(model, data, verbose=False)
+    simulate("validate", simulation, model, data, context.plan.config.trainer)
     assert simulation.tuned is not None
     return simulation.tuned, model, data, simulation

@@ -60,10 +60,20 @@ def fit(
         raise _refusal(error) from error
 
 
-def simulating_trainer(options: dict[str, Any], simulation: OnlineSimulation) -> Trainer:
-    """In full precision, as the decoder will be. The loaders' own windows are not needed."""
+def simulate(
+    stage: str,
+    simulation: OnlineSimulation,
+    model: ModelModule,
+    data: FoldData,
+    options: dict[str, Any],
+) -> None:
+    """`validate` or `test`, in full precision, as the decoder will run."""
+    # The loaders' own windows are not needed.
     one_batch = {"limit_val_batches": 1, "limit_test_batches": 1}
-    return make_trainer(_placement(options) | one_batch, [simulation])
+    trainer = make_trainer(_placement(options) | one_batch, [simulation])
+    getattr(trainer, stage)(model, data, verbose=False)
+    if trainer.received_sigterm:  # Lightning notes it, but acts on it only while fitting
+        raise KeyboardInterrupt
 
 
 def _placement(options: dict[str, Any]) -> dict[str, Any]:

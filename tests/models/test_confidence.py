@@ -50,3 +50,13 @@ def test_confidence_varies_and_predicts_being_right(tmp_path, model, n_classes, 
     assert roc_auc_score(right, confidence) > 0.57
     assert np.mean(stops < table.lengths[-1]) > 0.1
     assert np.mean(stops == int(row["min_samples"])) < 0.9
+
+
+def test_the_dynamic_window_works_on_four_real_classes(real_data, tmp_path):
+    data = ("dataset=custom", "dataset._target_=experiments.physionet.four_classes")
+    data += (f"+dataset.root='{real_data / 'physionet'}'", "subjects=[S015]")
+    train(tmp_path, *data, "model=csp_svm", "aug=none")
+    rows = read_rows(tmp_path / "decisions.csv", strategy="frdw")
+    assert {row["label"] for row in rows} == {"left", "right", "fists", "feet"}
+    assert len({row["n_samples"] for row in rows}) > 2
+    assert np.std([float(row["confidence"]) for row in rows]) > 0.05

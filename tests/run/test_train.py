@@ -1,4 +1,5 @@
 import json
+import signal
 import weakref
 from dataclasses import replace
 
@@ -6,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from frdw import OnlineSimulation
 from frdw.data.training_set import TrainingSet
 from frdw.method.itr import itr
 from frdw.run import job
@@ -140,6 +142,16 @@ def test_an_interruption_keeps_the_finished_subjects(tmp_path, monkeypatch):
         train(tmp_path, *SVM)
     assert {row["subject"] for row in read_rows(tmp_path / "results.csv")} == {"1"}
     assert len(read_rows(tmp_path / "decisions.csv")) == 3 * 16
+    assert json.loads((tmp_path / "run.json").read_text())["status"] == "interrupted"
+
+
+def test_sigterm_during_the_simulation_ends_the_job(tmp_path, monkeypatch):
+    def terminated(*_):
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(OnlineSimulation, "on_test_epoch_end", terminated)
+    with pytest.raises(SystemExit, match="130"):
+        train(tmp_path, *SVM)
     assert json.loads((tmp_path / "run.json").read_text())["status"] == "interrupted"
 
 
