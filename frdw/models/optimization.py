@@ -27,6 +27,9 @@ def make_optimization(
     made = Target(optimizer.what, options).make(parameters, **offered)
     if not isinstance(made, torch.optim.Optimizer):
         raise FrdwError(f"The optimizer {optimizer.name} must give a torch.optim.Optimizer.")
+    if parameters[0].is_cpu:
+        # At each step Adam looks for a GPU, which takes a twentieth of the step if there is none.
+        vars(made)["_accelerator_graph_capture_health_check"] = lambda: None
     if scheduler is None:
         return {"optimizer": made}
     options = dict(scheduler.options)

@@ -45,10 +45,33 @@ def elu(values: Tensor) -> Tensor:
 
 
 def average_pool(maps: Tensor, size: int) -> Tensor:
-    """Over the last axis, dropping a remainder. As a matrix product it is quicker than torch's."""
+    """Over the last axis, dropping a remainder. Either way here is quicker than torch's."""
     if size == 1:
         return maps
-    return maps @ _pooling_matrix(maps.shape[-1], size, maps.dtype, maps.device)
+    if not _by_strides(maps, size):
+        return maps @ _pooling_matrix(maps.shape[-1], size, maps.dtype, maps.device)
+    first, second, *others = _phases(maps, size)
+    return functools.reduce(Tensor.add_, others, first + second).div_(size)
+
+
+def _unpool(grad: Tensor, like: Tensor, size: int) -> Tensor:
+    """The gradient of `average_pool` on a tensor like this one."""
+    if not _by_strides(like, size):
+        return grad @ _pooling_matrix(like.shape[-1], size, like.dtype, like.device).T
+    spread, share = torch.empty_like(like), grad / size
+    spread[..., size * grad.shape[-1] :] = 0
+    for phase in _phases(spread, size):
+        phase.copy_(share)
+    return spread
+
+
+def _by_strides(maps: Tensor, size: int) -> bool:
+    """For these sizes a few sums give the product's very bits, several times sooner."""
+    return maps.is_cpu and size in (2, 4)
+
+
+def _phases(maps: Tensor, size: int) -> list[Tensor]:
+    return [maps[..., at : maps.shape[-1] // size * size : size] for at in range(size)]
 
 
 @functools.lru_cache(maxsize=64)
@@ -82,11 +105,7 @@ class NormEluPool(Function):
     @once_differentiable
     def backward(ctx: Any, grad: Tensor, *_: Tensor) -> Any:
         maps, weight, mean, inverse_std, slope = ctx.saved_tensors
-        if ctx.pool == 1:
-            grad = grad * slope
-        else:
-            pooling = _pooling_matrix(maps.shape[-1], ctx.pool, maps.dtype, maps.device)
-            grad = (grad @ pooling.T).mul_(slope)
+        grad = grad * slope if ctx.pool == 1 else _unpool(grad, slope, ctx.pool).mul_(slope)
         flat = 1, weight.numel(), -1
         d_maps, d_weight, d_bias = torch.ops.aten.native_batch_norm_backward.default(
             *(grad.reshape(flat), maps.reshape(flat), weight.view(-1), None, None),
