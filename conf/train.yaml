@@ -51,6 +51,7 @@ trainer: # any other argument of Lightning's Trainer: +trainer.name=value
 
 validate_only: false # score no test trial
 resume: null # reuse finished subjects and trained models; unset, in sweeps only
+jobs: auto # how many subjects run at once
 threads: 1
 cache_dir: null # unset, $FRDW_CACHE or the user's cache folder
 cache_gb: 20 # past this, what was used longest ago is deleted

@@ -17,7 +17,7 @@ def _parser() -> argparse.ArgumentParser:
     optional = ", ".join(name for name in ROWS if name not in DEFAULT_ROWS)
     parser = argparse.ArgumentParser(
         prog="python -m frdw.bench",
-        description="Time frdw and a plain baseline in turn, on one thread and synthetic data.",
+        description="Time frdw and a plain baseline in turn, on one thread and synthetic data, by default.",
         epilog="\n".join(["rows:", *rows]),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -25,6 +25,9 @@ def _parser() -> argparse.ArgumentParser:
         "rows", nargs="*", metavar="ROW", help=f"rows to run, or all (default: all but {optional})"
     )
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    parser.add_argument(
+        "--data", type=Path, metavar="FOLDER", help="holds physionet/ and bnci2014-004/"
+    )
     parser.add_argument("--markdown", action="store_true", help="print the table as Markdown")
     parser.add_argument(
         "--json",
@@ -36,7 +39,9 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _bench(names: Sequence[str], quick: bool, markdown: bool, path: Path) -> None:
+def _bench(
+    names: Sequence[str], quick: bool, markdown: bool, path: Path, data: Path | None
+) -> None:
     for name in names:
         if name not in (*ROWS, "all"):
             raise FrdwError(f'There is no row "{name}". Choose from: {", ".join(ROWS)}, all.')
@@ -48,7 +53,7 @@ def _bench(names: Sequence[str], quick: bool, markdown: bool, path: Path) -> Non
 
     measured = []
     try:
-        for result in runner.run([n for n in ROWS if n in names or "all" in names], quick):
+        for result in runner.run([n for n in ROWS if n in names or "all" in names], quick, data):
             measured.append(result)
     finally:  # what was finished outlives an error or Ctrl-C
         if measured:
@@ -56,9 +61,9 @@ def _bench(names: Sequence[str], quick: bool, markdown: bool, path: Path) -> Non
             machine, versions = record["machine"], record["versions"]
             print(results.table(measured, markdown))
             print(
-                f"\n{machine['processor']}, one thread of {machine['cores']}; "
+                f"\n{machine['processor']}, {machine['cores']} cores; "
                 f"GPU: {machine['gpu'] or 'none'}; torch {versions['torch']}, "
-                f"ONNX Runtime {versions['onnxruntime']}. Medians on synthetic data."
+                f"ONNX Runtime {versions['onnxruntime']}."
             )
             if quick:
                 print("--quick shrinks every row, so these are not the benchmark's figures.")
@@ -69,7 +74,8 @@ def _bench(names: Sequence[str], quick: bool, markdown: bool, path: Path) -> Non
 def main(argv: Sequence[str] | None = None) -> None:
     args = _parser().parse_intermixed_args(argv)
     with plain_errors():
-        _bench(args.rows or DEFAULT_ROWS, args.quick, args.markdown, args.json.expanduser())
+        data = args.data and args.data.expanduser().resolve()
+        _bench(args.rows or DEFAULT_ROWS, args.quick, args.markdown, args.json.expanduser(), data)
 
 
 if __name__ == "__main__":

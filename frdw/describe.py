@@ -59,7 +59,6 @@ def rehearse(source: "Source") -> list[tuple[str, list[str]]]:
     """Cut and split the trials as training would, and give the ways of training that work."""
     from frdw.data import plan
     from frdw.data.prepared import PreparedData
-    from frdw.data.splits import split_off_validation
     from frdw.data.trials import Cut
     from frdw.dsp.filters import Filter
     from frdw.dsp.timing import at_rate
@@ -72,9 +71,9 @@ def rehearse(source: "Source") -> list[tuple[str, list[str]]]:
     def fewest_tested(folds: int) -> int:
         cut, counts = Cut(start, n_samples, Filter((), layout.sfreq, False), folds), []
         for subject in layout.subjects:
-            trials = PreparedData(source, layout, (subject,), cut, None).load(subject)
-            split_off_validation(subject, trials.train, layout.classes, source.validation)
-            counts.append(len(trials.test))
+            prepared = PreparedData(source, layout, (subject,), cut, None)
+            prepared.split(subject)
+            counts.append(len(prepared.load(subject).test))
         return min(counts)
 
     try:

@@ -104,27 +104,32 @@ def write_json(path: Path, content: Any) -> None:
 
 def npz_bytes(arrays: Mapping[str, Any]) -> bytes:
     """The content of an .npz file. An array that would need pickling raises ValueError."""
+    content = io.BytesIO()
+    _write_npz(content, arrays)
+    return content.getvalue()
+
+
+def _write_npz(file: IO[bytes], arrays: Mapping[str, Any]) -> None:
     # Before NumPy 2.2, savez takes allow_pickle=False for one more array.
     for name, array in arrays.items():
         if np.asarray(array).dtype.hasobject:
             raise ValueError(f"{name} holds Python objects, which are not stored")
-    content = io.BytesIO()
-    np.savez(content, **arrays)
-    return content.getvalue()
+    np.savez(file, **arrays)
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     with atomic_file(path) as file:
-        file.write(npz_bytes(arrays))
+        _write_npz(file, arrays)
 
 
-def read_arrays(path: Path) -> dict[str, Any]:
-    """Read an .npz file without unpickling. Any kind of damage raises ValueError."""
+def read_arrays(path: Path, prefix: str = "") -> dict[str, Any]:
+    """An .npz file's arrays whose names start so, with no unpickling. Damage raises ValueError."""
     with path.open("rb") as file:
         try:
             with np.load(file, allow_pickle=False) as archive:
                 # frdw 0.1.0 stored this stray array under NumPy 2.0 and 2.1.
-                return {name: archive[name] for name in archive if name != "allow_pickle"}
+                names = [name for name in archive if name != "allow_pickle"]
+                return {name: archive[name] for name in names if name.startswith(prefix)}
         except Exception as error:  # zipfile, zlib and NumPy each have errors of their own
             raise ValueError(f"{path.name} is not a readable .npz file") from error
 

@@ -3,6 +3,7 @@
 import contextlib
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -49,7 +50,10 @@ def _run(cfg: DictConfig, job: HydraConf, sweep: str | None) -> float:
         config = parse_config(plain)
         from frdw.run.plan import make_plan
 
-        plan = make_plan(config)
+        launched = sweep is not None and not job.launcher["_target_"].endswith(".BasicLauncher")
+        if launched and config.jobs == "auto":  # the launcher shares out the cores
+            config = replace(config, jobs=1)
+        plan = make_plan(config, job.job.num if launched else 0)
         from frdw.data.cache import Cache
         from frdw.run.job import run_job
         from frdw.run.terminal import Terminal

@@ -21,6 +21,7 @@ _HOME = Path(_SCRATCH.name)
 (_HOME / "mne_data").mkdir()
 os.environ.update(
     FRDW_CACHE=str(_HOME / "cache"),
+    LOKY_MAX_CPU_COUNT="1",  # jobs=auto stays in the process that a test has patched
     LSLAPICFG=str(_HOME / "lsl.cfg"),
     MNE_DATA=str(_HOME / "mne_data"),
     _MNE_FAKE_HOME_DIR=str(_HOME),

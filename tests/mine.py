@@ -27,6 +27,11 @@ class Net(nn.Module):
         return self.head(self.spatial(x).square().mean(-1).log())
 
 
+class Plain(Net):
+    def forward(self, x):
+        return self.head(self.spatial(x).square().mean(-1).log())
+
+
 class Unexportable(Net):
     def forward(self, x):
         return super().forward(torch.as_tensor(np.tanh(x.detach().numpy() / 9)))

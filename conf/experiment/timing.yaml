@@ -5,5 +5,6 @@ defaults:
   - _self_
 
 experiment: timing
+jobs: 1 # or the subjects would slow each other
 online:
   timed_trials: 100000

@@ -13,6 +13,7 @@ from frdw.api import keywords as kw
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
 from frdw.run.config import parse_config, parse_dataset
+from frdw.run.device import Device
 from frdw.run.folder import DECISION_COLUMNS, RESULT_COLUMNS, TEST_COLUMNS, RunFolder
 from frdw.run.plan import make_plan
 from frdw.sources.base import Source
@@ -114,9 +115,10 @@ def evaluate(
     folder = NoFolder(record) if out is None else RunFolder(Path(out).expanduser(), record)
     cached = config.resume or config.cache_dir is not None
     cache = Cache.at(config.cache_dir, config.cache_gb) if cached else None
-    with _callers_random_state(), failure_noted(folder):
+    with _callers_random_state(plan.device), failure_noted(folder):
         finished = run_job(plan, record, folder, Terminal(quiet=not verbose), cache)
-    for note in () if verbose else finished.notes[len(set(plan.notes)) :]:
+    unforeseen = filter(None, [plan.device.note, *finished.notes[len(set(plan.notes)) :]])
+    for note in () if verbose else unforeseen:
         warnings.warn(note, stacklevel=2)
     return Result(
         _frame(RESULT_COLUMNS, folder.results),
@@ -233,14 +235,14 @@ def _frame(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> "pd.DataFram
 
 
 @contextmanager
-def _callers_random_state() -> Iterator[None]:
+def _callers_random_state(device: Device) -> Iterator[None]:
     """A job seeds the global generators, which the caller's own code may rely on."""
     import numpy as np
     import torch
 
     states = random.getstate(), np.random.get_state()  # noqa: NPY002
     try:
-        with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+        with torch.random.fork_rng(devices=[device.index] * (device.kind == "cuda")):
             yield
     finally:
         random.setstate(states[0])

@@ -32,6 +32,7 @@ class Row:
     unit: str = "ms"
     on_gpu: bool = False  # the decoder always runs on the CPU
     whole_runs: bool = False  # of frdw.train: slow, so measured only when asked for
+    data: str | None = None  # the folder of real recordings that it needs, under --data
 
 
 ROWS = {
@@ -60,6 +61,36 @@ ROWS = {
     "memory": Row("peak memory, MI1-sized LOSO", None, Target("median", 3), "GB", whole_runs=True),
     "scaling": Row(
         "ten times the trials", "a tenth of them", Target("cost", 12), "s", whole_runs=True
+    ),
+    "job": Row(
+        "an MI1-sized EEGNet job on all cores",
+        "a plain braindecode script",
+        Target("speedup", 5),
+        "s",
+        whole_runs=True,
+    ),
+    "jobs": Row("that job with jobs=2", "jobs=1", Target("speedup", 1.7), "s", whole_runs=True),
+    "memory_50": Row(
+        "peak memory, fast, LOSO, 50 subjects", None, Target("median", 4), "GB", whole_runs=True
+    ),
+    "memory_physionet": Row(
+        "the same on PhysioNet",
+        None,
+        Target("median", 2.5),
+        "GB",
+        whole_runs=True,
+        data="physionet",
+    ),
+    "accurate_mi3": Row(
+        "CPU time, accurate", None, Target("median", 49), "s", whole_runs=True, data="bnci2014-004"
+    ),
+    "accurate_physionet": Row(
+        "the same for each subject",
+        None,
+        Target("median", 3.7),
+        "s",
+        whole_runs=True,
+        data="physionet",
     ),
 }
 DEFAULT_ROWS = tuple(name for name, row in ROWS.items() if not row.whole_runs)

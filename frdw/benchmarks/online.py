@@ -27,6 +27,7 @@ from frdw.decoder.predictors import Predictor
 from frdw.decoder.streaming import Decoder
 from frdw.dsp.csp import csp_filters
 from frdw.dsp.features import log_variance
+from frdw.evaluation.filling import quickest_fill
 from frdw.method.alignment import Aligner
 from frdw.method.stopping import StoppingRule, update_lengths
 from frdw.method.table import OnlineTrials, tabulate
@@ -69,7 +70,7 @@ def simulation(load: Workload, device: str) -> Iterator[Samples]:
     tables = {}
 
     def ours() -> None:
-        tables["ours"] = tabulate(lambda x, n: module.predict_proba(x[:, 0], n), trials, lengths)
+        tables["ours"] = tabulate(quickest_fill(module, FILTER, [0], True), trials, lengths)
 
     def baseline() -> None:
         batches = np.array_split(raw, range(BATCH, len(raw), BATCH))

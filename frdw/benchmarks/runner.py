@@ -30,15 +30,23 @@ _MEASURES: dict[str, Callable[[Workload, str], Iterator[Samples]]] = {
         *(training.step, training.step_ensemble, training.fit),
         *(online.update_eegnet, online.update_csp_transformer, online.update_csp_svm),
         *(online.simulation, whole_runs.startup, whole_runs.memory, whole_runs.scaling),
+        *(whole_runs.job, whole_runs.jobs, whole_runs.memory_50, whole_runs.memory_physionet),
+        *(whole_runs.accurate_mi3, whole_runs.accurate_physionet),
     )
 }
 
 
-def run(names: Sequence[str], quick: bool) -> Iterator[Result]:
-    loads = [Workload(shape, quick) for shape in SHAPES]
+def run(names: Sequence[str], quick: bool, data: Path | None = None) -> Iterator[Result]:
+    loads = [Workload(shape, quick, data) for shape in SHAPES]
     with quiet_libraries(threads=1):
         for name in names:
             row = ROWS[name]
+            if row.data and not (data and (data / row.data).is_dir()):
+                print(f"Skipping {name}: --data must hold {row.data}/", file=sys.stderr)
+                continue
+            if (row.data or row.unit == "GB") and sys.platform == "win32":
+                print(f"Skipping {name}: it is not measured on Windows.", file=sys.stderr)
+                continue
             for load in loads[:1] if row.whole_runs else loads:
                 for device in ["cpu", *(_gpus() if row.on_gpu else [])]:
                     print(f"Measuring {name} at {load.shape} on {device}", file=sys.stderr)
@@ -80,7 +88,7 @@ def _result(name: str, load: Workload, device: str, samples: Samples) -> Result:
     return Result(
         row=name,
         case=samples.case,
-        shape=str(load.shape),
+        shape="" if row.data or name == "memory_50" else str(load.shape),
         device=device,
         unit=row.unit,
         ours=ours,

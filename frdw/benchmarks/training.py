@@ -18,7 +18,7 @@ from frdw.models.networks.fast.eegnet import EEGNet
 from frdw.models.specs import EEGNetSpec
 from frdw.run import trainers
 from frdw.run.csv_logger import CsvLogger
-from frdw.run.progress import EpochReport
+from frdw.run.progress import EpochReport, JobProgress
 from frdw.run.terminal import Terminal
 from frdw.run.tracking import Tracker
 
@@ -42,7 +42,8 @@ def fit(load: Workload, device: str) -> Iterator[Samples]:
         module = EEGNetSpec(name="eegnet").build(load.task, seed=0)
         with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
             tracker = Tracker(CsvLogger(Path(folder)), Path(folder))
-            report, logger = EpochReport(Terminal(), "fit"), tracker.for_fit("1/fit")
+            progress = JobProgress(Terminal(), ["1"], n_fits=1)
+            report, logger = EpochReport(progress, "1", "fit"), tracker.for_fit("1/fit")
             trainers.fit(module, data.but(), trainer_options(device, epochs), [report], logger)
 
     def bare(epochs: int) -> None:

@@ -1,7 +1,8 @@
-"""The rows that run `frdw.train` itself, on synthetic data in a temporary folder."""
+"""The rows that run `frdw.train` itself, in a temporary folder."""
 
 import contextlib
 import io
+import json
 import subprocess
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
+import pandas as pd
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
@@ -26,11 +28,13 @@ from frdw.run.terminal import Terminal
 
 _TRAIN = (sys.executable, "-m", "frdw.train")
 # A child's peak starts from its parent's size, so a small process stands in between.
-_PEAK = (
+_USAGE = (
     "import resource, subprocess, sys;"
     "status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(status)"
+    "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+    "print(used.ru_maxrss, used.ru_utime + used.ru_stime); sys.exit(status)"
 )
+_APART = ("logger=csv", "cache_dir=cache", "hydra.run.dir=run", "trainer.accelerator=cpu")
 
 
 def startup(load: Workload, device: str) -> Iterator[Samples]:
@@ -41,15 +45,45 @@ def startup(load: Workload, device: str) -> Iterator[Samples]:
 
 
 def memory(load: Workload, device: str) -> Iterator[Samples]:
-    """One held-out subject of nine, for one epoch: more of either take no more memory."""
-    if sys.platform == "win32":
-        print("Peak memory is not measured on Windows.", file=sys.stderr)
-        return
+    """Two folds of nine, for a part of an epoch: more of either take no more memory."""
     data = _overrides(load, n_subjects=load.size(9, 2), n_trials=load.size(288, 16))
     for model in ("eegnet", "csp_svm")[: load.size(2, 1)]:
-        job = [*data, "split=loso", f"model={model}", "cache_dir=cache"]
-        peak = int(_command([sys.executable, "-c", _PEAK, *_TRAIN, *job], 0))
-        yield Samples([peak * (1 if sys.platform == "darwin" else 1024) / 1e9], case=model)
+        keys = "split=loso", f"model={model}", "subjects=[1,2]", "trainer.limit_train_batches=50"
+        yield Samples([_usage(*data, *keys)[0]], case=model)
+
+
+def memory_50(load: Workload, device: str) -> Iterator[Samples]:
+    sizes = {"n_subjects": (50, 3), "n_channels": (64, 4), "n_train": (100, 12), "n_test": (60, 4)}
+    data = [f"dataset.{key}={load.size(*size)}" for key, size in sizes.items()]
+    yield Samples([_usage(*data, "recipe=fast", "split=loso", "subjects=[1,2,3]")[0]])
+
+
+def memory_physionet(load: Workload, device: str) -> Iterator[Samples]:
+    yield Samples([_usage(*_physionet(load), "recipe=fast", "split=loso")[0]])
+
+
+def accurate_mi3(load: Workload, device: str) -> Iterator[Samples]:
+    root = f"dataset.root='{load.recordings}/bnci2014-004'"
+    yield Samples(
+        [_usage("dataset=mi3", root, "recipe=accurate", *["subjects=[1]"] * load.quick)[1]]
+    )
+
+
+def accurate_physionet(load: Workload, device: str) -> Iterator[Samples]:
+    assert load.recordings is not None
+    n_subjects = 1 if load.quick else len(list(load.recordings.glob("physionet/*R12.edf")))
+    yield Samples([_usage(*_physionet(load), "recipe=accurate")[1] / n_subjects])
+
+
+def job(load: Workload, device: str) -> Iterator[Samples]:
+    seconds, epochs = _whole_job(load, "auto")
+    told = json.dumps({"dataset": _mi1(load), "n_times": load.shape.n_times, "epochs": epochs})
+    script = partial(_command, [sys.executable, "-m", "frdw.benchmarks.plain_job", told], 0)
+    yield Samples([seconds], [time_ms(script) / 1000])
+
+
+def jobs(load: Workload, device: str) -> Iterator[Samples]:
+    yield Samples([_whole_job(load, 2)[0]], [_whole_job(load, 1)[0]])
 
 
 def scaling(load: Workload, device: str) -> Iterator[Samples]:
@@ -63,6 +97,42 @@ def scaling(load: Workload, device: str) -> Iterator[Samples]:
         _job([*_overrides(load, 3, 12), *choices])  # pays for the imports
         ms = in_turn(large, small, "cpu", rounds=1)
         yield Samples([ms.ours[0] / 1000], [ms.baseline[0] / 1000], case=f"{model}, {split}")
+
+
+def _mi1(load: Workload) -> dict[str, int]:
+    sizes = {"n_subjects": (9, 2), "n_train": (288, 16), "n_test": (288, 4), "validation": (12, 1)}
+    shape = {"n_channels": load.shape.n_channels, "n_classes": load.shape.n_classes}
+    return shape | {key: load.size(*size) for key, size in sizes.items()}
+
+
+def _whole_job(load: Workload, n_jobs: int | str) -> tuple[float, dict[str, list[int]]]:
+    """Its seconds from start to exit, and each subject's epochs of fitting and of retraining."""
+    keys = [f"dataset.{key}={value}" for key, value in _mi1(load).items()]
+    keys += [f"window={load.shape.n_times}", f"trainer.max_epochs={load.size(30, 1)}"]
+    with tempfile.TemporaryDirectory() as folder:
+        run = [*_TRAIN, *keys, *_APART, f"jobs={n_jobs}", f"hydra.run.dir='{folder}'"]
+        seconds = time_ms(partial(_command, run, 0)) / 1000
+        counts = pd.read_csv(Path(folder, "metrics.csv")).count()
+    return seconds, {
+        str(n): [int(counts[f"train/loss/{n}/{fit}"]) for fit in ("fit", "retrain")]
+        for n in range(1, _mi1(load)["n_subjects"] + 1)
+    }
+
+
+def _physionet(load: Workload) -> list[str]:
+    runs = f"{load.recordings}/physionet/*R"
+    return [
+        *("dataset=files", r"dataset.subject_pattern='S(\d+)R'", *["subjects=[1]"] * load.quick),
+        *(f"dataset.train=['{runs}04.edf','{runs}08.edf']", f"dataset.test='{runs}12.edf'"),
+        "dataset.events={left:T1,right:T2}",
+    ]
+
+
+def _usage(*overrides: str) -> tuple[float, float]:
+    """The peak gigabytes and the CPU seconds of a job in one process, with an empty cache."""
+    command = [sys.executable, "-c", _USAGE, *_TRAIN, *_APART, "jobs=1", *overrides]
+    peak, seconds = map(float, _command(command, 0).split())
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e9, seconds
 
 
 def _overrides(load: Workload, n_subjects: int, n_trials: int) -> list[str]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from frdw.benchmarks.catalogue import Shape
@@ -25,6 +26,7 @@ MIN_SAMPLES = 60
 class Workload:
     shape: Shape
     quick: bool  # a few trials, members and repeats: shows that it runs, not how fast
+    recordings: Path | None = None  # the folder that holds the rows' real data
 
     def size(self, full: int, quick: int) -> int:
         return quick if self.quick else full

@@ -17,8 +17,8 @@ from frdw.data import plan
 from frdw.data.augment import Augmentation
 from frdw.data.options import Options, find_subject, prepare
 from frdw.data.order import by_class
-from frdw.data.prepared import PreparedData, SubjectTrials
-from frdw.data.splits import SPLITS, split_off_validation
+from frdw.data.prepared import PreparedData
+from frdw.data.splits import SPLITS
 from frdw.data.training_set import TrainingSet
 from frdw.data.trials import Trials
 from frdw.data.windows import WindowLoader
@@ -118,11 +118,7 @@ class FoldData(LightningDataModule):
 
     def setup(self, stage: str | None = None) -> None:
         if "training" not in self._loaded:
-            validation = self.prepared.source.validation
-            splits = [
-                split_off_validation(name, self._load(name).train, self.classes, validation)
-                for name in self.sources
-            ]
+            splits = [self.prepared.split(name, self.options.fold) for name in self.sources]
             self._loaded["training"] = TrainingSet(splits, self.design)
 
     @property
@@ -145,7 +141,7 @@ class FoldData(LightningDataModule):
         if not self.tests:
             raise FrdwError(f"split={self.split} trains on every trial, and leaves none to test.")
         if "test" not in self._loaded:
-            self._loaded["test"] = self._load(self.subject).test
+            self._loaded["test"] = self.prepared.load(self.subject, self.options.fold).test
         return self._loaded["test"]
 
     @property
@@ -178,7 +174,7 @@ class FoldData(LightningDataModule):
 
     def test_dataloader(self) -> DataLoader[Any]:
         trials, labels, _ = self.online_test()
-        windows = trials.windows(slice(None), self.n_times, self.n_times)[:, self.bands]
+        windows = trials.windows(self.n_times, self.n_times)[:, self.bands]
         tensors = torch.from_numpy(windows).flatten(1, 2), torch.from_numpy(labels)
         return DataLoader(TensorDataset(*tensors), _EVALUATION_BATCH)
 
@@ -257,10 +253,6 @@ class FoldData(LightningDataModule):
             )
         self.lengths = update_lengths(self.n_times, self.step)
         self.bands = list(given.bands or range(len(self.design.bands)))
-
-    def _load(self, subject: str) -> SubjectTrials:
-        trials, fold = self.prepared.load(subject), self.options.fold
-        return trials if fold is None else trials.fold(fold)
 
     def _loader(self, masks: Sequence[BoolArray], batch_size: int, training: bool) -> WindowLoader:
         trials = self.training_set.gather(masks, self.bands, self.alignment)

@@ -3,6 +3,9 @@
 import contextlib
 from collections import Counter
 from dataclasses import dataclass, fields
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +13,16 @@ from frdw.conventions.own_code import own_code
 from frdw.data.cache import Cache
 from frdw.data.folds import choose_blocks
 from frdw.data.keys import trials_key
+from frdw.data.splits import Split, split_off_validation
 from frdw.data.trials import Cut, Trials, cut_trials, whole_trials
 from frdw.dsp.arrays import IntArray
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout, Recording, Source
 from frdw.sources.time_split import cut_between_trials
 from frdw.storage import read_arrays, write_arrays
+
+# With a cache, the first subjects stay in memory up to this size, and of the others the latest.
+KEPT_BYTES = 500_000_000
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,10 @@ class SubjectTrials:
     # For cross-validation both sides have every trial, and these are each side's blocks.
     train_blocks: IntArray
     test_blocks: IntArray
+
+    @property
+    def n_bytes(self) -> int:
+        return sum(side.raw.nbytes + side.filtered.nbytes for side in (self.train, self.test))
 
     def fold(self, block: int) -> "SubjectTrials":
         train, test = self.train_blocks != block, self.test_blocks == block
@@ -50,7 +61,13 @@ class PreparedData:
         self._cache, self._whole = cache, whole
         self._is_ours = type(source).__module__.startswith("frdw.")
         self._keys: dict[str, str] = {}
-        self._in_memory: dict[str, SubjectTrials] = {}
+        self._kept: dict[str, SubjectTrials] = {}
+        self._latest: dict[str, SubjectTrials] = {}
+        self._splits: dict[tuple[str, int | None], Split] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process reads the trials from the cache."""
+        return vars(self) | ({"_kept": {}, "_latest": {}} if self._cache else {})
 
     def key(self, subject: str) -> str:
         """Differs whenever the subject's trials might."""
@@ -67,20 +84,44 @@ class PreparedData:
             )
         return self._keys[subject]
 
-    def load(self, subject: str) -> SubjectTrials:
+    def load(self, subject: str, fold: int | None = None) -> SubjectTrials:
+        if (trials := self._kept.get(subject) or self._latest.get(subject)) is None:
+            self._latest.clear()
+            trials = self._fetch(subject)
+            size = sum(each.n_bytes for each in (trials, *self._kept.values()))
+            (self._latest if self._cache and size > KEPT_BYTES else self._kept)[subject] = trials
+        return trials if fold is None else trials.fold(fold)
+
+    def split(self, subject: str, fold: int | None = None) -> Split:
+        """Made once, for all the folds that train on the subject."""
+        if (subject, fold) not in self._splits:
+            self._splits[subject, fold] = split_off_validation(
+                subject,
+                partial(self._training, subject, fold),
+                self.layout.classes,
+                self.source.validation,
+            )
+        return self._splits[subject, fold]
+
+    def _training(self, subject: str, fold: int | None) -> Trials:
+        """Spares reading the test trials, where it can."""
+        if self._cache and fold is None and subject not in self._kept | self._latest:
+            with contextlib.suppress(OSError, ValueError, KeyError):
+                return _side(read_arrays(self._path(self._cache, subject), "train."), "train")
+        return self.load(subject, fold).train
+
+    def _path(self, cache: Cache, subject: str) -> Path:
+        return cache.entry("trials", f"{self.key(subject)}.npz")
+
+    def _fetch(self, subject: str) -> SubjectTrials:
         if self._cache is None:
-            if subject not in self._in_memory:
-                self._in_memory[subject] = self._prepare(subject)
-            return self._in_memory[subject]
-        path = self._cache.entry("trials", f"{self.key(subject)}.npz")
+            return self._prepare(subject)
+        path = self._path(self._cache, subject)
         with contextlib.suppress(OSError, ValueError, KeyError):  # absent or damaged: made anew
             stored = read_arrays(path)
-            train, test = (
-                Trials(*(stored[f"{side}.{field.name}"] for field in fields(Trials)))
-                for side in ("train", "test")
-            )
+            sides = _side(stored, "train"), _side(stored, "test")
             blocks = stored["train_blocks"], stored["test_blocks"]
-            return SubjectTrials(train, test, tuple(stored["notes"].tolist()), *blocks)
+            return SubjectTrials(*sides, tuple(stored["notes"].tolist()), *blocks)
         prepared = self._prepare(subject)
         arrays = {f"train.{name}": array for name, array in vars(prepared.train).items()}
         arrays |= {f"test.{name}": array for name, array in vars(prepared.test).items()}
@@ -154,6 +195,10 @@ class PreparedData:
             for side in (True, False)
         ]
         return tuple(piece for _, piece in pieces), [np.array(side) for side in by_side]
+
+
+def _side(stored: dict[str, Any], side: str) -> Trials:
+    return Trials(*(stored[f"{side}.{field.name}"] for field in fields(Trials)))
 
 
 def _counts(dropped: Counter[str]) -> str:

@@ -1,13 +1,15 @@
 """Who is trained on, and which whole trials validate, before any window is cut."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from frdw.data.order import by_class, interleaved
 from frdw.data.trials import Trials
-from frdw.dsp.arrays import BoolArray
+from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
+from frdw.dsp.covariance import covariance
+from frdw.dsp.quality import rms
 from frdw.errors import FrdwError
 
 # Two to train on, because Platt's sigmoids need two folds, and one to validate.
@@ -39,12 +41,20 @@ SPLITS = {
 
 @dataclass(frozen=True)
 class Split:
-    """One subject's training set."""
+    """What every fold needs to know of one subject's training set, without the samples."""
 
     subject: str
-    trials: Trials
+    labels: IntArray  # (n_trials,)
     validates: BoolArray  # (n_trials,)
-    was_by_class: bool = False  # if so, the classes take turns here
+    # If the trials were stored class by class, the order in which the classes take turns here.
+    order: IntArray | None
+    reference: FloatArray  # (n_bands, n_channels, n_channels), of those that do not validate
+    sizes: FloatArray  # (n_trials,), each one's RMS
+    shape: tuple[int, ...]  # a filtered trial's: (n_bands, n_channels, n_times)
+    read: Callable[[], Trials]  # in stored order
+
+    def trials(self) -> Trials:
+        return self.read() if self.order is None else self.read().select(self.order)
 
 
 def n_validating(n_trials: int, validation: int | float) -> int:
@@ -52,12 +62,13 @@ def n_validating(n_trials: int, validation: int | float) -> int:
 
 
 def split_off_validation(
-    subject: str, trials: Trials, classes: tuple[str, ...], validation: int | float
+    subject: str, read: Callable[[], Trials], classes: tuple[str, ...], validation: int | float
 ) -> Split:
     """The last trials of each class validate: `validation` is their count, or their share."""
+    trials = read()
     # In stored order a running alignment, or a weight for recent trials, would follow the class.
-    if was_by_class := by_class(trials.labels):
-        trials = trials.select(interleaved(trials.labels))
+    if (order := interleaved(trials.labels) if by_class(trials.labels) else None) is not None:
+        trials = trials.select(order)
     validates = np.zeros(len(trials), dtype=bool)
     for label, name in enumerate(classes):
         own = np.flatnonzero(trials.labels == label)
@@ -70,4 +81,9 @@ def split_off_validation(
                 f"train on, {n_held} to validate). Add recordings{lower} or leave the class out."
             )
         validates[own[-n_held:]] = True
-    return Split(subject, trials, validates, was_by_class)
+    kept, filtered = np.flatnonzero(~validates), trials.filtered
+    reference = np.asarray(sum(covariance(filtered[i]) for i in kept)) / len(kept)
+    sizes = rms(filtered) if filtered.size else np.zeros(len(trials))
+    return Split(
+        subject, trials.labels, validates, order, reference, sizes, filtered.shape[1:], read
+    )

@@ -1,18 +1,19 @@
 """The training trials behind one model, each subject's aligned on its own."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from frdw.data.splits import Split
+from frdw.data.training_trials import TrainingTrials, Trial
 from frdw.data.trials import Trials
-from frdw.data.windows import TrainingTrials
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
-from frdw.dsp.covariance import covariance, inverse_sqrt
+from frdw.dsp.covariance import inverse_sqrt
 from frdw.dsp.filters import Filter
-from frdw.dsp.quality import RmsRange, rms, rms_range
+from frdw.dsp.quality import RmsRange, rms_range
 from frdw.method.alignment import Aligner, Alignment
 from frdw.method.calibration import Lesson
 from frdw.method.replication import to_window
@@ -20,58 +21,68 @@ from frdw.method.table import OnlineTrials
 
 
 class TrainingSet:
+    """It reads one subject at a time, and keeps only whiteners."""
+
     def __init__(self, splits: Sequence[Split], design: Filter) -> None:
         self.splits, self.design = splits, design
-        self._known_whiteners: dict[Alignment | None, list[FloatArray]] = {}
+        self._known_whiteners: dict[tuple[int, Alignment | None], FloatArray] = {}
+        self._open: dict[int, Trials] = {}
 
     @property
     def by_class(self) -> bool:
         """Whether at least half of the subjects' trials were stored class by class."""
-        return 2 * sum(split.was_by_class for split in self.splits) >= len(self.splits)
+        return 2 * sum(split.order is not None for split in self.splits) >= len(self.splits)
+
+    @property
+    def n_bytes(self) -> int:
+        """Of the filtered trials, if they were all in memory."""
+        return sum(4 * len(split.labels) * math.prod(split.shape) for split in self.splits)
 
     @cached_property
     def prior(self) -> FloatArray:
         """The mean covariance of the training subjects, (n_bands, n_channels, n_channels)."""
-        return np.mean(self._references, axis=0)
+        return np.mean([split.reference for split in self.splits], axis=0)
 
     def rms_range(self, alignment: Alignment | None) -> RmsRange:
         """The sizes of window that a model can read, once it is trained on these trials."""
-        return rms_range(1.0 if alignment else self._typical_rms)
+        sizes = np.concatenate([split.sizes for split in self.splits])
+        return rms_range(1.0 if alignment else float(np.median(sizes)))
 
     def gather(
         self, masks: Sequence[BoolArray], bands: Sequence[int], alignment: Alignment | None
     ) -> TrainingTrials:
         """The trials that a mask for each subject picks, as a model reads them."""
         bands = list(bands)
-        chosen = [(s, i) for s, mask in enumerate(masks) for i in np.flatnonzero(mask)]
-        n_channels, n_times = self.splits[0].trials.raw.shape[1:]
-        whiteners = None
-        if alignment is not None:
-            each = self._whiteners(alignment)
-            whiteners = np.stack([each[s][i, bands] for s, i in chosen])
-        signals = np.empty((len(chosen), n_times, len(bands) * n_channels), dtype=np.float32)
-        for row, (s, i) in enumerate(chosen):
-            trial = self.splits[s].trials.filtered[i, bands]
-            trial = trial if whiteners is None else whiteners[row] @ trial
-            signals[row] = trial.reshape(-1, n_times).T
+
+        def read(s: int, i: int) -> Trial:
+            trials = self._trials(s)
+            whitener = self._whiteners(s, alignment)[i, bands] if alignment else None
+            return Trial(trials.filtered[i, bands], trials.raw[i], whitener)
+
+        pairs = list(zip(self.splits, masks, strict=True))
+        _, n_channels, n_times = self.splits[0].shape
         return TrainingTrials(
-            signals=signals,
-            labels=np.array([self.splits[s].trials.labels[i] for s, i in chosen]),
+            [
+                partial(read, s, int(i))
+                for s, mask in enumerate(masks)
+                for i in np.flatnonzero(mask)
+            ],
+            labels=np.concatenate([split.labels[mask] for split, mask in pairs]),
             ages=np.concatenate([np.arange(mask.sum())[::-1] for mask in masks]),
             filter=replace(self.design, bands=tuple(self.design.bands[b] for b in bands)),
-            raw=[self.splits[s].trials.raw[i] for s, i in chosen],
-            whiteners=whiteners,
+            n_signals=len(bands) * n_channels,
+            n_times=n_times,
         )
 
-    def online_validation(self, alignment: Alignment | None) -> list[tuple[OnlineTrials, IntArray]]:
+    def online_validation(
+        self, alignment: Alignment | None
+    ) -> Iterator[tuple[OnlineTrials, IntArray]]:
         """Each subject's validation trials as they would arrive online, and their labels."""
-        sets = []
-        for i, split in enumerate(self.splits):
-            held = split.trials.select(split.validates)
-            whiteners = self._whiteners(alignment)[i][split.validates] if alignment else None
+        for s, split in enumerate(self.splits):
+            held = self._trials(s).select(split.validates)
+            whiteners = self._whiteners(s, alignment)[split.validates] if alignment else None
             signal = held.online_input(self.design)
-            sets.append((OnlineTrials(signal, held.n_usable, self.design, whiteners), held.labels))
-        return sets
+            yield OnlineTrials(signal, held.n_usable, self.design, whiteners), held.labels
 
     def follow(self, trials: Trials, alignment: Alignment) -> tuple[FloatArray, BoolArray]:
         """Each trial's whitener, from earlier trials only, and which trials had to wait for one."""
@@ -101,29 +112,20 @@ class TrainingSet:
         if aligner.listening and trials.n_usable[i] >= (n := aligner.settings.n_samples):
             aligner.add(to_window(self.design, trials.online_input(self.design)[i, ..., :n], n))
 
-    def _whiteners(self, alignment: Alignment) -> list[FloatArray]:
+    def _trials(self, s: int) -> Trials:
+        if s not in self._open:
+            self._open.clear()
+            self._open[s] = self.splits[s].trials()
+        return self._open[s]
+
+    def _whiteners(self, s: int, alignment: Alignment) -> FloatArray:
         """In training the paper's alignment knows a subject's reference from the first trial on."""
-        key = None if alignment.mode == "initial" else alignment
-        if key not in self._known_whiteners:
-            self._known_whiteners[key] = [
-                self.follow(split.trials, key)[0]
-                if key
-                else np.broadcast_to(
-                    inverse_sqrt(own).astype(np.float32), (len(split.trials), *own.shape)
-                )
-                for split, own in zip(self.splits, self._references, strict=True)
-            ]
-        return self._known_whiteners[key]
-
-    @cached_property
-    def _references(self) -> list[FloatArray]:
-        references = []
-        for split in self.splits:
-            own = np.flatnonzero(~split.validates)
-            total = sum(covariance(split.trials.filtered[i]) for i in own)
-            references.append(np.asarray(total) / len(own))
-        return references
-
-    @cached_property
-    def _typical_rms(self) -> float:
-        return float(np.median(np.concatenate([rms(s.trials.filtered) for s in self.splits])))
+        followed = None if alignment.mode == "initial" else alignment
+        if (s, followed) not in self._known_whiteners:
+            if followed:
+                whiteners = self.follow(self._trials(s), followed)[0]
+            else:
+                own = inverse_sqrt(self.splits[s].reference).astype(np.float32)
+                whiteners = np.broadcast_to(own, (len(self.splits[s].labels), *own.shape))
+            self._known_whiteners[s, followed] = whiteners
+        return self._known_whiteners[s, followed]

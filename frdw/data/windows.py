@@ -1,9 +1,10 @@
 """Batches of windows, gathered from the trials as they are asked for."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,52 +12,12 @@ import torch
 from torch import Tensor
 
 from frdw.data.augment import Augmentation, Sliding
+from frdw.data.training_trials import TrainingTrials, Trial
 from frdw.data.transforms import Transforms
 from frdw.dsp.arrays import FloatArray, IntArray
-from frdw.dsp.covariance import covariance
 from frdw.dsp.filters import Filter
 from frdw.dsp.timing import PAPER_SFREQ
 from frdw.errors import FrdwError
-from frdw.method.calibration import Lesson
-from frdw.method.replication import to_window
-
-
-@dataclass(frozen=True)
-class TrainingTrials:
-    """The trials of one or more subjects as a model reads them: in its bands, and aligned."""
-
-    # (n_trials, n_times, n_signals). Time comes before the signals, so a window is a few rows.
-    signals: FloatArray
-    labels: IntArray  # (n_trials,)
-    ages: IntArray  # (n_trials,), how many of the same subject's trials came later
-    # To filter a prefix as it is online, where that differs from a piece of `signals`:
-    filter: Filter
-    raw: Sequence[FloatArray]  # each (n_channels, n_times)
-    whiteners: FloatArray | None  # (n_trials, n_bands, n_channels, n_channels)
-
-    def with_lessons(self, lessons: Sequence[Lesson], bands: Sequence[int]) -> "TrainingTrials":
-        """These trials, and after them whole calibration trials."""
-        signals = [lesson.first(lesson.n_times)[list(bands)] for lesson in lessons]
-        rows = [signal.reshape(-1, signal.shape[-1]).T for signal in signals]
-        whiteners = [x.whitener[list(bands)] for x in lessons if x.whitener is not None]
-        return TrainingTrials(
-            signals=np.concatenate([self.signals, rows]),
-            labels=np.append(self.labels, [lesson.label for lesson in lessons]),
-            ages=np.append(self.ages + len(lessons), np.arange(len(lessons))[::-1]),
-            filter=self.filter,
-            raw=[*self.raw, *(lesson.signal for lesson in lessons)],  # unread if the filter runs on
-            whiteners=None
-            if self.whiteners is None
-            else np.concatenate([self.whiteners, whiteners]),
-        )
-
-    def class_covariances(self, n_classes: int, n_groups: int = 1) -> FloatArray:
-        """(n_classes, n_groups, n, n) within equal groups of signals, such as the bands."""
-        n_times, n = self.signals.shape[1], self.signals.shape[2] // n_groups
-        sums = np.zeros((n_classes, n_groups, n, n))
-        for trial, label in zip(self.signals, self.labels, strict=True):
-            sums[label] += covariance(trial.T.reshape(n_groups, n, n_times))
-        return sums / np.bincount(self.labels, minlength=n_classes)[:, None, None, None]
 
 
 @dataclass(frozen=True)
@@ -93,10 +54,14 @@ class WindowLoader:
         places = self.places(self._rng if self.shuffle else None)
         if self.shuffle:
             places = places[self._rng.permutation(len(places))]
-        labels = torch.as_tensor(self.trials.labels[places.trials], device=self.device)
-        for at in range(0, len(places), self.batch_size):
-            batch = slice(at, at + self.batch_size)
-            yield self._transform(self.cut(places[batch]), labels[batch])
+        # A model that is fitted at once is handed one batch, which needs only its own trials.
+        if n_early := 0 if next(self._epochs) else self.batch_size:
+            early = places[:n_early]
+            needed, renumbered = np.unique(early.trials, return_inverse=True)
+            few = replace(self, trials=self.trials.select(needed))
+            yield self._transform(*next(few._cut_all(replace(early, trials=renumbered))))
+        for windows, labels in self._cut_all(places[n_early:]):
+            yield self._transform(windows, labels)
 
     def at_length(self, n_times: int) -> "WindowLoader":
         """The same trials, for a model that reads windows of just this length."""
@@ -104,7 +69,7 @@ class WindowLoader:
 
     def places(self, rng: np.random.Generator | None = None) -> Places:
         """One epoch's windows, trial by trial. Without a generator, the same at every call."""
-        shape = len(self.trials.labels), self.trials.signals.shape[1]
+        shape = len(self.trials.labels), self.trials.n_times
         rng = rng or np.random.default_rng(self.seed)
         starts, n_real = self.aug.place(shape, self.lengths, self.trials.filter.sfreq, rng)
         trials = np.repeat(np.arange(shape[0]), starts.shape[1])
@@ -112,10 +77,8 @@ class WindowLoader:
 
     def batches(self, places: Places) -> Iterator[FloatArray]:
         """The windows at these places, as NumPy batches."""
-        for at in range(0, len(places), self.batch_size):
-            batch = places[at : at + self.batch_size]
-            labels = torch.as_tensor(self.trials.labels[batch.trials], device=self.device)
-            windows, changed = self._transform(self.cut(batch), labels)
+        for cut, labels in self._cut_all(places):
+            windows, changed = self._transform(cut, labels)
             if changed is not labels and not (
                 changed.shape == labels.shape and changed.equal(labels)
             ):
@@ -126,42 +89,30 @@ class WindowLoader:
             yield windows.cpu().numpy()
 
     def cut(self, places: Places) -> Tensor:
-        if self._filters_each_window:
-            return torch.as_tensor(self._filter_prefixes(places), device=self.device)
-        n_times = self.lengths[-1]
-        first = places.trials * self.trials.signals.shape[1] + places.starts
-        rows = first[:, None] + np.arange(n_times) % places.n_real[:, None]
-        gathered = self._rows.index_select(0, torch.as_tensor(rows.ravel(), device=self.device))
-        return gathered.view(len(places), n_times, -1).transpose(1, 2).contiguous()
-
-    def through(self, filters: FloatArray) -> "WindowLoader | None":
-        """The same windows after spatial filters (n_bands, n_filters, n_channels), if those can be
-        applied to whole trials instead, which is much quicker."""
-        if self._filters_each_window or self.aug.transforms:
-            return None
-        n_trials, n_times, _ = self.trials.signals.shape
-        by_band = self.trials.signals.reshape(n_trials * n_times, len(filters), -1).swapaxes(0, 1)
-        sources = (by_band @ filters.astype(np.float32).mT).swapaxes(0, 1)
-        signals = np.ascontiguousarray(sources).reshape(n_trials, n_times, -1)
-        return replace(self, trials=replace(self.trials, signals=signals))
+        return next(self._cut_all(places, len(places)))[0]
 
     @property
-    def _filters_each_window(self) -> bool:
+    def filters_each_window(self) -> bool:
         design = self.trials.filter
         return design.restart or (self.aug.as_online and not design.causal)
 
-    def _filter_prefixes(self, places: Places) -> FloatArray:
-        trials, n_times = self.trials, self.lengths[-1]
-        windows = np.empty((len(places), trials.signals.shape[2], n_times), dtype=np.float32)
-        for n_real in np.unique(places.n_real).tolist():
-            which = np.flatnonzero(places.n_real == n_real)
-            at = zip(places.trials[which], places.starts[which], strict=True)
-            prefixes = np.stack([trials.raw[i][:, start : start + n_real] for i, start in at])
-            filled = to_window(trials.filter, prefixes, n_times)
-            if trials.whiteners is not None:
-                filled = trials.whiteners[places.trials[which]] @ filled
-            windows[which] = filled.reshape(len(which), -1, n_times)
-        return windows
+    def _cut_all(self, places: Places, size: int = 0) -> Iterator[tuple[Tensor, Tensor]]:
+        """The places cross to the device together, and the rest is done there."""
+        n_times, size = self.lengths[-1], size or self.batch_size
+        firsts = places.trials * self.trials.n_times + places.starts
+        table = np.stack([firsts, places.n_real, self.trials.labels[places.trials]])
+        first, n_real, labels = torch.as_tensor(table, device=self.device)
+        times = torch.arange(n_times, device=self.device)
+        for at in range(0, len(places), size):
+            batch = slice(at, at + size)
+            if self.filters_each_window:
+                own = places[batch]
+                windows = self.trials.prefixes(own.trials, own.starts, own.n_real, n_times)
+                yield torch.as_tensor(windows, device=self.device), labels[batch]
+            else:
+                rows = first[batch, None] + times % n_real[batch, None]
+                gathered = self._rows.index_select(0, rows.flatten()).view(*rows.shape, -1)
+                yield gathered.transpose(1, 2).contiguous(), labels[batch]
 
     @cached_property
     def _transform(self) -> Transforms:
@@ -170,6 +121,10 @@ class WindowLoader:
     @cached_property
     def _rows(self) -> Tensor:
         return torch.as_tensor(self.trials.signals, device=self.device).flatten(0, 1)
+
+    @cached_property
+    def _epochs(self) -> Iterator[int]:
+        return count()
 
     @cached_property
     def _rng(self) -> np.random.Generator:
@@ -186,8 +141,8 @@ def as_windows(loader: Iterable[Any]) -> WindowLoader:
         return replace(loader, device="cpu")
     windows, labels = as_arrays(loader)
     unknown = Filter((), PAPER_SFREQ, causal=True)
-    signals = np.ascontiguousarray(windows.mT, dtype=np.float32)
-    trials = TrainingTrials(signals, labels, np.zeros_like(labels), unknown, (), None)
+    each = [Trial(window[None].astype(np.float32), window, None) for window in windows]
+    trials = TrainingTrials(each, labels, np.zeros_like(labels), unknown, *windows.shape[1:])
     return WindowLoader(trials, Sliding(name="none"), windows.shape[-1:], 256, seed=0)
 
 

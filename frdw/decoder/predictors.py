@@ -19,6 +19,7 @@ from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.coupling import couple, pair_members
 from frdw.dsp.covariance import covariance
 from frdw.dsp.features import log_variance, shrink, tangent_vectors
+from frdw.dsp.moments import prefix_moments
 from frdw.method.calibration import N_WINDOWS, Lesson, fit_correction
 
 # A model that learns keeps the features of this many trials, and forgets older ones.
@@ -135,10 +136,19 @@ class TangentPredictor(Predictor):
     def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
         windows = windows.reshape(len(windows), len(self.projection), -1, windows.shape[-1])
         features = self.features(self.projection @ windows[..., :n_seen])
-        at = np.searchsorted(self.lengths, n_seen)
-        logits = features @ self.weights[at] + self.intercepts[at]
-        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
-        return odds / odds.sum(axis=1, keepdims=True)
+        return self._classify(features, np.searchsorted(self.lengths, n_seen))
+
+    def at_lengths(self, signal: FloatArray, lengths: IntArray) -> FloatArray:
+        """Of each prefix of (batch, n_bands, n_channels, N): (batch, n_lengths, n_classes)."""
+        moments = prefix_moments(self.projection @ signal * self.taper, lengths)
+        features = tangent_vectors(shrink(moments, float(self.shrinkage)))
+        features = features.reshape(len(lengths), len(signal), -1)
+        return self._classify(features, np.searchsorted(self.lengths, lengths)).swapaxes(0, 1)
+
+    def _classify(self, features: FloatArray, at: Any) -> FloatArray:
+        logits = features @ self.weights[at] + self.intercepts[at, None]
+        odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
+        return odds / odds.sum(axis=-1, keepdims=True)
 
 
 @dataclass(frozen=True)

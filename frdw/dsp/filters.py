@@ -78,10 +78,12 @@ class RunningFilter:
                 self._offset = chunk[:, part.start, None].astype(np.float64)
                 self._states = [np.zeros((len(sos), len(chunk), 2)) for sos in self._sections]
             centred = chunk[:, part] - self._offset
-            for i, sos in enumerate(self._sections):
-                filtered[i, :, part], self._states[i] = _scipy().sosfilt(
-                    sos, centred, zi=self._states[i]
-                )
+            for band, sos, states in zip(filtered, self._sections, self._states, strict=True):
+                passed = centred
+                for section, state in zip(sos, states, strict=True):
+                    # On an update's few samples, `sosfilt` spends ten times as long on its checks.
+                    passed, state[:] = _scipy().lfilter(section[:3], section[3:], passed, -1, state)
+                band[:, part] = passed
         if len(finite) and not finite[-1]:
             self._offset = None
         return filtered

@@ -129,7 +129,7 @@ class OnlineSimulation(Callback):
                 )
         if not data.tests:
             if folds:
-                timed = data.training_set.splits[0].trials.raw[: self.settings.timed_trials]
+                timed = data.training_set.splits[0].trials().raw[: self.settings.timed_trials]
                 outcome.add_strategies("", folds, outcome.decoder, tuned, timed)
                 outcome.remark_on_chance(folds)
             return outcome

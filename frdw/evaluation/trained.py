@@ -9,8 +9,9 @@ import numpy as np
 from frdw.data.datamodules import FoldData
 from frdw.decoder.classifier import Classifier, Part
 from frdw.decoder.description import Description
-from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
+from frdw.dsp.arrays import BoolArray, IntArray
 from frdw.errors import FrdwError
+from frdw.evaluation.filling import quickest_fill
 from frdw.evaluation.outcome import Played
 from frdw.evaluation.settings import SimulationSettings, Stop
 from frdw.method import paper
@@ -117,12 +118,8 @@ class Trained:
         self, trials: OnlineTrials, labels: IntArray, waiting: BoolArray
     ) -> ProbabilityTable:
         data = self.data
-
-        def classify(windows: FloatArray, n_seen: int) -> FloatArray:
-            signals = windows[:, data.bands].reshape(len(windows), -1, windows.shape[-1])
-            return self.model.predict_proba(signals, n_seen)
-
-        probabilities = tabulate(classify, trials, data.lengths, self.settings.replicate)
+        fill = quickest_fill(self.model, data.design, data.bands, self.settings.replicate)
+        probabilities = tabulate(fill, trials, data.lengths)
         if probabilities.shape[-1] != data.n_outputs:
             raise FrdwError(
                 f"The model scores {probabilities.shape[-1]} classes, and the data have "

@@ -33,36 +33,53 @@ class OnlineTrials:
     whiteners: FloatArray | None = None  # (n_trials, n_bands, n_channels, n_channels)
     rms_range: RmsRange = ANY_SCALE  # of the windows that the model can read
 
-    def windows(self, which: slice, n_seen: int, n_times: int) -> FloatArray:
-        """(batch, n_bands, n_channels, n_times), of the first `n_seen` samples and no others."""
-        windows = to_window(self.filter, self.signal[which, ..., :n_seen], n_times)
-        return windows if self.whiteners is None else self.whiteners[which] @ windows
+    def select(self, which: slice) -> "OnlineTrials":
+        whiteners = None if self.whiteners is None else self.whiteners[which]
+        return replace(
+            self, signal=self.signal[which], n_usable=self.n_usable[which], whiteners=whiteners
+        )
+
+    def windows(self, n_seen: int, n_times: int) -> FloatArray:
+        """(n_trials, n_bands, n_channels, n_times), of the first `n_seen` samples and no others."""
+        windows = to_window(self.filter, self.signal[..., :n_seen], n_times)
+        return windows if self.whiteners is None else self.whiteners @ windows
+
+    def readable(self, lengths: IntArray | int, sizes: FloatArray) -> BoolArray:
+        """Of windows with these lengths and this RMS (n_trials, n_lengths)."""
+        low, high = self.rms_range
+        return (self.n_usable[:, None] >= lengths) & (low <= sizes) & (sizes <= high)
 
 
-def tabulate(
-    classify: Callable[[FloatArray, int], FloatArray],
-    trials: OnlineTrials,
-    lengths: IntArray,
-    replicate: bool = True,
-) -> FloatArray:
+# From a batch of trials and the lengths, to probabilities (batch, n_lengths, n_classes) and the
+# windows' RMS (batch, n_lengths). Where a window cannot be read, the probabilities may be anything.
+Fill = Callable[[OnlineTrials, IntArray], tuple[FloatArray, FloatArray]]
+
+
+def tabulate(fill: Fill, trials: OnlineTrials, lengths: IntArray) -> FloatArray:
     """Probabilities (n_trials, n_lengths, n_classes); NaN where a signal cannot be read."""
-    low, high = trials.rms_range
     batches = []
     for at in range(0, len(trials.signal), _BATCH):
-        columns = []
-        for n_seen in lengths.tolist():
-            n_times = int(lengths[-1]) if replicate else n_seen
-            windows = trials.windows(slice(at, at + _BATCH), n_seen, n_times)
-            size = rms(windows)
-            readable = (
-                (trials.n_usable[at : at + _BATCH] >= n_seen) & (low <= size) & (size <= high)
-            )
-            if not readable.all():  # a model need not cope with what the decoder never shows it
-                shape = np.count_nonzero(~readable), *windows.shape[1:]
-                windows[~readable] = np.random.default_rng(0).normal(size=shape)
-            columns.append(np.where(readable[:, None], classify(windows, n_seen), np.nan))
-        batches.append(np.stack(columns, axis=1))
+        batch = trials.select(slice(at, at + _BATCH))
+        probabilities, sizes = fill(batch, lengths)
+        batches.append(np.where(batch.readable(lengths, sizes)[..., None], probabilities, np.nan))
     return np.concatenate(batches).astype(np.float64)
+
+
+def length_by_length(classify: Callable[[FloatArray, int], FloatArray], replicate: bool) -> Fill:
+    """The plain way, which suits any model. `evaluation.filling` has the quicker ones."""
+
+    def fill(trials: OnlineTrials, lengths: IntArray) -> tuple[FloatArray, FloatArray]:
+        columns, sizes = [], []
+        for n_seen in lengths.tolist():
+            windows = trials.windows(n_seen, int(lengths[-1]) if replicate else n_seen)
+            sizes.append(rms(windows))
+            # A model need not cope with what the decoder never shows it.
+            if (spoilt := ~trials.readable(n_seen, sizes[-1][:, None])[:, 0]).any():
+                windows[spoilt] = np.random.default_rng(0).normal(size=windows[spoilt].shape)
+            columns.append(classify(windows, n_seen))
+        return np.stack(columns, axis=1), np.stack(sizes, axis=1)
+
+    return fill
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
-from pyriemann.geometry.base import invsqrtm, logm
+from pyriemann.geometry.base import invsqrtm
 from pyriemann.geometry.mean import mean_riemann
-from pyriemann.geometry.tangentspace import upper
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
@@ -17,6 +17,7 @@ from frdw.dsp.arrays import FloatArray
 from frdw.dsp.covariance import inverse_sqrt
 from frdw.dsp.csp import csp_one_vs_rest, csp_pair
 from frdw.dsp.features import shrink
+from frdw.dsp.moments import many_tangent_vectors, ramped_moments
 from frdw.method.calibration import N_WINDOWS, prior_spread
 from frdw.models.task import Task
 
@@ -42,31 +43,18 @@ def fit_filterbank(
 ) -> LearningPredictor:
     trials = windows.trials
     projection = _projection(windows, task, n_components, shrinkage)
-    n_bands, n_sources, n_channels = projection.shape
-    filters = projection
-    if n_sources < n_channels and (reduced := windows.through(projection)) is not None:
-        windows, filters = reduced, np.tile(np.eye(n_sources), (n_bands, 1, 1))
     recency = 0.5 ** (trials.ages / half_life) if half_life else np.ones(len(trials.ages))
     n_rising = max(1.0, (onset_s - task.tmin) * task.sfreq)
-    taper = np.sqrt(np.minimum(1, np.arange(1, task.n_times + 1) / n_rising)).astype(np.float32)
     model = LogisticRegression(C=c, max_iter=200, warm_start=True)
     weights, intercepts, spreads = [], [], []
     lengths = _distinct(task.lengths, _SAME_LENGTH)
     anchors = _distinct(
         [n for n in lengths if n >= min(_LEAST_ANCHOR_S * task.sfreq, lengths[-1])], 2
     )
-    for n_seen in lengths:
-        loader = windows.at_length(n_seen)
-        n_trials, n_trial_samples, _ = trials.signals.shape
-        n_each = min(_MAX_WINDOWS // n_trials, _MAX_OVERLAP * n_trial_samples // n_seen)
-        places = _thinned(loader.places(), n_trials, max(n_each, 2), windows.seed)
-        # Only the places are the augmentation's: this model is never shown replicated samples.
-        starts = np.minimum(places.starts, n_trial_samples - n_seen)
-        places = Places(places.trials, starts, np.full_like(starts, n_seen))
-        moments = np.concatenate(
-            [_moments(filters, b * taper[:n_seen]) for b in loader.batches(places)]
-        )
-        features = upper(logm(shrink(moments, shrinkage))).reshape(len(places), -1)
+    n_trials, by_length = len(trials.labels), [_places(windows, n_seen) for n_seen in lengths]
+    all_moments = _window_moments(windows, projection, by_length, n_rising)
+    for n_seen, places, moments in zip(lengths, by_length, all_moments, strict=True):
+        features = many_tangent_vectors(shrink(moments, shrinkage)).reshape(len(places), -1)
         # A trial weighs one however many windows it gave, so that C means the same for any aug.
         weight = recency[places.trials] * n_trials / recency[places.trials].sum()
         with warnings.catch_warnings():
@@ -80,7 +68,7 @@ def fit_filterbank(
             spreads.append(prior_spread(features))
     return LearningPredictor(
         projection.astype(np.float32),
-        taper,
+        _taper(task.n_times, n_rising),
         np.array(shrinkage),
         np.array(lengths),
         np.array(weights),
@@ -112,9 +100,9 @@ def _projection(
     by_class = windows.trials.class_covariances(task.n_classes, task.n_bands)
     by_band = shrink(by_class, shrinkage).swapaxes(0, 1)
     filters = np.array([_spatial_filters(own, n_components) for own in by_band])
-    signals = windows.trials.signals
-    some = signals[:: max(1, len(signals) // _TRIALS_FOR_MEAN)]
-    moments = np.concatenate([_moments(filters, trial.T[None]) for trial in some])
+    n_trials = len(windows.trials.labels)
+    some = windows.trials.select(np.arange(0, n_trials, max(1, n_trials // _TRIALS_FOR_MEAN)))
+    moments = np.concatenate([_moments(filters, trial.signal[None]) for trial in some])
     means = [
         mean_riemann(own, tol=1e-3, maxiter=200)
         for own in shrink(moments, shrinkage).swapaxes(0, 1)
@@ -138,7 +126,43 @@ def _moments(filters: FloatArray, batch: FloatArray) -> FloatArray:
     return (sources @ sources.mT).astype(np.float64) / batch.shape[-1]
 
 
-def _thinned(places: Places, n_trials: int, n_each: int, seed: int) -> Places:
-    """At most `n_each` of every trial's windows."""
+def _taper(n_times: int, n_rising: float) -> FloatArray:
+    return np.sqrt(np.minimum(1, np.arange(1, n_times + 1) / n_rising)).astype(np.float32)
+
+
+def _places(windows: WindowLoader, n_seen: int) -> Places:
+    """Equally many of every trial's windows, trial by trial."""
+    n_trials, n_trial_samples = len(windows.trials.labels), windows.trials.n_times
+    n_each = max(min(_MAX_WINDOWS // n_trials, _MAX_OVERLAP * n_trial_samples // n_seen), 2)
+    places = windows.at_length(n_seen).places()
     by_trial = np.arange(len(places)).reshape(n_trials, -1)
-    return places[np.random.default_rng(seed).permuted(by_trial, axis=1)[:, :n_each].ravel()]
+    rng = np.random.default_rng(windows.seed)
+    places = places[rng.permuted(by_trial, axis=1)[:, :n_each].ravel()]
+    # Only the places are the augmentation's: this model is never shown replicated samples.
+    starts = np.minimum(places.starts, n_trial_samples - n_seen)
+    return Places(places.trials, starts, np.full_like(starts, n_seen))
+
+
+def _window_moments(
+    windows: WindowLoader, projection: FloatArray, by_length: Sequence[Places], n_rising: float
+) -> Iterator[FloatArray]:
+    """For each length, (n_windows, n_bands, n_sources, n_sources)."""
+    n_bands, n_sources, _ = projection.shape
+    if windows.filters_each_window or windows.aug.transforms:
+        if not windows.aug.transforms:  # all is linear, so the channels are reduced first
+            windows = replace(windows, trials=windows.trials.raw_through(projection))
+            projection = np.tile(np.eye(n_sources), (n_bands, 1, 1))
+        for places in by_length:
+            taper = _taper(places.n_real[0], n_rising)
+            batches = windows.at_length(len(taper)).batches(places)
+            yield np.concatenate([_moments(projection, batch * taper) for batch in batches])
+        return
+    # The windows are pieces of their trials, and no more than their moments need be kept.
+    n_trials = len(windows.trials.labels)
+    starts = np.hstack([places.starts.reshape(n_trials, -1) for places in by_length])
+    n_seen = np.hstack([places.n_real[: len(places) // n_trials] for places in by_length])
+    moments = np.empty((*starts.shape, n_bands, n_sources, n_sources), dtype=np.float32)
+    for row, own, trial in zip(moments, starts, windows.trials, strict=True):
+        row[:] = ramped_moments(trial.behind(projection) @ trial.filtered, own, n_seen, n_rising)
+    for length in np.unique(n_seen):
+        yield moments[:, n_seen == length].reshape(-1, *moments.shape[2:])

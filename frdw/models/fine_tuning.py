@@ -30,7 +30,7 @@ def fine_tune(module: ModelModule, lessons: Sequence[Lesson], data: FoldData, lr
     odds = 1 / counts[labels[is_new]]
     optimizer = torch.optim.Adam(module.parameters(), _RATE_SHARE * lr)
     module.train()
-    with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+    with torch.random.fork_rng(devices=[module.device] * (module.device.type == "cuda")):
         torch.manual_seed(loader.seed)
         for _ in range(_STEPS_PER_TRIAL * len(counts) * counts.min()):
             new = rng.choice(np.flatnonzero(is_new), _HALF_BATCH, p=odds / odds.sum())

@@ -48,12 +48,13 @@ class ModelModule(LightningModule, ABC):
     def taught(self, lessons: Sequence[Lesson], data: "FoldData") -> "ModelModule":
         """A copy that has learnt from calibration trials too. It was trained on `data`."""
 
+    def probabilities(self, windows: Tensor, n_seen: int) -> Tensor:
+        """`predict_proba` on the windows' device, which a network never leaves."""
+        found = self.predict_proba(windows.detach().float().cpu().numpy(), n_seen)
+        return torch.as_tensor(found.astype(np.float32), device=windows.device)
+
     def forward(self, windows: Tensor) -> Tensor:
-        probabilities = self.predict_proba(
-            windows.detach().float().cpu().numpy(), windows.shape[-1]
-        )
-        logits = np.log(np.maximum(probabilities, 1e-30), dtype=np.float32)
-        return torch.as_tensor(logits, device=windows.device)
+        return self.probabilities(windows, windows.shape[-1]).clamp_min(1e-30).log()
 
     def member_logits(self, windows: Tensor) -> Tensor:
         """(members, batch, n_classes)."""
@@ -125,7 +126,7 @@ class Ensemble(ModelModule):
         self, modules: Sequence[ModelModule], bands: Sequence[tuple[int, ...]], n_bands: int
     ) -> None:
         super().__init__()
-        self.parts, self._bands, self._n_bands = list(modules), bands, n_bands
+        self.parts, self.bands, self._n_bands = list(modules), bands, n_bands
         self.registered = nn.ModuleList(modules)  # so that they follow it to a device
 
     def predict_proba(self, windows: FloatArray, n_seen: int) -> FloatArray:
@@ -133,19 +134,27 @@ class Ensemble(ModelModule):
         by_band = windows.reshape(batch, self._n_bands, -1, n_times)
         each = [
             part.predict_proba(by_band[:, bands].reshape(batch, -1, n_times), n_seen)
-            for part, bands in zip(self.parts, self._bands, strict=True)
+            for part, bands in zip(self.parts, self.bands, strict=True)
         ]
         return np.mean(each, axis=0)
 
+    def probabilities(self, windows: Tensor, n_seen: int) -> Tensor:
+        by_band = windows.unflatten(1, (self._n_bands, -1))
+        each = [
+            part.probabilities(torch.cat([by_band[:, b] for b in bands], dim=1), n_seen)
+            for part, bands in zip(self.parts, self.bands, strict=True)
+        ]
+        return torch.stack(each).mean(dim=0)
+
     def taught(self, lessons: Sequence[Lesson], data: "FoldData") -> "Ensemble":
-        pairs = zip(self.parts, self._bands, strict=True)
+        pairs = zip(self.parts, self.bands, strict=True)
         parts = [part.taught(lessons, data.but(bands=bands)) for part, bands in pairs]
-        return Ensemble(parts, self._bands, self._n_bands)
+        return Ensemble(parts, self.bands, self._n_bands)
 
     def frozen_parts(self, task: Task, any_length: bool = False) -> tuple[Part, ...]:
         return tuple(
             Part(frozen.predictor, bands)
-            for part, bands in zip(self.parts, self._bands, strict=True)
+            for part, bands in zip(self.parts, self.bands, strict=True)
             for frozen in part.frozen_parts(task.with_bands(len(bands)), any_length)
         )
 

@@ -171,12 +171,16 @@ class NetworkModule(ModelModule):
             self._best = stored["best"]
 
     @torch.inference_mode()
-    def predict_proba(self, windows: FloatArray, n_seen: int) -> FloatArray:
+    def probabilities(self, windows: Tensor, n_seen: int) -> Tensor:
         was_training = self.network.training
         self.network.eval()
-        logits = self.member_logits(torch.as_tensor(windows, device=self.device).flatten(1, -2))
+        logits = self.member_logits(windows)
         self.network.train(was_training)
-        return logits.float().softmax(dim=-1).mean(dim=0).cpu().numpy()
+        return logits.float().softmax(dim=-1).mean(dim=0)
+
+    def predict_proba(self, windows: FloatArray, n_seen: int) -> FloatArray:
+        there = torch.as_tensor(windows, device=self.device).flatten(1, -2)
+        return self.probabilities(there, n_seen).cpu().numpy()
 
     def taught(self, lessons: Sequence[Lesson], data: FoldData) -> "NetworkModule":
         with torch.inference_mode(False), torch.enable_grad():

@@ -13,7 +13,7 @@ Settings = dict[str, str]  # by dotted key, each value as one would type it; uns
 
 _WITHOUT_EFFECT = (
     *("logger", "launcher", "threads", "resume", "cache_dir", "experiment", "subjects", "seed"),
-    "cache_gb",
+    *("cache_gb", "jobs"),
     *("online.timed_trials", "dataset.root", "trainer.accelerator", "trainer.devices"),
 )
 _BY_EPOCH = ("trainer", "optimizer", "scheduler", "callbacks")

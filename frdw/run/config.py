@@ -84,6 +84,7 @@ class RunConfig:
     seed: Annotated[StrictInt, Field(ge=0, lt=2**32)]
     validate_only: bool
     resume: bool | None
+    jobs: Count | Literal["auto"]
     threads: Count
     cache_dir: Path | None
     cache_gb: Positive

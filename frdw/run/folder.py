@@ -86,6 +86,9 @@ class RunFolder:
     def add(self, results: list[dict[str, Any]], decisions: list[dict[str, Any]]) -> None:
         self.results += [self.identity | row for row in results]
         self.decisions += decisions
+        place = {subject: i for i, subject in enumerate(self._record["subjects"])}
+        for rows in (self.results, self.decisions):  # whichever subject finished first
+            rows.sort(key=lambda row: place.get(row["subject"], 0))
         self._write_rows()
 
     def write_tests(self, rows: list[dict[str, Any]]) -> None:

@@ -1,27 +1,30 @@
 """One job: check everything, then train and test subject by subject."""
 
-import gc
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import torch
 
 from frdw.data.cache import Cache
-from frdw.data.splits import split_off_validation
 from frdw.data.transforms import Transforms
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
+from frdw.evaluation.outcome import Outcome
 from frdw.evaluation.summary import paired_tests, strategy_means
 from frdw.method.stopping import StoppingRule
 from frdw.run import kept
 from frdw.run.folder import RunFolder
+from frdw.run.memory import Footprint
 from frdw.run.plan import Plan
+from frdw.run.progress import JobProgress
 from frdw.run.quiet import quiet_libraries
-from frdw.run.subject import make_simulation, run_subject
+from frdw.run.schedule import run_subjects
+from frdw.run.subject import make_simulation
 from frdw.run.survey import SurveyedData, forget_learnt, look_at
 from frdw.run.terminal import Terminal
-from frdw.run.tracking import FirstPlot, make_tracker
+from frdw.run.tracking import FirstPlot, Tracker, make_tracker
 from frdw.run.trainers import make_trainer
 from frdw.run.training import Context, make_callbacks
 
@@ -48,22 +51,24 @@ def run_job(
     """`plain` is the config as it is recorded, and `sweep` the name of the job's sweep."""
     config, layout = plan.config, plan.layout
     prepared = SurveyedData(config.dataset, layout, plan.pool, plan.cut, cache, not plan.kind.tests)
-    terminal.say(" ".join(f"{key}={value}" for key, value in folder.identity.items()))
+    names = " ".join(f"{key}={value}" for key, value in folder.identity.items())
+    terminal.say(f"{names}, on the {plan.device.name}")
     with quiet_libraries(config.threads):
         plan = _rehearsed(plan)
         finished = Finished([])
         _tell(terminal, finished, plan.notes)
-        _check_data(plan, prepared, terminal, finished)
+        footprint = _check_data(plan, prepared, cache, terminal, finished)
         facts = {"classes": layout.classes, "sfreq": layout.sfreq, "notes": finished.notes}
         forget_learnt(folder)
-        folder.start(subjects=plan.subjects, **facts)
-        tracker = make_tracker(config.logger, folder, plain, sweep)
+        folder.start(subjects=plan.subjects, device=plan.device.name, **facts)
+        tracker = make_tracker(config.logger, folder, plain | {"device": plan.device.name}, sweep)
         resume = sweep is not None if config.resume is None else config.resume
         failed = True
         try:
-            _run_subjects(
-                Context(plan, terminal, tracker, cache, resume), prepared, folder, finished
-            )
+            with JobProgress(terminal, plan.subjects, plan.n_fits) as progress:
+                context = Context(plan, progress, tracker, cache, resume)
+                _run_subjects(context, prepared, footprint, folder, finished)
+            _sum_up(plan, folder, tracker, terminal, finished)
             if not isinstance(folder, kept.NoFolder):
                 tracker.log_files(first_plot)
             failed = False
@@ -76,7 +81,7 @@ def run_job(
 def _rehearsed(plan: Plan) -> Plan:
     """Try every part on made-up data. Some networks know only then whether a window suits them."""
     config, fitting, errors = plan.config, [], []
-    make_trainer(config.trainer, make_callbacks(config))
+    make_trainer(plan.trainer, make_callbacks(config))
     for window in plan.windows:
         try:
             for component in plan.components:
@@ -95,18 +100,27 @@ def _rehearsed(plan: Plan) -> Plan:
     return replace(plan, windows=tuple(fitting))
 
 
-def _check_data(plan: Plan, prepared: SurveyedData, terminal: Terminal, finished: Finished) -> None:
+def _check_data(
+    plan: Plan, prepared: SurveyedData, cache: Cache | None, terminal: Terminal, finished: Finished
+) -> Footprint:
     """Read and split all that will be needed, so that a bad file stops the job before it trains."""
     training = {s for subject in plan.subjects for s in plan.kind.sources(subject, plan.pool)}
+    footprint = Footprint(plan, cached=cache is not None)
     for subject in plan.pool:
         trials = prepared.load(subject)
         _tell(terminal, finished, trials.notes)
+        footprint.add(trials)
         if subject in training:
-            validation = plan.config.dataset.validation
-            split_off_validation(subject, trials.train, plan.layout.classes, validation)
+            prepared.split(subject)
+    if cache and plan.kind.cross_subject and (gb := footprint.trials_bytes / 1e9) > cache.limit_gb:
+        terminal.say(
+            f"The prepared trials take {gb:.1f} GB, more than cache_gb={cache.limit_gb:g}, so they "
+            "may be filtered again and again. Raise cache_gb."
+        )
+    return footprint
 
 
-def _tell(terminal: Terminal, finished: Finished, notes: Any) -> None:
+def _tell(terminal: Terminal | JobProgress, finished: Finished, notes: Any) -> None:
     for note in notes:
         if note not in finished.notes:
             terminal.say(note)
@@ -114,31 +128,43 @@ def _tell(terminal: Terminal, finished: Finished, notes: Any) -> None:
 
 
 def _run_subjects(
-    context: Context, prepared: SurveyedData, folder: RunFolder, finished: Finished
+    context: Context,
+    prepared: SurveyedData,
+    footprint: Footprint,
+    folder: RunFolder,
+    finished: Finished,
 ) -> None:
-    plan, terminal, tracker = context.plan, context.terminal, context.tracker
-    clock, validation_itrs = plan.config.online.clock, []
+    plan, progress, clock = context.plan, context.progress, context.plan.config.online.clock
     shared = {"replicate": plan.config.online.replicate, "members": plan.members}
-    for number, subject in enumerate(plan.subjects, 1):
-        if number > 1:
-            gc.collect()  # a Trainer and its data refer to each other, and outlive their fold
-        with terminal.subject(subject, number, len(plan.subjects)):
-            outcome = run_subject(context, prepared, subject)
+    earlier_notes, done = list(finished.notes), {}
+
+    def keep(outcome: Outcome) -> None:
+        progress.end(outcome.subject)
         kept.write_files(outcome, folder)
-        doubts = look_at(plan, prepared, outcome, folder)
+        notes = [*outcome.notes, *look_at(plan, prepared, outcome, folder)]
         # The rows come last: a subject that results.csv names has all of its files.
         folder.add([row | shared for row in outcome.results], outcome.decisions)
-        if outcome.decoder is not None:
-            finished.decoders[subject] = outcome.decoder
-        validation_itrs.append(outcome.validation_itr)
-        _tell(terminal, finished, [*outcome.notes, *doubts])
+        done[outcome.subject] = outcome.decoder, outcome.validation_itr, notes
+        _tell(progress, finished, notes)
         for row in outcome.results[-1:]:
-            terminal.detail(
+            progress.detail(
+                outcome.subject,
                 f"{row['strategy']} accuracy {row['accuracy']:.3f} (chance reaches "
                 f"{row['chance_accuracy']:.2f} in {row['n_trials']} trials), "
-                f"{clock} {row[clock]:.2f}"
+                f"{clock} {row[clock]:.2f}",
             )
-    validation_itr = finished.validation_itr = sum(validation_itrs) / len(validation_itrs)
+
+    run_subjects(context, prepared, footprint, keep)
+    decoders, itrs, notes = zip(*(done[subject] for subject in plan.subjects), strict=True)
+    finished.decoders = {s: one for s, one in zip(plan.subjects, decoders, strict=True) if one}
+    finished.validation_itr = sum(itrs) / len(itrs)
+    finished.notes[:] = dict.fromkeys(chain(earlier_notes, *notes))
+
+
+def _sum_up(
+    plan: Plan, folder: RunFolder, tracker: Tracker, terminal: Terminal, finished: Finished
+) -> None:
+    clock, validation_itr = plan.config.online.clock, finished.validation_itr
     means, finished.tests = strategy_means(folder.results), paired_tests(folder.results, clock)
     folder.write_tests(finished.tests)
     tracker.log_figures(means, finished.tests, validation_itr)

@@ -21,7 +21,8 @@ class NoFolder(RunFolder):
     def __init__(self, config: dict[str, Any]) -> None:
         super().__init__(Path.cwd(), config)
 
-    def start(self, **facts: Any) -> None: ...
+    def start(self, **facts: Any) -> None:
+        self._record |= facts
 
     def note(self, **facts: Any) -> None: ...
 

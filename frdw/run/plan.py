@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from frdw.data import plan
 from frdw.data.splits import SPLITS, SplitKind
@@ -15,6 +18,7 @@ from frdw.method.stopping import update_lengths
 from frdw.models.specs import NetworkSpec, SingleSpec
 from frdw.models.task import Task
 from frdw.run.config import RunConfig
+from frdw.run.device import Device, choose_device
 from frdw.sources.base import Layout
 
 
@@ -36,6 +40,27 @@ class Plan:
     step: int
     min_samples: int
     notes: tuple[str, ...]
+    device: Device
+
+    @property
+    def trainer(self) -> dict[str, Any]:
+        return self.config.trainer | self.device.options
+
+    @property
+    def trainer_key(self) -> dict[str, Any]:
+        """For the cache, to which one GPU is as good as another."""
+        return self.trainer | {"devices": 1}
+
+    @property
+    def n_fits(self) -> int:
+        """Of one subject, at most."""
+        return len(self.components) * (len(self.windows) + 1) * (self.cut.folds + 1)
+
+    @property
+    def windows_per_trial(self) -> int:
+        lengths, rng = (self.min_samples, max(self.windows)), np.random.default_rng(0)
+        starts, _ = self.config.aug.place((1, self.cut.n_samples), lengths, self.layout.sfreq, rng)
+        return starts.size
 
     @property
     def kind(self) -> SplitKind:
@@ -59,7 +84,10 @@ class Plan:
         )
 
 
-def make_plan(config: RunConfig) -> Plan:
+def make_plan(config: RunConfig, job_number: int = 0) -> Plan:
+    """Jobs that a launcher runs side by side have different numbers."""
+    has_network = any(isinstance(spec, NetworkSpec) for spec in config.model.components())
+    device = choose_device(config.trainer, has_network, job_number)
     source, online = config.dataset, config.online
     subjects = pool = plan.find_subjects(source, config.subjects)
     if config.split == "loso":
@@ -68,7 +96,7 @@ def make_plan(config: RunConfig) -> Plan:
     elif config.split == "pooled":
         subjects = ("pooled",)
     layout = source.layout(pool)
-    notes = list(layout.notes)
+    notes = [*filter(None, [device.note]), *layout.notes]
     start, n_samples = plan.trial_span(source, layout, notes)
     design, components = _filter(config, layout.sfreq, notes)
     for component in components:
@@ -82,9 +110,8 @@ def make_plan(config: RunConfig) -> Plan:
     windows = _windows(config, layout.sfreq, n_samples, components, min_samples, notes)
     cut = Cut(start, n_samples, design, config.folds if config.split == "cv" else 0)
     notes += _cautions(config, len(layout.classes))
-    return Plan(
-        config, layout, subjects, pool, cut, components, windows, step, min_samples, tuple(notes)
-    )
+    sizes = windows, step, min_samples
+    return Plan(config, layout, subjects, pool, cut, components, *sizes, tuple(notes), device)
 
 
 def _cautions(config: RunConfig, n_classes: int) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import fields, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -46,27 +47,33 @@ def make_simulation(plan: Plan) -> OnlineSimulation:
     return OnlineSimulation(stop=plan.config.stop, **settings)
 
 
+def reused(context: Context, prepared: PreparedData, subject: str) -> Outcome | None:
+    """In a job that resumes, the outcome of the same data, settings and code."""
+    folder = context.resume and _cached_at(context, make_data(context.plan, prepared, subject))
+    if outcome := kept.from_cache(folder) if folder else None:
+        context.progress.detail(subject, "already finished: reused its results")
+    return outcome
+
+
 def run_subject(context: Context, prepared: PreparedData, subject: str) -> Outcome:
-    """Train and test, or take the outcome of the same data, settings and code from the cache."""
-    plan, config = context.plan, context.plan.config
-    data = make_data(plan, prepared, subject)
+    data = make_data(context.plan, prepared, subject)
+    folder, outcome = _cached_at(context, data), _train_and_test(context, data)
+    if context.cache and folder:
+        with contextlib.suppress(OSError, FrdwError):  # a full or read-only cache only costs time
+            kept.to_cache(outcome, folder)
+        context.cache.prune()
+    return outcome
+
+
+def _cached_at(context: Context, data: FoldData) -> Path | None:
+    plan, config, subject = context.plan, context.plan.config, data.subject
     key = context.cache and model_key(
-        (data_key(data), subject, prepared.key(subject) if data.kind.tests else None),
+        (data_key(data), subject, data.prepared.key(subject) if data.kind.tests else None),
         (config.split, config.seed, config.validate_only, config.threads, config.dataset.markers()),
         (plan.components, plan.windows, config.aug, config.online, config.stop),
-        (config.trainer, config.callbacks, config.calibration, config.score_after),
+        (plan.trainer_key, config.callbacks, config.calibration, config.score_after),
     )
-    if not (context.cache and key):
-        return _train_and_test(context, data)
-    folder = context.cache.entry("outcomes", key)
-    if context.resume and (outcome := kept.from_cache(folder)):
-        context.terminal.detail("already finished: reused its results")
-        return outcome
-    outcome = _train_and_test(context, data)
-    with contextlib.suppress(OSError, FrdwError):  # a full or read-only cache only costs time
-        kept.to_cache(outcome, folder)
-    context.cache.prune()
-    return outcome
+    return context.cache.entry("outcomes", key) if context.cache and key else None
 
 
 def _train_and_test(context: Context, data: FoldData) -> Outcome:
@@ -87,8 +94,8 @@ def _train_and_test(context: Context, data: FoldData) -> Outcome:
         weights = weights_of(plan, unaligned, "frdw")
     weights |= weights_of(plan, model, "ea_frdw" if data.kind.cross_subject else "frdw")
     if data.tests:
-        context.terminal.activity("test")
-        simulate("test", simulation, model, data, config.trainer)
+        context.progress.activity(data.subject, "test")
+        simulate("test", simulation, model, data, plan.trainer)
     else:
         simulation.conclude(model, data, folds)
     assert simulation.outcome is not None
@@ -120,6 +127,6 @@ def _validated(
     context: Context, data: FoldData
 ) -> tuple[Tuned, Ensemble, FoldData, OnlineSimulation]:
     model, simulation = fit_models(context, data), make_simulation(context.plan)
-    simulate("validate", simulation, model, data, context.plan.config.trainer)
+    simulate("validate", simulation, model, data, context.plan.trainer)
     assert simulation.tuned is not None
     return simulation.tuned, model, data, simulation

@@ -1,9 +1,9 @@
 """Lightning's Trainer, set up the same way for every fit and every simulation."""
 
+import gc
 from collections.abc import Sequence
 from typing import Any
 
-import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.loggers import Logger
@@ -14,6 +14,22 @@ from frdw.data.datamodules import FoldData
 from frdw.errors import FrdwError
 from frdw.evaluation.simulation import OnlineSimulation
 from frdw.models.module import ModelModule
+
+
+class _Garbage:
+    """A Trainer and its data refer to each other, so only a collection frees them. That takes a
+    good part of a second, which small fits need not each pay."""
+
+    worth_bytes, _n_bytes = 100_000_000, 0
+
+    def make_room(self, n_bytes: int) -> None:
+        if self._n_bytes >= self.worth_bytes:
+            gc.collect()
+            self._n_bytes = 0
+        self._n_bytes += n_bytes
+
+
+_GARBAGE = _Garbage()
 
 
 def make_trainer(
@@ -30,7 +46,7 @@ def make_trainer(
         # A job is one process, also on a cluster, where Lightning would look for others.
         "plugins": [LightningEnvironment()],
     }
-    if torch.cuda.is_available():
+    if options.get("accelerator") == "cuda":
         ours["deterministic"] = "warn"  # on a CPU it is so anyway, and the flag costs time
     try:
         return Trainer(**ours | options)
@@ -54,8 +70,10 @@ def fit(
         options = _placement(options) | once
     elif data.options.retrain:
         options = options | {"limit_val_batches": 0}
+    _GARBAGE.make_room(data.training_set.n_bytes)
     try:
         make_trainer(options, callbacks, logger).fit(module, datamodule=data)
+        module.trainer = None  # or the model would keep its training windows
     except MisconfigurationException as error:  # some keys are checked only against the data
         raise _refusal(error) from error
 

@@ -19,8 +19,7 @@ from frdw.models.task import Task
 from frdw.run import trainers
 from frdw.run.config import RunConfig
 from frdw.run.plan import Plan
-from frdw.run.progress import EpochReport
-from frdw.run.terminal import Terminal
+from frdw.run.progress import EpochReport, JobProgress
 from frdw.run.tracking import Tracker
 from frdw.storage import atomic_file, digest, safe_name
 
@@ -30,7 +29,7 @@ class Context:
     """What all subjects of a job share."""
 
     plan: Plan
-    terminal: Terminal
+    progress: JobProgress
     tracker: Tracker
     cache: Cache | None
     resume: bool
@@ -75,29 +74,30 @@ def make_callbacks(config: RunConfig) -> list[Callback]:
 def _fit(
     context: Context, spec: SingleSpec, data: FoldData, validated: ModelModule | None
 ) -> ModelModule:
-    config, task = context.plan.config, Task.of(data)
-    module, label = spec.build(task, config.seed), _label(context.plan, spec, data)
+    plan, config, task = context.plan, context.plan.config, Task.of(data)
+    module, label = spec.build(task, config.seed), _label(plan, spec, data)
     key = context.cache and model_key(
         (data_key(data), spec, task, data.bands, data.alignment, data.options.retrain),
         (config.aug, data.shown_lengths if config.aug.as_online else None, config.seed),
-        (config.trainer, config.callbacks, config.threads) if module.trains_by_epoch else None,
+        (plan.trainer_key, config.callbacks, config.threads) if module.trains_by_epoch else None,
     )
     path = context.cache.entry("models", f"{key}.ckpt") if context.cache and key else None
     if path and context.resume:
         with contextlib.suppress(Exception):  # absent, or damaged in any of torch's many ways
             module.load_weights(path.read_bytes())
-            context.terminal.detail(f"{label}: reused a trained model")
+            context.progress.detail(data.subject, f"{label}: reused a trained model")
             return module
 
-    context.terminal.activity(label)
-    options, callbacks = config.trainer, make_callbacks(config) if module.trains_by_epoch else []
+    context.progress.activity(data.subject, label)
+    options = plan.trainer
+    callbacks = make_callbacks(config) if module.trains_by_epoch else []
     if validated is not None and (n_epochs := module.repeat(validated)):
         options = options | {"max_epochs": n_epochs}
         # What validation would have told them is in the number of epochs already.
         callbacks = [each for each in callbacks if not getattr(each, "monitor", None)]
     for seed in (torch.manual_seed, np.random.seed, random.seed):
         seed(config.seed)
-    callbacks.append(EpochReport(context.terminal, label))
+    callbacks.append(EpochReport(context.progress, data.subject, label))
     logger = context.tracker.for_fit(f"{safe_name(data.subject)}/{label}")
     trainers.fit(module, data, options, callbacks, logger)
     if path:

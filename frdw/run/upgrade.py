@@ -24,6 +24,7 @@ _ADDED: dict[str, Any] = {
     "calibration": 0,
     "score_after": 0,
     "online.min_s": None,
+    "jobs": 1,
 }
 
 

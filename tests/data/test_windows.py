@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -34,7 +35,7 @@ def numbered(n_trials=10):
 
 def loaders(trials, aug, lengths=(100,), design=PAPER):
     """For training and for validation."""
-    split = split_off_validation("1", trials, ("a", "b"), 0.2)
+    split = split_off_validation("1", lambda: trials, ("a", "b"), 0.2)
     training = TrainingSet([split], design)
     return [
         WindowLoader(training.gather([mask], (0,), None), aug, lengths, 64, 0, shuffle)
@@ -97,7 +98,7 @@ def test_a_filter_that_restarts_does_so_at_each_training_window(aug):
 def test_each_source_subject_is_aligned_by_its_own_reference():
     rng = np.random.default_rng(0)
     mixed = [rng.normal(size=(3, 3)) @ rng.normal(size=(10, 3, 200)) for _ in range(2)]
-    splits = [split_off_validation("s", trials_of(x), ("a", "b"), 1) for x in mixed]
+    splits = [split_off_validation("s", partial(trials_of, x), ("a", "b"), 1) for x in mixed]
     masks = [~split.validates for split in splits]
     trials = TrainingSet(splits, PAPER).gather(masks, (0,), Alignment("initial", 10, 100))
     for own in np.split(trials.signals, 2):
@@ -106,7 +107,7 @@ def test_each_source_subject_is_aligned_by_its_own_reference():
 
 def test_a_class_with_too_few_trials_is_named():
     with pytest.raises(FrdwError, match='too few trials to split: the class "b" has 2'):
-        split_off_validation("1", numbered(5), ("a", "b"), 0.2)
+        split_off_validation("1", lambda: numbered(5), ("a", "b"), 0.2)
 
 
 def test_spoilt_trials_are_dropped_and_counted():

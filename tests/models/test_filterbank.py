@@ -1,17 +1,51 @@
 import numpy as np
+import pytest
 
 import frdw
-from frdw.data.windows import WindowLoader
+from frdw.evaluation.filling import quickest_fill
+from frdw.method.table import length_by_length, tabulate
 from frdw.models.filterbank import fit_filterbank
 from frdw.models.task import Task
 
+KEYS = {"n_components": 4, "shrinkage": 0.05, "c": 0.2, "half_life": None, "onset_s": 1.21}
 
-def test_reducing_whole_trials_first_gives_the_same_model(monkeypatch):
-    source = frdw.dataset("synthetic", n_subjects=1, n_train=20, n_test=4)
-    data = frdw.WithinSubject(source, aug="prefix", filter="bank", step=50, alignment="running")
-    keys = {"n_components": 4, "shrinkage": 0.05, "c": 0.2, "half_life": None, "onset_s": 1.2}
-    assert data.train_dataloader().through(np.ones((6, 4, 8))) is not None
-    quick = fit_filterbank(data.train_dataloader(), Task.of(data), **keys)
-    monkeypatch.setattr(WindowLoader, "through", lambda *_: None)
-    plain = fit_filterbank(data.train_dataloader(), Task.of(data), **keys)
+
+def unchanged(X, y):
+    return X, y
+
+
+def bank(restart, transforms=()):
+    source = frdw.dataset("synthetic", n_subjects=1, n_train=20, n_test=6)
+    aug = {"name": "prefix", "transforms": list(transforms)}
+    design = {"name": "bank", "restart": restart}
+    return frdw.WithinSubject(source, aug=aug, filter=design, step=50, alignment="running")
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_reducing_whole_trials_first_gives_the_same_model(restart):
+    # A transform has to be shown every window, with all its channels.
+    quick, plain = (
+        fit_filterbank(data.train_dataloader(), Task.of(data), **KEYS)
+        for data in (bank(restart), bank(restart, [{"_target_": f"{__name__}.unchanged"}]))
+    )
     np.testing.assert_allclose(quick.weights, plain.weights, atol=2e-3)
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_running_sums_fill_the_same_table_also_of_spoilt_trials(restart):
+    data = bank(restart)
+    module = frdw.make_module("filterbank", data)
+    module.fitted = fit_filterbank(data.train_dataloader(), Task.of(data), **KEYS)
+    trials, _, _ = data.online_test()
+    trials.signal[1] *= 1e25
+    trials.signal[2] *= 1e-6
+    trials.n_usable[3] = 70
+    quick, plain = (
+        tabulate(fill, trials, data.lengths)
+        for fill in (
+            quickest_fill(module, data.design, data.bands, replicate=False),
+            length_by_length(module.predict_proba, replicate=False),
+        )
+    )
+    assert np.isnan(quick[..., 0]).sum(axis=1).tolist() == [0, 3, 3, 2, 0, 0]
+    np.testing.assert_allclose(quick, plain, atol=1e-5)

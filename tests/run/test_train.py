@@ -10,7 +10,7 @@ from scipy import stats
 from frdw import OnlineSimulation
 from frdw.data.training_set import TrainingSet
 from frdw.method.itr import itr
-from frdw.run import job
+from frdw.run import schedule
 from tests.run.launch import TINY, read_rows, train
 from tests.run.sources import on_side, on_signals
 
@@ -130,14 +130,14 @@ def test_no_fold_outlives_its_subject(tmp_path, monkeypatch):
 
 
 def test_an_interruption_keeps_the_finished_subjects(tmp_path, monkeypatch):
-    run_subject = job.run_subject
+    run_subject = schedule.run_subject
 
     def interrupted(context, prepared, subject):
         if subject == "2":
             raise KeyboardInterrupt
         return run_subject(context, prepared, subject)
 
-    monkeypatch.setattr(job, "run_subject", interrupted)
+    monkeypatch.setattr(schedule, "run_subject", interrupted)
     with pytest.raises(SystemExit, match="130"):
         train(tmp_path, *SVM)
     assert {row["subject"] for row in read_rows(tmp_path / "results.csv")} == {"1"}

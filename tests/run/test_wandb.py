@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from frdw.errors import FrdwError
-from frdw.run import job
+from frdw.run import schedule
 from frdw.run.wandb_tracking import mean_curves
 from tests.run.launch import TINY, read_rows, train
 from tests.run.wandb_files import read_offline_run
@@ -62,14 +62,14 @@ def test_a_fit_that_ended_early_stays_in_the_mean_curve():
 
 
 def test_each_job_is_its_own_run_also_after_a_failure(tmp_path, monkeypatch):
-    run_subject = job.run_subject
+    run_subject = schedule.run_subject
 
     def failing(context, prepared, subject):
         if context.plan.config.aug.name == "none":
             raise FrdwError("broken")
         return run_subject(context, prepared, subject)
 
-    monkeypatch.setattr(job, "run_subject", failing)
+    monkeypatch.setattr(schedule, "run_subject", failing)
     with pytest.raises(SystemExit):
         train(tmp_path / "grid", "-m", *SVM, "aug=none,fr")
     failed, finished = (read_offline_run(tmp_path / "grid" / name) for name in "01")

@@ -9,7 +9,7 @@ import pytest
 import wandb
 from wandb.sdk import wandb_setup
 
-from frdw.run import job, wandb_session
+from frdw.run import schedule, wandb_session
 from tests.run.launch import TINY, read_rows, train
 from tests.run.wandb_files import read_offline_run
 from tests.run.wandb_server import ENTITY, KEY, wandb_server
@@ -92,7 +92,7 @@ def test_a_run_that_is_meant_to_be_offline_asks_and_says_nothing(
 
 def test_a_job_outlives_the_service_process(netrc, monkeypatch, tmp_path, capsys):
     """SLURM signals every process of a job."""
-    run_subject = job.run_subject
+    run_subject = schedule.run_subject
 
     def signalled(*arguments):
         (service,) = (p for p in psutil.Process().children() if p.name().startswith("wandb-core"))
@@ -101,7 +101,7 @@ def test_a_job_outlives_the_service_process(netrc, monkeypatch, tmp_path, capsys
         return run_subject(*arguments)
 
     with monkeypatch.context() as slurm:
-        slurm.setattr(job, "run_subject", signalled)
+        slurm.setattr(schedule, "run_subject", signalled)
         train(tmp_path / "first", *SVM, "model=eegnet")
     assert capsys.readouterr().err.count("W&B stopped logging") == 1
     assert len(read_rows(tmp_path / "first/results.csv")) == 3

@@ -3,7 +3,6 @@
 import difflib
 import inspect
 import re
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from torch import nn
 
 from frdw.errors import FrdwError
 from frdw.models.networks.fast.layers import MOMENTUM
-from frdw.models.networks.stock import braindecode_models
+from frdw.models.networks.stock import braindecode_models, silence
 from frdw.models.task import Task
 
 OTHERS = "Choose another model.name, such as ShallowFBCSPNet, ATCNet or EEGConformer."
@@ -35,7 +34,7 @@ class Blueprint:
 
     def build(self, seed: int) -> nn.Module:
         """A model on the CPU. The global random state is left as it was."""
-        with warnings.catch_warnings(action="ignore"), torch.random.fork_rng(devices=[]):
+        with silence(), torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
             model = self.kind(**self.arguments)
         # Slower running statistics lag badly in short trainings.
@@ -160,7 +159,7 @@ def _blueprint(
 def _failure(blueprint: Blueprint, task: Task) -> str | None:
     """What goes wrong in a trial run, if anything does."""
     try:
-        with warnings.catch_warnings(action="ignore"), torch.random.fork_rng(devices=[]):
+        with silence(), torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(0)
             logits = blueprint.build(0)(torch.randn(2, task.n_signals, task.n_times))
     except Exception as error:  # sixty networks, each with errors of its own

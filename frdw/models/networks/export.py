@@ -8,7 +8,6 @@ import contextlib
 import io
 import os
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from pickle import PicklingError
 from typing import Any
@@ -25,7 +24,7 @@ from torch.overrides import TorchFunctionMode
 from frdw.decoder.own_parts import CannotSave
 from frdw.decoder.predictors import OnnxPredictor
 from frdw.models.networks.fast.graph import OPSET, signature
-from frdw.models.networks.stock import no_logging
+from frdw.models.networks.stock import silence
 from frdw.models.task import Task
 
 _TOLERANCE = 1e-3
@@ -170,8 +169,7 @@ class Template:
 def _silence() -> Iterator[None]:
     sink = io.StringIO()
     with (
-        no_logging(),
-        warnings.catch_warnings(action="ignore"),
+        silence(),
         contextlib.redirect_stdout(sink),
         contextlib.redirect_stderr(sink),
     ):

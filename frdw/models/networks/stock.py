@@ -11,7 +11,7 @@ from frdw.errors import FrdwError
 
 def braindecode_models() -> ModuleType:
     try:
-        with warnings.catch_warnings(action="ignore"), no_logging():
+        with silence():
             from braindecode import models
     except (ImportError, OSError, RuntimeError) as error:
         cause = str(error).strip().partition("\n")[0]
@@ -25,11 +25,12 @@ def braindecode_models() -> ModuleType:
 
 
 @contextlib.contextmanager
-def no_logging() -> Iterator[None]:
-    """Hydra shows every library's INFO lines."""
+def silence() -> Iterator[None]:
+    """No warning and no log line: Hydra shows every library's, and MNE logs its warnings too."""
     level = logging.root.manager.disable
     logging.disable()
     try:
-        yield
+        with warnings.catch_warnings(action="ignore"):
+            yield
     finally:
         logging.disable(level)

@@ -136,6 +136,7 @@ def test_a_decoder_that_cannot_learn_is_refused_before_any_stream_is_sought(plai
 def test_a_clean_end_logs_no_liblsl_error(plain, amplifier, live, capfd):
     amp = amplifier()
     session = live(plain, amp.name, "--trials", 1).ready()
+    gc.collect()  # earlier tests' clients, which mne-lsl closes noisily
     capfd.readouterr()
     amp.mark(*plain.cues[0])
     amp.send(plain.signal, 0, plain.cues[1][1])

@@ -25,11 +25,11 @@ def padded_length(n_times: int, taps: int) -> int:
 def keep_mask(like: Tensor, rate: float) -> Tensor:
     """Zeros with probability `rate`, else ones, from the fewest random bits that give that rate."""
     bits = next((bits for bits in (1, 2, 4, 8) if (rate * 2**bits) % 1 == 0), None)
-    if bits is None or like.device.type != "cpu":
+    if bits is None or like.is_mps:  # which draws no whole words
         return torch.rand_like(like).ge_(rate)
-    words = torch.empty(-(-like.numel() * bits // 64), dtype=torch.int64).random_(-(2**63), None)
+    words = like.new_empty(-(-like.numel() * bits // 64), dtype=torch.int64).random_(-(2**63), None)
     # Shifting whole words brings each field in turn to the bottom of a byte.
-    fields = (words >> torch.arange(0, 8, bits)[:, None]).view(torch.uint8)
+    fields = (words >> torch.arange(0, 8, bits, device=like.device)[:, None]).view(torch.uint8)
     keep = fields.bitwise_and_(2**bits - 1).ge_(int(rate * 2**bits))
     return keep.view(-1)[: like.numel()].to(like.dtype).view(like.shape)
 

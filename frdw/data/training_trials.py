@@ -1,0 +1,112 @@
+"""The trials that a model is fitted on, each read only when it is needed."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.dsp.covariance import covariance
+from frdw.dsp.filters import Filter
+from frdw.method.calibration import Lesson
+from frdw.method.replication import to_window
+
+
+@dataclass(frozen=True)
+class Trial:
+    filtered: FloatArray  # (n_bands, n_channels, n_times)
+    # To filter a prefix as it is online, where that differs from a piece of `filtered`:
+    # (n_channels, n_times), or after spatial filters (n_bands, n_channels, n_times).
+    raw: FloatArray
+    whitener: FloatArray | None  # (n_bands, n_channels, n_channels), still to be applied to both
+
+    @property
+    def signal(self) -> FloatArray:
+        """As a model reads it: (n_signals, n_times)."""
+        aligned = self.filtered if self.whitener is None else self.whitener @ self.filtered
+        return aligned.reshape(-1, aligned.shape[-1])
+
+    def behind(self, filters: FloatArray) -> FloatArray:
+        """The whitener and then spatial filters (n_bands, n_filters, n_channels), as one."""
+        return (filters if self.whitener is None else filters @ self.whitener).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class TrainingTrials:
+    """Of one or more subjects. To go through them in order keeps one subject in memory."""
+
+    each: Sequence[Trial | Callable[[], Trial]]
+    labels: IntArray  # (n_trials,)
+    ages: IntArray  # (n_trials,), how many of the same subject's trials came later
+    filter: Filter
+    n_signals: int
+    n_times: int
+
+    def __iter__(self) -> Iterator[Trial]:
+        return (trial if isinstance(trial, Trial) else trial() for trial in self.each)
+
+    @cached_property
+    def signals(self) -> FloatArray:
+        """All in memory, as (n_trials, n_times, n_signals), so that a window is a few rows."""
+        signals = np.empty((len(self.each), self.n_times, self.n_signals), dtype=np.float32)
+        for row, trial in zip(signals, self, strict=True):
+            row[:] = trial.signal.T
+        return signals
+
+    def select(self, which: IntArray) -> "TrainingTrials":
+        each = [self.each[i] for i in which]
+        return replace(self, each=each, labels=self.labels[which], ages=self.ages[which])
+
+    def with_lessons(self, lessons: Sequence[Lesson], bands: Sequence[int]) -> "TrainingTrials":
+        """These trials, and after them whole calibration trials."""
+        bands, new = list(bands), []
+        for lesson in lessons:
+            filtered = to_window(lesson.filter, lesson.signal, lesson.n_times)[bands]
+            whitener = None if lesson.whitener is None else lesson.whitener[bands]
+            new.append(Trial(filtered, lesson.signal, whitener))  # unread if the filter runs on
+        return replace(
+            self,
+            each=[*self.each, *new],
+            labels=np.append(self.labels, [lesson.label for lesson in lessons]),
+            ages=np.append(self.ages + len(lessons), np.arange(len(lessons))[::-1]),
+        )
+
+    def raw_through(self, filters: FloatArray) -> "TrainingTrials":
+        """Only the unfiltered trials, after spatial filters (n_bands, n_filters, n_channels)."""
+        each = [Trial(np.empty(0), trial.behind(filters) @ trial.raw, None) for trial in self]
+        return replace(self, each=each, n_signals=filters.shape[0] * filters.shape[1])
+
+    def class_covariances(self, n_classes: int, n_groups: int = 1) -> FloatArray:
+        """(n_classes, n_groups, n, n) within equal groups of signals, such as the bands."""
+        n = self.n_signals // n_groups
+        sums = np.zeros((n_classes, n_groups, n, n))
+        for trial, label in zip(self, self.labels, strict=True):
+            sums[label] += covariance(trial.signal.reshape(n_groups, n, self.n_times))
+        return sums / np.bincount(self.labels, minlength=n_classes)[:, None, None, None]
+
+    def prefixes(
+        self, trials: IntArray, starts: IntArray, n_real: IntArray, n_times: int
+    ) -> FloatArray:
+        """Pieces that are filtered and replicated as online: (n_windows, n_signals, n_times)."""
+        raw, whiteners = self._unfiltered
+        windows = np.empty((len(trials), self.n_signals, n_times), dtype=np.float32)
+        for n_seen in np.unique(n_real).tolist():
+            which = np.flatnonzero(n_real == n_seen)
+            at = zip(trials[which], starts[which], strict=True)
+            pieces = np.stack([raw[i][..., start : start + n_seen] for i, start in at])
+            if pieces.ndim == 3:
+                filled = to_window(self.filter, pieces, n_times)
+            else:
+                designs = [replace(self.filter, bands=(band,)) for band in self.filter.bands]
+                own = [to_window(one, pieces[:, b], n_times) for b, one in enumerate(designs)]
+                filled = np.concatenate(own, axis=1)
+            if whiteners:
+                filled = np.stack([whiteners[i] for i in trials[which]]) @ filled
+            windows[which] = filled.reshape(len(which), -1, n_times)
+        return windows
+
+    @cached_property
+    def _unfiltered(self) -> tuple[list[FloatArray], list[FloatArray]]:
+        pairs = [(trial.raw, trial.whitener) for trial in self]
+        return [raw for raw, _ in pairs], [each for _, each in pairs if each is not None]

@@ -1,0 +1,106 @@
+"""How much memory a job's process will take, and how much there is."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import psutil
+
+from frdw.data.prepared import KEPT_BYTES, SubjectTrials
+from frdw.errors import FrdwError
+from frdw.models.own_specs import SklearnSpec
+from frdw.models.specs import FilterBankSpec
+from frdw.run.plan import Component, Plan
+
+_LIBRARIES_BYTES = 1.2e9
+_FLOAT_BYTES = 4
+# So many subjects are read before the others are taken to be like the smallest of them.
+_TELLING = 3
+
+
+class Footprint:
+    """An estimate that is settled as the subjects are read."""
+
+    def __init__(self, plan: Plan, cached: bool) -> None:
+        self._plan, self._cached = plan, cached
+        self._seen: list[tuple[int, int]] = []
+
+    def add(self, trials: SubjectTrials) -> None:
+        """Refuses the job as soon as it is plain that it cannot fit."""
+        self._seen.append((trials.n_bytes, len(trials.train)))
+        if len(self._seen) >= min(_TELLING, len(self._plan.pool)) and self.n_bytes > total_bytes():
+            raise FrdwError(
+                f"This job needs about {self.n_bytes / 1e9:.1f} GB of memory, and there are "
+                f"{total_bytes() / 1e9:.1f} GB. To make it fit: {'; or '.join(self._ways())}."
+            )
+
+    @property
+    def trials_bytes(self) -> int:
+        """Of all subjects' prepared trials."""
+        return sum(size for size, _ in self._subjects)
+
+    @property
+    def n_trials(self) -> int:
+        """The most that one model is trained on."""
+        counts = [count for _, count in self._subjects]
+        if not self._plan.kind.cross_subject:
+            return max(counts)
+        return sum(counts) - self._plan.kind.tests * min(counts)
+
+    @property
+    def n_bytes(self) -> float:
+        plan, held = self._plan, self.trials_bytes
+        each = max(self._trial_values(component) for component in plan.components)
+        if plan.config.online.alignment == "running":
+            each += len(plan.cut.filter.bands) * len(plan.layout.ch_names) ** 2
+        held = min(held, KEPT_BYTES) if self._cached else held
+        in_hand = 4 * max(size for size, _ in self._subjects)  # as it is read, and as it is tested
+        return _LIBRARIES_BYTES + held + in_hand + self.n_trials * each * _FLOAT_BYTES
+
+    @property
+    def _subjects(self) -> Sequence[tuple[int, int]]:
+        return self._seen + [min(self._seen)] * (len(self._plan.pool) - len(self._seen))
+
+    def _trial_values(self, component: Component) -> int:
+        """What a model holds of each training trial while it is fitted."""
+        plan, spec = self._plan, component.spec
+        n_signals = len(component.bands) * len(plan.layout.ch_names)
+        if isinstance(spec, FilterBankSpec) and not plan.config.aug.transforms:
+            return min(n_signals, len(component.bands) * spec.n_components) * plan.cut.n_samples
+        # A pipeline of one's own is given all windows at once, in double precision.
+        n_copied = 4 * plan.windows_per_trial * max(plan.windows) * isinstance(spec, SklearnSpec)
+        return n_signals * (plan.cut.n_samples + n_copied)
+
+    def _ways(self) -> list[str]:
+        plan, specs = self._plan, [component.spec for component in self._plan.components]
+        ways = {
+            "give cache_dir=, so that subjects wait on the disk": not self._cached,
+            "use aug=none": any(isinstance(spec, SklearnSpec) for spec in specs),
+            "leave out aug.transforms": bool(plan.config.aug.transforms)
+            and any(isinstance(spec, FilterBankSpec) for spec in specs),
+            "use fewer bands": len(plan.cut.filter.bands) > 1,
+            "use split=within": plan.kind.cross_subject,
+            "take fewer channels, or shorten the trial with dataset.tmax": True,
+        }
+        return [way for way, helps in ways.items() if helps]
+
+
+def total_bytes() -> int:
+    return min([psutil.virtual_memory().total, *_group_limits()])
+
+
+def free_bytes() -> int:
+    left = [limit - psutil.Process().memory_info().rss for limit in _group_limits()]
+    return min([psutil.virtual_memory().available, *left])
+
+
+def _group_limits(own: Path = Path("/proc/self/cgroup"), root: str = "/sys/fs/cgroup") -> list[int]:
+    """Those that a container or SLURM sets on Linux, which psutil does not see."""
+    limits = []
+    for line in own.read_text().splitlines() if own.exists() else ():
+        _, controller, group = line.split(":", 2)
+        if name := {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controller):
+            for folder in (Path(group), *Path(group).parents):
+                with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                    limits.append(int(Path(root, controller, *folder.parts[1:], name).read_text()))
+    return limits

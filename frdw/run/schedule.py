@@ -1,0 +1,89 @@
+"""Going through a job's subjects: from the cache, in this process, or side by side."""
+
+import multiprocessing
+import time
+from collections.abc import Callable
+
+from joblib import cpu_count
+
+from frdw.conventions.own_code import as_text
+from frdw.data.prepared import PreparedData
+from frdw.errors import FrdwError
+from frdw.evaluation.outcome import Outcome
+from frdw.models.specs import NetworkSpec
+from frdw.run.memory import Footprint, free_bytes
+from frdw.run.plan import Plan
+from frdw.run.subject import reused, run_subject
+from frdw.run.training import Context
+from frdw.run.workers import pack, side_by_side
+
+# A process takes seconds to start, which less work than this does not earn back.
+_WORTH_S = 30.0
+_STEP_S = 0.003  # a network's training step takes about this, and as much again for each member
+
+
+def run_subjects(
+    context: Context, prepared: PreparedData, footprint: Footprint, keep: Callable[[Outcome], None]
+) -> None:
+    """`keep` is given each subject's outcome as soon as there is one."""
+    plan, waiting = context.plan, []
+    for subject in plan.subjects:
+        if outcome := reused(context, prepared, subject):
+            keep(outcome)
+        else:
+            waiting.append(subject)
+    each_s = _training_s(plan, footprint.n_trials)  # of other models, the first subject tells
+    while waiting:
+        n_workers = count_workers(plan, len(waiting), each_s, footprint.n_bytes)
+        if n_workers > 1 and (job := _packed(context, prepared)):
+            context.progress.say(f"{n_workers} subjects run side by side.")
+            return side_by_side(context, job, waiting, n_workers, keep)
+        started = time.monotonic()
+        keep(run_subject(context, prepared, waiting.pop(0)))
+        each_s = time.monotonic() - started
+
+
+def count_workers(plan: Plan, n_waiting: int, each_s: float, each_bytes: float) -> int:
+    config = plan.config
+    if config.jobs != "auto":
+        return min(config.jobs, n_waiting)
+    callbacks = [target.what for target in config.callbacks.values() if target]
+    if (
+        n_waiting * each_s < _WORTH_S
+        or plan.device.kind != "cpu"
+        or multiprocessing.parent_process()  # somebody else is sharing out the cores
+        # One's own may use the logger's run, or keep what it sees, which only works here.
+        or any(not _module_of(each).startswith("lightning.") for each in callbacks)
+    ):
+        return 1
+    n_cores = cpu_count(only_physical_cores=True)
+    return max(1, min(n_waiting, n_cores // config.threads, int(free_bytes() / each_bytes)))
+
+
+def _module_of(callback: object) -> str:
+    return callback if isinstance(callback, str) else callback.__module__
+
+
+def _training_s(plan: Plan, n_trials: int) -> float:
+    """Roughly, the time of one subject's networks."""
+    trainer, seconds = plan.config.trainer, 0.0
+    for spec in (each.spec for each in plan.components if isinstance(each.spec, NetworkSpec)):
+        n_batches = n_trials * plan.windows_per_trial / spec.batch_size
+        if (limit := trainer["limit_train_batches"]) is not None:
+            n_batches = min(n_batches, limit) if isinstance(limit, int) else n_batches * limit
+        n_steps = trainer["max_epochs"] * n_batches
+        n_steps = min(n_steps, trainer["max_steps"]) if trainer["max_steps"] > 0 else n_steps
+        seconds += n_steps * _STEP_S * (1 + spec.members) * plan.n_fits / len(plan.components)
+    return seconds
+
+
+def _packed(context: Context, prepared: PreparedData) -> bytes | None:
+    try:
+        return pack(context, prepared)
+    except Exception as error:  # whatever an object of the user's raises when it is copied
+        if (jobs := context.plan.config.jobs) == "auto":
+            return None
+        raise FrdwError(
+            f"jobs={jobs} sends the model and the data to other processes, and something in them "
+            f"cannot be sent ({as_text(error)}). Use jobs=1."
+        ) from error

@@ -1,0 +1,167 @@
+"""Subjects side by side, in joblib's processes. The job's own one shows, logs and keeps it all.
+
+Each worker has a pipe of its own, where a pool would end them all for one that dies.
+"""
+
+import contextlib
+import pickle
+import signal
+import threading
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from multiprocessing.connection import wait
+from typing import TYPE_CHECKING, Any
+
+from joblib.externals.loky.backend import get_context
+from joblib.externals.loky.backend.reduction import dumps
+from joblib.externals.loky.backend.utils import kill_process_tree
+
+from frdw.errors import FrdwError
+
+if TYPE_CHECKING:
+    from frdw.data.prepared import PreparedData
+    from frdw.evaluation.outcome import Outcome
+    from frdw.run.training import Context
+
+
+def pack(context: "Context", prepared: "PreparedData") -> bytes:
+    """All that a worker needs. Classes from a script or a notebook go with their code."""
+    plan = replace(context.plan, config=replace(context.plan.config, logger=None))
+    logs = context.tracker.logger is not None
+    return bytes(
+        dumps((plan, context.cache, context.resume, logs, context.tracker.folder, prepared))
+    )
+
+
+def side_by_side(
+    context: "Context",
+    job: bytes,
+    subjects: Sequence[str],
+    n_workers: int,
+    keep: Callable[["Outcome"], None],
+) -> None:
+    waiting, lost = list(subjects), []
+    workers: dict[Any, _Worker] = {}  # by their pipes
+    listeners = {"progress": context.progress, "logger": context.tracker.logger}
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(_handling(signal.SIGTERM, signal.SIG_DFL, signal.default_int_handler))
+        while waiting or workers:
+            while waiting and len(workers) < n_workers:
+                worker = _Worker(waiting.pop(0), stack)
+                workers[worker.pipe] = worker
+            for pipe in wait(list(workers)):
+                worker = workers[pipe]
+                match worker.receive():
+                    case ("ready",):
+                        worker.send(job, worker.subject.encode())
+                    case ("call", listener, method, arguments):
+                        getattr(listeners[listener], method)(*arguments)
+                    case ("error", error):
+                        raise error
+                    case ("outcome", outcome):
+                        if waiting:
+                            worker.subject = waiting.pop(0)
+                            worker.send(worker.subject.encode())
+                        else:
+                            workers.pop(pipe).stop()
+                        keep(outcome)
+                    case _:
+                        lost.append(worker.subject)
+                        context.progress.detail(worker.subject, workers.pop(pipe).last_words())
+                        context.progress.end(worker.subject)
+    if lost:
+        raise FrdwError(
+            f"The process of subject {', '.join(lost)} died, as when memory runs out. The other "
+            "subjects are finished. Run the job again with resume=true, and perhaps jobs=1."
+        )
+
+
+class _Worker:
+    def __init__(self, subject: str, stack: contextlib.ExitStack) -> None:
+        self.subject, loky = subject, get_context("loky")
+        self.pipe, theirs = loky.Pipe()
+        self._process = loky.Process(target=_serve, args=(theirs,))
+        # It inherits this, so that Ctrl-C is the job's own process's alone from the start.
+        with _handling(signal.SIGINT, signal.default_int_handler, signal.SIG_IGN):
+            self._process.start()
+            stack.callback(self.stop)
+        theirs.close()
+
+    def send(self, *messages: bytes) -> None:
+        with contextlib.suppress(OSError):  # it has died, which `receive` will find
+            for message in messages:
+                self.pipe.send_bytes(message)
+
+    def receive(self) -> tuple[Any, ...]:
+        try:
+            content = self.pipe.recv_bytes()
+        except (EOFError, OSError):
+            return ()
+        return pickle.loads(content)
+
+    def last_words(self) -> str:
+        self._process.join(5)
+        self.stop()
+        return f"its process died with status {self._process.exitcode}. The others go on."
+
+    def stop(self) -> None:
+        if self._process.is_alive():
+            kill_process_tree(self._process)
+        self.pipe.close()
+
+
+@contextlib.contextmanager
+def _handling(number: int, usual: Any, handler: Any) -> Iterator[None]:
+    """For a while, unless somebody else handles the signal, or only another thread may."""
+    if threading.current_thread() is threading.main_thread() and signal.getsignal(number) is usual:
+        signal.signal(number, handler)
+        try:
+            yield
+        finally:
+            signal.signal(number, usual)
+    else:
+        yield
+
+
+class _Relay:
+    """Stands in for an object of the job's own process, and has its methods called there."""
+
+    experiment = None  # a logger's run stays where it is
+
+    def __init__(self, pipe: Any, listener: str) -> None:
+        self._pipe, self._listener = pipe, listener
+
+    def __getattr__(self, method: str) -> Callable[..., None]:
+        return lambda *arguments: self._pipe.send(("call", self._listener, method, arguments))
+
+
+def _serve(pipe: Any) -> None:
+    """A worker's life. It ends quietly if the job's own process does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt):
+        try:
+            for outcome in _outcomes(pipe):
+                pipe.send_bytes(dumps(("outcome", outcome)))
+        except Exception as error:  # if it is the pipe's, so is the next
+            fault = RuntimeError(f"A worker failed.\n{traceback.format_exc()}")
+            is_plain = isinstance(error, FrdwError | OSError)
+            pipe.send(("error", FrdwError(str(error)) if is_plain else fault))
+
+
+def _outcomes(pipe: Any) -> Iterator["Outcome"]:
+    from frdw.run.quiet import quiet_libraries
+    from frdw.run.subject import run_subject
+    from frdw.run.tracking import Tracker
+    from frdw.run.training import Context
+
+    pipe.send(("ready",))
+    plan, cache, resume, logs, folder, prepared = pickle.loads(pipe.recv_bytes())
+    progress: Any = _Relay(pipe, "progress")
+    logger: Any = _Relay(pipe, "logger") if logs else None
+    context = Context(plan, progress, Tracker(logger, folder), cache, resume)
+    while True:
+        subject = pipe.recv_bytes().decode()
+        with quiet_libraries(plan.config.threads):
+            outcome = run_subject(context, prepared, subject)
+        yield outcome

@@ -1,0 +1,58 @@
+import tracemalloc
+
+import pytest
+
+import frdw
+from frdw.data import prepared
+from frdw.run import memory, trainers
+from frdw.sources.synthetic import Synthetic
+from tests.run.launch import train
+
+FAST = {
+    "recipe": "fast",
+    "split": "loso",
+    "model__batch_size": 1,
+    "online": {"timed_trials": 0, "step": 50},
+}
+
+
+@pytest.mark.filterwarnings("ignore:Subject")
+def test_memory_grows_with_neither_the_folds_nor_the_bands_of_the_sources(monkeypatch, tmp_path):
+    def run(n_subjects, n_tested):
+        data = frdw.dataset("synthetic", n_subjects=n_subjects, n_channels=24, n_train=12, n_test=2)
+        return frdw.evaluate(data, subjects=[*range(1, n_tested + 1)], cache_dir=tmp_path, **FAST)
+
+    def peak(*sizes):
+        tracemalloc.start()
+        try:
+            return run(*sizes), tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    all_kept = run(7, 1)
+    monkeypatch.setattr(prepared, "KEPT_BYTES", 0)
+    monkeypatch.setattr(trainers._Garbage, "worth_bytes", 0)
+    (_, few), (one_by_one, many) = peak(3, 1), peak(7, 2)
+    assert many - few < 12 * 8 * 24 * 750 * 4  # one subject in all bands
+    assert one_by_one.decisions.query("subject == '1'").equals(all_kept.decisions)
+
+
+def test_a_job_that_cannot_fit_says_so_from_its_first_subjects(monkeypatch, tmp_path, capsys):
+    loaded, load = [], Synthetic.load
+    monkeypatch.setattr(Synthetic, "load", lambda self, s: loaded.append(s) or load(self, s))
+    monkeypatch.setattr(memory, "total_bytes", lambda: 2e9)
+    with pytest.raises(SystemExit, match="1"):
+        train(tmp_path, "dataset.n_subjects=1000", "split=loso", f"cache_dir='{tmp_path}/cache'")
+    # 1.2 GB of libraries, 0.5 of trials at hand, and 999 x 80 trials of 8 x 750 floats.
+    said = capsys.readouterr().err
+    assert "needs about 3.6 GB of memory, and there are 2.0 GB" in said and "split=within" in said
+    assert loaded == ["1", "2", "3"]
+
+
+def test_the_limits_of_a_container_or_slurm_are_found(tmp_path):
+    (tmp_path / "own").write_text("0::/slurm/job\n4:memory:/box\n3:cpu:/box\n")
+    limits = {"slurm/job/memory.max": "max", "slurm/memory.max": "8000"}
+    for name, text in (limits | {"memory/box/memory.limit_in_bytes": "5000"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert memory._group_limits(tmp_path / "own", tmp_path) == [8000, 5000]
