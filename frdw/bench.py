@@ -17,7 +17,7 @@ def _parser() -> argparse.ArgumentParser:
     optional = ", ".join(name for name in ROWS if name not in DEFAULT_ROWS)
     parser = argparse.ArgumentParser(
         prog="python -m frdw.bench",
-        description="Time frdw and a plain baseline in turn, on one thread and synthetic data, by default.",
+        description="Time frdw and a plain baseline in turn.",
         epilog="\n".join(["rows:", *rows]),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

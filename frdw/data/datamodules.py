@@ -172,7 +172,9 @@ class FoldData(LightningDataModule):
         masks = [split.validates for split in self.training_set.splits]
         return self._loader(masks, _EVALUATION_BATCH, training=False)
 
-    def test_dataloader(self) -> DataLoader[Any]:
+    def test_dataloader(self) -> DataLoader[Any] | WindowLoader:
+        if self.options.idle:
+            return self.train_dataloader()
         trials, labels, _ = self.online_test()
         windows = trials.windows(self.n_times, self.n_times)[:, self.bands]
         tensors = torch.from_numpy(windows).flatten(1, 2), torch.from_numpy(labels)
@@ -259,8 +261,8 @@ class FoldData(LightningDataModule):
         # Augmentations that do not draw prefixes are the same for any minimum length.
         lengths = self.shown_lengths if self.aug.as_online else (self.n_times,)
         device = self.trainer.strategy.root_device if self.trainer else "cpu"
-        seed = self.options.seed
-        return WindowLoader(trials, self.aug, lengths, batch_size, seed, training, device)
+        seed, idle = self.options.seed, self.options.idle
+        return WindowLoader(trials, self.aug, lengths, batch_size, seed, training, device, idle)
 
 
 class WithinSubject(FoldData):

@@ -34,6 +34,9 @@ class Options:
     calibration: CountOrZero = 0
     score_after: CountOrZero = 0
     fold: CountOrZero | None = None  # the block that a cross-validation tests; unset, none
+    # For a Trainer whose work is all done in hooks, as a simulation's is. It must be handed a
+    # batch, and a real one would take all the trials into memory.
+    idle: bool = False
 
 
 def find_subject(source: Source, subject: str | int | None, split: str) -> str:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -46,21 +45,22 @@ class WindowLoader:
     seed: int
     shuffle: bool = False  # as for training; only then are the transforms applied
     device: torch.device | str = "cpu"
+    idle: bool = False  # it yields one made-up batch: see `Options`
 
     def __len__(self) -> int:
         return math.ceil(self._n_windows / self.batch_size)
 
     def __iter__(self) -> Iterator[tuple[Tensor, Tensor]]:
+        if self.idle:
+            noise = np.random.default_rng(0).normal(
+                size=(2, self.trials.n_signals, self.lengths[-1])
+            )
+            yield torch.as_tensor(noise, dtype=torch.float32), torch.arange(2)
+            return
         places = self.places(self._rng if self.shuffle else None)
         if self.shuffle:
             places = places[self._rng.permutation(len(places))]
-        # A model that is fitted at once is handed one batch, which needs only its own trials.
-        if n_early := 0 if next(self._epochs) else self.batch_size:
-            early = places[:n_early]
-            needed, renumbered = np.unique(early.trials, return_inverse=True)
-            few = replace(self, trials=self.trials.select(needed))
-            yield self._transform(*next(few._cut_all(replace(early, trials=renumbered))))
-        for windows, labels in self._cut_all(places[n_early:]):
+        for windows, labels in self._cut_all(places):
             yield self._transform(windows, labels)
 
     def at_length(self, n_times: int) -> "WindowLoader":
@@ -123,10 +123,6 @@ class WindowLoader:
         return torch.as_tensor(self.trials.signals, device=self.device).flatten(0, 1)
 
     @cached_property
-    def _epochs(self) -> Iterator[int]:
-        return count()
-
-    @cached_property
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 
@@ -148,6 +144,7 @@ def as_windows(loader: Iterable[Any]) -> WindowLoader:
 
 def as_arrays(loader: Iterable[Any]) -> tuple[FloatArray, IntArray]:
     """One epoch: (n_windows, n_signals, n_times) and (n_windows,)."""
+    loader = replace(loader, idle=False) if isinstance(loader, WindowLoader) else loader
     batches = [[torch.as_tensor(part).detach().cpu() for part in batch[:2]] for batch in loader]
     windows, labels = (torch.cat(parts).numpy() for parts in zip(*batches, strict=True))
     return windows, labels if labels.ndim == 1 else labels.argmax(axis=1)

@@ -67,7 +67,7 @@ def fit(
 ) -> None:
     if not module.trains_by_epoch:  # one step fits it, and no epoch is to be chosen
         once = {"max_epochs": 1, "limit_train_batches": 1, "limit_val_batches": 0}
-        options = _placement(options) | once
+        options, data = _placement(options) | once, data.but(idle=True)
     elif data.options.retrain:
         options = options | {"limit_val_batches": 0}
     _GARBAGE.make_room(data.training_set.n_bytes)
@@ -86,10 +86,9 @@ def simulate(
     options: dict[str, Any],
 ) -> None:
     """`validate` or `test`, in full precision, as the decoder will run."""
-    # The loaders' own windows are not needed.
     one_batch = {"limit_val_batches": 1, "limit_test_batches": 1}
     trainer = make_trainer(_placement(options) | one_batch, [simulation])
-    getattr(trainer, stage)(model, data, verbose=False)
+    getattr(trainer, stage)(model, data.but(idle=True), verbose=False)
     if trainer.received_sigterm:  # Lightning notes it, but acts on it only while fitting
         raise KeyboardInterrupt
 

@@ -11,7 +11,8 @@ from tests.run.launch import train
 FAST = {
     "recipe": "fast",
     "split": "loso",
-    "model__batch_size": 1,
+    "aug": "none",
+    "model__n_components": 2,
     "online": {"timed_trials": 0, "step": 50},
 }
 

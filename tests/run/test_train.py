@@ -10,7 +10,7 @@ from scipy import stats
 from frdw import OnlineSimulation
 from frdw.data.training_set import TrainingSet
 from frdw.method.itr import itr
-from frdw.run import schedule
+from frdw.run import schedule, trainers
 from tests.run.launch import TINY, read_rows, train
 from tests.run.sources import on_side, on_signals
 
@@ -117,16 +117,17 @@ def test_retraining_keeps_to_max_steps(tmp_path):
 
 
 def test_no_fold_outlives_its_subject(tmp_path, monkeypatch):
-    folds, alive, init = [], [], TrainingSet.__init__
+    folds, alive, gather = weakref.WeakSet(), [], TrainingSet.gather
 
     def watched(self, *arguments):
-        alive.append(sum(fold() is not None for fold in folds))
-        folds.append(weakref.ref(self))
-        init(self, *arguments)
+        folds.add(self)
+        alive.append(len(folds))
+        return gather(self, *arguments)
 
-    monkeypatch.setattr(TrainingSet, "__init__", watched)
+    monkeypatch.setattr(TrainingSet, "gather", watched)
+    monkeypatch.setattr(trainers._Garbage, "worth_bytes", 1000)
     train(tmp_path, *SVM, "split=loso")
-    assert alive == [0, 0]
+    assert set(alive) == {1}
 
 
 def test_an_interruption_keeps_the_finished_subjects(tmp_path, monkeypatch):

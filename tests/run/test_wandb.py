@@ -71,7 +71,7 @@ def test_each_job_is_its_own_run_also_after_a_failure(tmp_path, monkeypatch):
 
     monkeypatch.setattr(schedule, "run_subject", failing)
     with pytest.raises(SystemExit):
-        train(tmp_path / "grid", "-m", *SVM, "aug=none,fr")
+        train(tmp_path / "grid", "-m", *SVM, "aug=none,fr", "resume=false")
     failed, finished = (read_offline_run(tmp_path / "grid" / name) for name in "01")
     assert (failed.exit_code, finished.exit_code) == (1, 0)
     assert failed.run.run_id != finished.run.run_id
