@@ -19,6 +19,18 @@ class Session3(MI3):
 
 
 @dataclass(frozen=True, kw_only=True)
+class EarlierSession(MI3):
+    """Tests on session 1 or 2 and trains on the other two: a new day of a kind that it knows."""
+
+    session: int = 2
+
+    def load(self, subject: str) -> Recordings:
+        sessions = list(super().load(subject).train)
+        tested = sessions.pop(self.session - 1)
+        return Recordings(tuple(sessions), (tested,))
+
+
+@dataclass(frozen=True, kw_only=True)
 class HalfOfSession3(Session3):
     """Trains on the first half of session 3 as well, and tests on its second half."""
 

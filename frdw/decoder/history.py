@@ -1,5 +1,7 @@
 """The recent past of a stream, in constant memory."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -10,11 +12,15 @@ class History:
     """At least the last `n_kept` samples of (*shape, n), addressed by their place in the stream."""
 
     def __init__(self, shape: tuple[int, ...], n_kept: int, dtype: DTypeLike) -> None:
-        # Twice the room, so that samples stay contiguous and are moved only now and then.
-        self._samples = np.zeros((*shape, 2 * n_kept), dtype=dtype)
-        self._n_kept = n_kept
+        self.shape, self._n_kept, self._dtype = shape, n_kept, dtype
         self.first = 0  # the oldest sample held
         self.end = 0  # how many have been appended
+
+    @cached_property
+    def _samples(self) -> FloatArray:
+        """Made when a stream begins, for a job holds a decoder for every subject."""
+        # Twice the room, so that samples stay contiguous and are moved only now and then.
+        return np.zeros((*self.shape, 2 * self._n_kept), dtype=self._dtype)
 
     def append(self, chunk: FloatArray) -> None:
         """Add at most `n_kept` samples."""

@@ -20,7 +20,7 @@ from frdw.dsp.coupling import couple, pair_members
 from frdw.dsp.covariance import covariance
 from frdw.dsp.features import log_variance, shrink, tangent_vectors
 from frdw.dsp.moments import prefix_moments
-from frdw.method.calibration import N_WINDOWS, Lesson, fit_correction
+from frdw.method.calibration import N_WINDOWS, NEW_USER, Lesson, fit_correction
 
 # A model that learns keeps the features of this many trials, and forgets older ones.
 MAX_LESSONS = 120
@@ -166,6 +166,7 @@ class LearningPredictor(TangentPredictor):
     # (n_trials, n_anchors, N_WINDOWS, n_features); NaN where a trial was shorter than the anchor
     lesson_features: FloatArray
     lesson_labels: IntArray  # (n_trials,)
+    gain_sd: FloatArray | float = NEW_USER.gain_sd  # (), the prior of the gain
 
     def taught(self, lessons: Sequence[Lesson], bands: Sequence[int]) -> Self:
         """After these trials too. It comes to the same whether they come together or one by one."""
@@ -181,7 +182,9 @@ class LearningPredictor(TangentPredictor):
             if (heard := ~np.isnan(features[:, i, 0, 0])).any():
                 own, served = features[heard, i], nearest == i
                 logits = own @ weights[at] + intercepts[at]
-                gain, change = fit_correction(own, logits, labels[heard], self.spreads[i])
+                gain, change = fit_correction(
+                    own, logits, labels[heard], self.spreads[i], float(self.gain_sd)
+                )
                 # Longer windows are less noisy and bear larger weights, so larger corrections too.
                 scale = sizes[served, None, None] / sizes[at]
                 weights[served] = gain * weights[served] + scale * change

@@ -329,7 +329,7 @@ class Decoder:
     def _warm_up(self) -> None:
         """Build the prefix matrices and sessions now, so that the first trial is not late."""
         described = self.description
-        shape = self._input.view(0, described.window_samples).shape
+        shape = *self._input.shape, described.window_samples
         noise = np.random.default_rng(0).normal(size=shape)
         for update, n_seen in enumerate(self._lengths):
             if n_seen >= self._classifier.rule.min_samples:

@@ -9,12 +9,20 @@ from frdw.dsp.filters import Filter
 from frdw.method.replication import to_window
 
 N_WINDOWS = 12  # of each length, spread evenly over a trial
-# The prior, chosen on development data. Its standard deviations: of what the correction adds to the
-# log odds of two classes, and of the factor on the trained model's own log odds.
-_CORRECTION_SD = 1.3
-_GAIN_SD = 0.4
 # Directions in which the features hardly vary are treated as if they had this share of the mean.
 _VARIANCE_FLOOR = 0.3
+
+
+@dataclass(frozen=True)
+class Prior:
+    """How far a few trials may move a model, as standard deviations."""
+
+    correction_sd: float  # of what the correction adds to the log odds of two classes
+    gain_sd: float  # of the factor on the trained model's own log odds
+
+
+# Chosen on development data. A user's own model is nearly right, and a wide prior spoils it.
+NEW_USER, NEW_DAY = Prior(1.3, 0.4), Prior(0.65, 0.15)
 
 
 @dataclass(frozen=True)
@@ -50,7 +58,7 @@ class Lesson:
         ]
 
 
-def prior_spread(features: FloatArray) -> FloatArray:
+def prior_spread(features: FloatArray, correction_sd: float) -> FloatArray:
     """A square root (n_features, n_features) of the prior covariance of a correction.
 
     It is narrow where the training features (n_windows, n_features) vary most. With the same width
@@ -58,11 +66,11 @@ def prior_spread(features: FloatArray) -> FloatArray:
     """
     variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(features.T)))
     widths = (variances + _VARIANCE_FLOOR * variances.mean() + 1e-12) ** -0.5
-    return directions * widths * _CORRECTION_SD / np.sqrt(max(widths**2 @ variances, 1e-12))
+    return directions * widths * correction_sd / np.sqrt(max(widths**2 @ variances, 1e-12))
 
 
 def fit_correction(
-    features: FloatArray, logits: FloatArray, labels: IntArray, spread: FloatArray
+    features: FloatArray, logits: FloatArray, labels: IntArray, spread: FloatArray, gain_sd: float
 ) -> tuple[float, FloatArray]:
     """The most probable gain and weights (n_features, n_classes) in `gain * logits + x @ weights`.
 
@@ -80,15 +88,15 @@ def fit_correction(
     trained = np.ascontiguousarray(logits.reshape(len(weight), -1).T, dtype=np.float64)
 
     def cost(values: FloatArray) -> tuple[float, FloatArray]:
-        scores = (1 + _GAIN_SD * values[0]) * trained + values[1:].reshape(n_classes, -1) @ inputs.T
+        scores = (1 + gain_sd * values[0]) * trained + values[1:].reshape(n_classes, -1) @ inputs.T
         scores -= scores.max(axis=0)
         odds = np.exp(scores)
         total = odds.sum(axis=0)
         errors = (odds / total - truth) * weight
         loss = weight @ (np.log(total) - (truth * scores).sum(axis=0)) + values @ values / 2
-        return loss, np.append(_GAIN_SD * (errors * trained).sum(), errors @ inputs) + values
+        return loss, np.append(gain_sd * (errors * trained).sum(), errors @ inputs) + values
 
     start = np.zeros(1 + n_classes * len(spread))
     options = {"ftol": 0, "gtol": 1e-5, "maxiter": 100}
     found = minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x
-    return 1 + _GAIN_SD * found[0], spread @ found[1:].reshape(n_classes, -1).T
+    return 1 + gain_sd * found[0], spread @ found[1:].reshape(n_classes, -1).T

@@ -18,7 +18,7 @@ from frdw.dsp.covariance import inverse_sqrt
 from frdw.dsp.csp import csp_one_vs_rest, csp_pair
 from frdw.dsp.features import shrink
 from frdw.dsp.moments import many_tangent_vectors, ramped_moments
-from frdw.method.calibration import N_WINDOWS, prior_spread
+from frdw.method.calibration import N_WINDOWS, NEW_DAY, NEW_USER, prior_spread
 from frdw.models.task import Task
 
 # Overlapping windows repeat each other: more than these, or more to a sample, only add time.
@@ -46,6 +46,7 @@ def fit_filterbank(
     recency = 0.5 ** (trials.ages / half_life) if half_life else np.ones(len(trials.ages))
     n_rising = max(1.0, (onset_s - task.tmin) * task.sfreq)
     model = LogisticRegression(C=c, max_iter=200, warm_start=True)
+    prior = NEW_USER if task.cross_subject else NEW_DAY
     weights, intercepts, spreads = [], [], []
     lengths = _distinct(task.lengths, _SAME_LENGTH)
     anchors = _distinct(
@@ -65,7 +66,7 @@ def fit_filterbank(
         weights.append(np.pad(model.coef_.T, ((0, 0), (padding, 0))))
         intercepts.append(np.pad(model.intercept_, (padding, 0)))
         if n_seen in anchors:
-            spreads.append(prior_spread(features))
+            spreads.append(prior_spread(features, prior.correction_sd))
     return LearningPredictor(
         projection.astype(np.float32),
         _taper(task.n_times, n_rising),
@@ -79,6 +80,7 @@ def fit_filterbank(
         spreads=np.array(spreads, dtype=np.float32),
         lesson_features=np.empty((0, len(anchors), N_WINDOWS, len(weights[0])), dtype=np.float32),
         lesson_labels=np.empty(0, dtype=np.int64),
+        gain_sd=np.array(prior.gain_sd),
     )
 
 

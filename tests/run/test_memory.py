@@ -12,7 +12,6 @@ FAST = {
     "recipe": "fast",
     "split": "loso",
     "aug": "none",
-    "model__n_components": 2,
     "online": {"timed_trials": 0, "step": 50},
 }
 
@@ -20,7 +19,7 @@ FAST = {
 @pytest.mark.filterwarnings("ignore:Subject")
 def test_memory_grows_with_neither_the_folds_nor_the_bands_of_the_sources(monkeypatch, tmp_path):
     def run(n_subjects, n_tested):
-        data = frdw.dataset("synthetic", n_subjects=n_subjects, n_channels=24, n_train=12, n_test=2)
+        data = frdw.dataset("synthetic", n_subjects=n_subjects, n_channels=16, n_train=12, n_test=2)
         return frdw.evaluate(data, subjects=[*range(1, n_tested + 1)], cache_dir=tmp_path, **FAST)
 
     def peak(*sizes):
@@ -30,11 +29,11 @@ def test_memory_grows_with_neither_the_folds_nor_the_bands_of_the_sources(monkey
         finally:
             tracemalloc.stop()
 
-    all_kept = run(7, 1)
+    all_kept = run(6, 1)
     monkeypatch.setattr(prepared, "KEPT_BYTES", 0)
     monkeypatch.setattr(trainers._Garbage, "worth_bytes", 0)
-    (_, few), (one_by_one, many) = peak(3, 1), peak(7, 2)
-    assert many - few < 12 * 8 * 24 * 750 * 4  # one subject in all bands
+    (_, few), (one_by_one, many) = peak(3, 1), peak(6, 2)
+    assert many - few < 12 * 8 * 16 * 750 * 4  # one subject in all bands
     assert one_by_one.decisions.query("subject == '1'").equals(all_kept.decisions)
 
 
