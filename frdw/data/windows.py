@@ -52,9 +52,8 @@ class WindowLoader:
 
     def __iter__(self) -> Iterator[tuple[Tensor, Tensor]]:
         if self.idle:
-            noise = np.random.default_rng(0).normal(
-                size=(2, self.trials.n_signals, self.lengths[-1])
-            )
+            shape = 2, self.trials.n_signals, self.lengths[-1]
+            noise = np.random.default_rng(0).normal(size=shape)
             yield torch.as_tensor(noise, dtype=torch.float32), torch.arange(2)
             return
         places = self.places(self._rng if self.shuffle else None)
