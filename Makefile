@@ -11,7 +11,7 @@ install: $(VENV)/.installed
 $(VENV)/.installed: pyproject.toml
 	@$(SYSTEM_PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "frdw needs Python 3.11 or newer: make SYSTEM_PYTHON=python3.11")'
 	test -x $(PYTHON) || $(SYSTEM_PYTHON) -m venv $(VENV)
-	$(PYTHON) -m pip install --quiet --no-compile --editable '.[dev]'
+	$(PYTHON) -m pip install --quiet --editable '.[dev]'
 	touch $@
 
 demo: install
