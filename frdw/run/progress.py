@@ -48,6 +48,8 @@ class JobProgress:
         self.say(f"{self._heading(subject)}: {text}")
 
     def activity(self, subject: str, label: str) -> None:
+        if not any(self._begun.values()):  # starting the workers says nothing of the pace
+            self._started = time.monotonic()
         if subject not in self._tasks:
             self._tasks[subject] = self._bars.add_task("", total=None, figures="")
         description = f"{self._heading(subject)} {label}"

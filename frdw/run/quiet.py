@@ -1,6 +1,7 @@
 """The process while a job runs: its threads, its libraries' chatter and its signals."""
 
 import logging
+import os
 import signal
 import threading
 import warnings
@@ -12,6 +13,8 @@ import mne
 import torch
 from lightning.pytorch.trainer.connectors.signal_connector import _SignalConnector
 from threadpoolctl import threadpool_limits
+
+_BY_LISTING = "PYTORCH_NVML_BASED_CUDA_CHECK"
 
 
 @contextmanager
@@ -32,6 +35,9 @@ def quiet_libraries(threads: int) -> Iterator[None]:
         torch.set_num_threads(threads)
         undo.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module=r"lightning\.|torch\.|wandb")
+        # Lightning has torch take any listed GPU for available, and then fails on one that is not.
+        undo.callback(os.environ.__setitem__, _BY_LISTING, os.environ.get(_BY_LISTING, "0"))
+        os.environ[_BY_LISTING] = "0"
         if _sigterm_is_taken():
             # Lightning would end the job as well, though submitit ignores it in order to requeue.
             undo.enter_context(patch.object(_SignalConnector, "_sigterm_notifier_fn", _ignore))

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import torch
+from torch.utils import backend_registration
 
 from frdw.errors import FrdwError
 from frdw.method.table import ProbabilityTable
@@ -35,6 +36,10 @@ JOBS = {
 AUTO = {"accelerator": "auto", "devices": 1}
 
 
+@pytest.mark.skipif(
+    not hasattr(backend_registration, "_setup_privateuseone_for_python_backend"),
+    reason="this torch has no devices written in Python",
+)
 def test_every_network_decides_on_a_pretend_device_as_on_the_cpu(tmp_path):
     command = [sys.executable, "-m", "tests.run.pretend", tmp_path, json.dumps(JOBS)]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
@@ -97,7 +102,10 @@ def test_an_unusable_gpu_is_refused_before_any_data_are_asked_for(
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="the GPU must not work")
 def test_auto_falls_back_from_a_gpu_that_is_only_listed(monkeypatch, tmp_path, capsys):
-    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    for module in (torch.cuda, torch.cuda.random):
+        monkeypatch.setattr(module, "device_count", lambda: 1)
+    train(tmp_path, *SMALL, "model=csp_svm")
+    assert "GPU" not in capsys.readouterr().out
     record = json.loads((train(tmp_path, *SMALL) / "run.json").read_text())
     assert (record["status"], record["device"]) == ("finished", "CPU")
     assert record["notes"][0].startswith("The GPU cannot be used")

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 from io import StringIO
 
 import psutil
@@ -74,7 +75,8 @@ def test_ctrl_c_ends_every_process_without_a_traceback(tmp_path):
     command = [sys.executable, "-m", "frdw.train", *THREE[1:], "logger=csv", "jobs=2"]
     command += ["trainer.max_epochs=100000", f"hydra.run.dir='{tmp_path}'"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with psutil.Popen(command, start_new_session=True, **pipes) as job:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's `&` has it ignored
+    with psutil.Popen(command, start_new_session=True, preexec_fn=heed, **pipes) as job:
         try:
             assert any("side by side" in line for line in job.stdout)
             while sum("LokyProcess" in str(child.cmdline()) for child in job.children()) < 2:

@@ -16,7 +16,7 @@ SOURCE = MI3(name="mi3")
 
 
 @pytest.fixture(autouse=True)
-def any_provider(no_second_provider, nemar, monkeypatch):
+def any_provider(nemar, monkeypatch):
     monkeypatch.delenv("MOABB_DOWNLOAD_PROVIDER")
 
 
