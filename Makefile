@@ -1,6 +1,8 @@
 SYSTEM_PYTHON ?= python3
 VENV ?= .venv
 OLDEST ?= $(VENV)/oldest
+PIP_FLAGS ?=
+WORKERS ?= auto
 PYTHON := $(VENV)/bin/python
 BIOME := $(VENV)/js/node_modules/.bin/biome
 
@@ -11,14 +13,14 @@ install: $(VENV)/.installed
 $(VENV)/.installed: pyproject.toml
 	@$(SYSTEM_PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "frdw needs Python 3.11 or newer: make SYSTEM_PYTHON=python3.11")'
 	test -x $(PYTHON) || $(SYSTEM_PYTHON) -m venv $(VENV)
-	$(PYTHON) -m pip install --quiet --editable '.[dev]'
+	$(PYTHON) -m pip install --quiet $(PIP_FLAGS) --editable '.[dev]'
 	touch $@
 
 demo: install
 	$(PYTHON) -m frdw.train
 
 test: install
-	$(PYTHON) -m pytest --numprocesses auto --maxprocesses 4
+	$(PYTHON) -m pytest --numprocesses $(WORKERS) --maxprocesses 4 --dist worksteal
 
 # The tests with every dependency at its lower bound, in a virtualenv of their own.
 test-oldest:
