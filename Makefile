@@ -2,7 +2,6 @@ SYSTEM_PYTHON ?= python3
 VENV ?= .venv
 OLDEST ?= $(VENV)/oldest
 PIP_FLAGS ?=
-WORKERS ?= auto
 PYTHON := $(VENV)/bin/python
 BIOME := $(VENV)/js/node_modules/.bin/biome
 
@@ -20,7 +19,7 @@ demo: install
 	$(PYTHON) -m frdw.train
 
 test: install
-	$(PYTHON) -m pytest --numprocesses $(WORKERS) --maxprocesses 4 --dist worksteal
+	$(PYTHON) -m pytest --numprocesses auto --maxprocesses 4
 
 # The tests with every dependency at its lower bound, in a virtualenv of their own.
 test-oldest:

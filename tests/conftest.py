@@ -1,5 +1,6 @@
 """Keeps every test on this machine and out of the user's own folders."""
 
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -36,6 +37,10 @@ os.environ.update(
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would go through all that the libraries imported
 
 
 @pytest.fixture(scope="session")
