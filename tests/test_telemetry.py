@@ -26,7 +26,8 @@ assert "--no-observability" in service.cmdline()
 
 def test_no_library_reports_or_leaves_a_device_id(tmp_path):
     decoder = Path(__file__).parent / "release_1/runs/eegnet_within/decoders/1"
-    ours = ("ORT_", "WANDB_ERROR_REPORTING", "XDG_")
+    # With the last, W&B would join a service that an earlier test started.
+    ours = ("ORT_", "WANDB_ERROR_REPORTING", "XDG_", "WANDB_SERVICE")
     environment = {k: v for k, v in os.environ.items() if not k.startswith(ours)}
     environment |= {"HOME": str(tmp_path), "USERPROFILE": str(tmp_path)}
     subprocess.run([sys.executable, "-c", SCRIPT, decoder], env=environment, check=True)

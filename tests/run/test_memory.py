@@ -22,12 +22,17 @@ def test_memory_grows_with_neither_the_folds_nor_the_bands_of_the_sources(monkey
         data = frdw.dataset("synthetic", n_subjects=n_subjects, n_channels=16, n_train=12, n_test=2)
         return frdw.evaluate(data, subjects=[*range(1, n_tested + 1)], cache_dir=tmp_path, **FAST)
 
-    def peak(*sizes):
+    def peak(*sizes, again=True):
         tracemalloc.start()
         try:
-            return run(*sizes), tracemalloc.get_traced_memory()[1]
+            result, most = run(*sizes), tracemalloc.get_traced_memory()[1]
+            left = tracemalloc.take_snapshot().traces
         finally:
             tracemalloc.stop()
+        # Once in a long while Python renews its table of interned strings, 15 MB in one block.
+        if again and any(each.domain == 0 and each.size > 1e6 for each in left):
+            return peak(*sizes, again=False)
+        return result, most
 
     all_kept = run(6, 1)
     monkeypatch.setattr(prepared, "KEPT_BYTES", 0)
