@@ -16,6 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 from frdw import __version__
 from frdw.conventions.presets import CONF_DIR
 from frdw.errors import FrdwError, plain_errors
+from frdw.run import imports
 from frdw.run.folder import RunFolder
 from frdw.run.help import help_text
 from frdw.run.hydra_errors import check_flags, check_lengths, translated
@@ -54,9 +55,10 @@ def _run(cfg: DictConfig, job: HydraConf, sweep: str | None) -> float:
         if launched and config.jobs == "auto":  # the launcher shares out the cores
             config = replace(config, jobs=1)
         plan = make_plan(config, job.job.num if launched else 0)
-        from frdw.data.cache import Cache
-        from frdw.run.job import run_job
-        from frdw.run.terminal import Terminal
+        with imports.for_good():
+            from frdw.data.cache import Cache
+            from frdw.run.job import run_job
+            from frdw.run.terminal import Terminal
 
         terminal, cache = Terminal(), Cache.at(config.cache_dir, config.cache_gb)
         finished = run_job(plan, plain, folder, terminal, cache, sweep, _first_plot)

@@ -18,6 +18,7 @@ from joblib.externals.loky.backend.reduction import dumps
 from joblib.externals.loky.backend.utils import kill_process_tree
 
 from frdw.errors import FrdwError
+from frdw.run import imports
 
 if TYPE_CHECKING:
     from frdw.data.prepared import PreparedData
@@ -150,10 +151,11 @@ def _serve(pipe: Any) -> None:
 
 
 def _outcomes(pipe: Any) -> Iterator["Outcome"]:
-    from frdw.run.quiet import quiet_libraries
-    from frdw.run.subject import run_subject
-    from frdw.run.tracking import Tracker
-    from frdw.run.training import Context
+    with imports.for_good():
+        from frdw.run.quiet import quiet_libraries
+        from frdw.run.subject import run_subject
+        from frdw.run.tracking import Tracker
+        from frdw.run.training import Context
 
     pipe.send(("ready",))
     plan, cache, resume, logs, folder, prepared = pickle.loads(pipe.recv_bytes())
