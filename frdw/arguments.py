@@ -1,8 +1,9 @@
-"""Flags that `predict`, `live` and `replay` share. Light, so that `--help` answers at once."""
+"""Flags that several commands share. Light, so that `--help` answers at once."""
 
 import math
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -81,6 +82,18 @@ def add_decoder(parser: ArgumentParser) -> None:
         metavar="K",
         help="learn from the first K labelled trials, which give no command and are not scored; "
         "only a filter bank can",
+    )
+
+
+def add_stream_options(add: Callable[..., object]) -> None:
+    add("--unit", choices=UNITS, help="of the EEG (default: the stream's, or a guess)")
+    add(
+        "--timeout",
+        dest="timeout_s",
+        type=positive,
+        default=30.0,
+        metavar="S",
+        help="how long to look for a stream at the start (default: 30)",
     )
 
 

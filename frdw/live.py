@@ -43,15 +43,7 @@ def _parser() -> ArgumentParser:
         metavar="C3,Cz,...",
         help="names for all of the stream's channels, in its order (default: its own)",
     )
-    add("--unit", choices=arguments.UNITS, help="of the EEG (default: the stream's, or a guess)")
-    add(
-        "--timeout",
-        dest="timeout_s",
-        type=arguments.positive,
-        default=30.0,
-        metavar="S",
-        help="how long to look for the streams at the start (default: 30)",
-    )
+    arguments.add_stream_options(add)
     add = parser.add_argument_group("output").add_argument
     add_command_flags(add)
     add(

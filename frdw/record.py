@@ -46,15 +46,7 @@ def _parser() -> ArgumentParser:
         metavar="KEY=VALUE",
         help="a field of BrainFlowInputParams, such as mac_address; once for each",
     )
-    add("--unit", choices=arguments.UNITS, help="of the stream (default: its own, or a guess)")
-    add(
-        "--timeout",
-        dest="timeout_s",
-        type=arguments.positive,
-        default=30.0,
-        metavar="S",
-        help="how long to look for the stream (default: 30)",
-    )
+    arguments.add_stream_options(add)
     add("--speed", type=arguments.positive, help="of the simulation, in times real time")
     add = parser.add_argument_group("decoding").add_argument
     add("--decoder", type=arguments.path, metavar="FOLDER", help="start from this saved decoder")
