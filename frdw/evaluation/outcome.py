@@ -74,7 +74,7 @@ class Outcome:
             self.results.append(
                 names
                 | asdict(score_together(tables, rules))
-                | asdict(time_updates(decoder.with_rule(timed_rule), timed))
+                | asdict(time_updates(decoder, timed_rule, timed))
                 | {
                     "chance_accuracy": chance_accuracy(counts),
                     "validation_itr": tuned.validation_itr if dynamic else None,

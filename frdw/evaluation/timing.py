@@ -8,6 +8,7 @@ import numpy as np
 
 from frdw.decoder.streaming import Decoder
 from frdw.dsp.arrays import FloatArray
+from frdw.method.stopping import StoppingRule
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,16 @@ class UpdateTimes:
     update_over_budget: float = math.nan  # the share that took longer than an update lasts
 
 
-def time_updates(decoder: Decoder, raw: FloatArray) -> UpdateTimes:
+def time_updates(decoder: Decoder, rule: StoppingRule, raw: FloatArray) -> UpdateTimes:
     """Stream trials (n_trials, n_channels, n_times) and time each update that classifies."""
-    described = decoder.description
+    described, decoder = decoder.description, decoder.with_rule(rule)
     step = described.step_samples
+    n_untimed = max(rule.min_samples - 1, 0) // step * step
     seconds: list[float] = []
     for trial in raw:
         decoder.cue(samples_ago=described.start_samples)
-        for at in range(0, described.window_samples, step):
+        decoder.push(trial[:, :n_untimed])
+        for at in range(n_untimed, described.window_samples, step):
             chunk, before = trial[:, at : at + step], decoder.probabilities
             started = perf_counter()
             decision = decoder.push(chunk)
