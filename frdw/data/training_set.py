@@ -53,11 +53,12 @@ class TrainingSet:
     ) -> TrainingTrials:
         """The trials that a mask for each subject picks, as a model reads them."""
         bands = list(bands)
+        own = slice(None) if bands == list(range(len(self.design.bands))) else bands  # no copy
 
         def read(s: int, i: int) -> Trial:
             trials = self._trials(s)
-            whitener = self._whiteners(s, alignment)[i, bands] if alignment else None
-            return Trial(trials.filtered[i, bands], trials.raw[i], whitener)
+            whitener = self._whiteners(s, alignment)[i, own] if alignment else None
+            return Trial(trials.filtered[i, own], trials.raw[i], whitener)
 
         pairs = list(zip(self.splits, masks, strict=True))
         _, n_channels, n_times = self.splits[0].shape

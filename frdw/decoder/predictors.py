@@ -19,7 +19,7 @@ from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.coupling import couple, pair_members
 from frdw.dsp.covariance import covariance
 from frdw.dsp.features import log_variance, shrink, tangent_vectors
-from frdw.dsp.moments import prefix_moments
+from frdw.dsp.moments import many_tangent_vectors, prefix_moments
 from frdw.method.calibration import N_WINDOWS, NEW_USER, Lesson, fit_correction
 
 # A model that learns keeps the features of this many trials, and forgets older ones.
@@ -141,7 +141,7 @@ class TangentPredictor(Predictor):
     def at_lengths(self, signal: FloatArray, lengths: IntArray) -> FloatArray:
         """Of each prefix of (batch, n_bands, n_channels, N): (batch, n_lengths, n_classes)."""
         moments = prefix_moments(self.projection @ signal * self.taper, lengths)
-        features = tangent_vectors(shrink(moments, float(self.shrinkage)))
+        features = many_tangent_vectors(shrink(moments, float(self.shrinkage)))
         features = features.reshape(len(lengths), len(signal), -1)
         return self._classify(features, np.searchsorted(self.lengths, lengths)).swapaxes(0, 1)
 

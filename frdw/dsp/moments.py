@@ -27,11 +27,14 @@ def ramped_moments(
     """
     n, n_times = signal.shape[-2:]
     rows, columns = np.triu_indices(n)
-    samples = np.moveaxis(signal, -1, 0).astype(np.float64)
-    products = (samples[..., rows] * samples[..., columns]).reshape(n_times, -1)
-    plain, timed = np.zeros((2, n_times + 1, products.shape[1]))
-    np.cumsum(products, axis=0, out=plain[1:])
-    np.cumsum(products * np.arange(1, n_times + 1)[:, None], axis=0, out=timed[1:])
+    samples = signal.astype(np.float64)
+    products = (samples[..., rows, :] * samples[..., columns, :]).reshape(-1, n_times)
+    # As the parts of complex numbers, both sums take the time of one.
+    both = np.zeros((len(products), n_times + 1), dtype=np.complex128)
+    both.real[:, 1:] = products
+    np.multiply(products, np.arange(1.0, n_times + 1), out=both.imag[:, 1:])
+    both.cumsum(axis=1, out=both)
+    plain, timed = both.real.T, both.imag.T
     risen = starts + np.minimum(n_seen, int(n_rising))
     ramp = timed[risen] - timed[starts] - starts[:, None] * (plain[risen] - plain[starts])
     sums = (ramp / n_rising + plain[starts + n_seen] - plain[risen]) / n_seen[:, None]
@@ -40,16 +43,16 @@ def ramped_moments(
     return sums.reshape(len(starts), *signal.shape[:-2], -1)[..., place]
 
 
-def many_tangent_vectors(moments: FloatArray) -> FloatArray:
-    """`tangent_vectors` in single precision, for thousands of small, shrunk matrices.
+def many_tangent_vectors(moments: FloatArray, dtype: type[np.floating] = np.float64) -> FloatArray:
+    """`tangent_vectors` of thousands of small, shrunk matrices, to the precision of `dtype`.
 
     LAPACK takes them one by one. Jacobi's rotations take an entry of all of them at a time.
     """
     if (n := moments.shape[-1]) > _LARGEST_BY_ROTATION:
         return tangent_vectors(moments)
-    a = np.ascontiguousarray(moments.reshape(-1, n, n).transpose(1, 2, 0), dtype=np.float32)
-    vectors = np.tile(np.eye(n, dtype=np.float32)[..., None], a.shape[-1])  # one to a row
-    pairs, small = list(combinations(range(n), 2)), 1e-6 * np.trace(a)
+    a = np.ascontiguousarray(moments.reshape(-1, n, n).transpose(1, 2, 0), dtype=dtype)
+    vectors = np.tile(np.eye(n, dtype=dtype)[..., None], a.shape[-1])  # one to a row
+    pairs, small = list(combinations(range(n), 2)), np.finfo(dtype).resolution * np.trace(a)
     for _ in range(_MOST_SWEEPS):
         if all((np.abs(a[pair]) <= small).all() for pair in pairs):
             break

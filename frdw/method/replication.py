@@ -13,9 +13,8 @@ _MAX_MATRIX_SIZE = 250_000
 
 def replicate_front(prefix: FloatArray, n_times: int) -> FloatArray:
     """Fill a prefix (..., n_seen) to (..., n_times) by starting it over as often as needed."""
-    if prefix.shape[-1] == n_times:
-        return prefix.copy()
-    return np.take(prefix, np.arange(n_times) % prefix.shape[-1], axis=-1)
+    n_whole, n_more = divmod(n_times, prefix.shape[-1])
+    return np.concatenate([prefix] * n_whole + [prefix[..., :n_more]], axis=-1)
 
 
 def to_window(design: Filter, prefix: FloatArray, n_times: int) -> FloatArray:

@@ -53,9 +53,12 @@ def fit_filterbank(
         [n for n in lengths if n >= min(_LEAST_ANCHOR_S * task.sfreq, lengths[-1])], 2
     )
     n_trials, by_length = len(trials.labels), [_places(windows, n_seen) for n_seen in lengths]
-    all_moments = _window_moments(windows, projection, by_length, n_rising)
+    are_pieces = not (windows.filters_each_window or windows.aug.transforms)
+    find_moments = _piece_moments if are_pieces else _window_moments
+    all_moments = find_moments(windows, projection, by_length, n_rising)
     for n_seen, places, moments in zip(lengths, by_length, all_moments, strict=True):
-        features = many_tangent_vectors(shrink(moments, shrinkage)).reshape(len(places), -1)
+        features = many_tangent_vectors(shrink(moments, shrinkage), np.float32)
+        features = features.reshape(len(places), -1)
         # A trial weighs one however many windows it gave, so that C means the same for any aug.
         weight = recency[places.trials] * n_trials / recency[places.trials].sum()
         with warnings.catch_warnings():
@@ -149,18 +152,21 @@ def _window_moments(
     windows: WindowLoader, projection: FloatArray, by_length: Sequence[Places], n_rising: float
 ) -> Iterator[FloatArray]:
     """For each length, (n_windows, n_bands, n_sources, n_sources)."""
-    n_bands, n_sources, _ = projection.shape
-    if windows.filters_each_window or windows.aug.transforms:
-        if not windows.aug.transforms:  # all is linear, so the channels are reduced first
-            windows = replace(windows, trials=windows.trials.raw_through(projection))
-            projection = np.tile(np.eye(n_sources), (n_bands, 1, 1))
-        for places in by_length:
-            taper = _taper(places.n_real[0], n_rising)
-            batches = windows.at_length(len(taper)).batches(places)
-            yield np.concatenate([_moments(projection, batch * taper) for batch in batches])
-        return
-    # The windows are pieces of their trials, and no more than their moments need be kept.
-    n_trials = len(windows.trials.labels)
+    if not windows.aug.transforms:  # all is linear, so the channels are reduced first
+        n_bands, n_sources, _ = projection.shape
+        windows = replace(windows, trials=windows.trials.raw_through(projection))
+        projection = np.tile(np.eye(n_sources), (n_bands, 1, 1))
+    for places in by_length:
+        taper = _taper(places.n_real[0], n_rising)
+        batches = windows.at_length(len(taper)).batches(places)
+        yield np.concatenate([_moments(projection, batch * taper) for batch in batches])
+
+
+def _piece_moments(
+    windows: WindowLoader, projection: FloatArray, by_length: Sequence[Places], n_rising: float
+) -> Iterator[FloatArray]:
+    """The same for windows that are mere pieces of their trials, in one pass over each trial."""
+    n_trials, (n_bands, n_sources, _) = len(windows.trials.labels), projection.shape
     starts = np.hstack([places.starts.reshape(n_trials, -1) for places in by_length])
     n_seen = np.hstack([places.n_real[: len(places) // n_trials] for places in by_length])
     moments = np.empty((*starts.shape, n_bands, n_sources, n_sources), dtype=np.float32)

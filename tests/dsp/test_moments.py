@@ -35,4 +35,5 @@ def test_rotations_give_pyriemanns_tangent_vectors(seed, n, n_times, scale):
     signal = np.random.default_rng(seed).normal(size=(20, 2, n, n_times))
     moments = scale * shrink(signal @ signal.mT, 0.05)
     moments[0] = np.eye(n)  # equal eigenvalues
-    assert_allclose(many_tangent_vectors(moments), upper(logm(moments)), atol=1e-4)
+    assert_allclose(many_tangent_vectors(moments), upper(logm(moments)), atol=1e-11)
+    assert_allclose(many_tangent_vectors(moments, np.float32), upper(logm(moments)), atol=1e-4)
