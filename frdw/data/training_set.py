@@ -53,7 +53,9 @@ class TrainingSet:
     ) -> TrainingTrials:
         """The trials that a mask for each subject picks, as a model reads them."""
         bands = list(bands)
-        own = slice(None) if bands == list(range(len(self.design.bands))) else bands  # no copy
+        # A view saves a copy, but would keep its subject in memory while the next one is read.
+        as_view = len(self.splits) == 1 and bands == list(range(len(self.design.bands)))
+        own = slice(None) if as_view else bands
 
         def read(s: int, i: int) -> Trial:
             trials = self._trials(s)
