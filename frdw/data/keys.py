@@ -5,7 +5,6 @@ import contextlib
 import importlib.metadata
 import importlib.util
 import sys
-from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path, PurePath
@@ -94,7 +93,7 @@ def _code(name: str) -> dict[str, str]:
         if any(_FIRST_SEEN.setdefault(f, c) != c for f, c in zip(files, contents, strict=True)):
             raise _NoKey
         found[package] = digest(contents)
-        waiting += [imported for file in files for imported in _imports(file)]
+        waiting += [name for file in files for name in _imports(file.read_bytes())]
     return found
 
 
@@ -132,10 +131,13 @@ def _sources(place: Path) -> list[Path]:
     return [place] if place.is_file() else sorted(place.rglob("*.py"))
 
 
-def _imports(file: Path) -> Iterator[str]:
+@cache
+def _imports(source: bytes) -> list[str]:
+    names: list[str] = []
     with contextlib.suppress(SyntaxError, ValueError):
-        for node in ast.walk(ast.parse(file.read_bytes())):
+        for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):
-                yield from (alias.name.partition(".")[0] for alias in node.names)
+                names += [alias.name for alias in node.names]
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                yield node.module.partition(".")[0]
+                names.append(node.module)
+    return [name.partition(".")[0] for name in names]
