@@ -19,7 +19,7 @@ demo: install
 	$(PYTHON) -m frdw.train
 
 test: install
-	$(PYTHON) -m pytest --numprocesses auto --maxprocesses 4
+	$(PYTHON) -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # The tests with every dependency at its lower bound, in a virtualenv of their own.
 test-oldest:

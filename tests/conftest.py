@@ -1,6 +1,8 @@
 """Keeps every test on this machine and out of the user's own folders."""
 
+import functools
 import gc
+import importlib.metadata
 import os
 import tempfile
 from pathlib import Path
@@ -34,6 +36,9 @@ os.environ.update(
     WANDB_CONFIG_DIR=str(_HOME / "wandb"),
     WANDB_DATA_DIR=str(_HOME / "wandb"),
 )
+
+# Every Trainer reads all installed packages' metadata, to look for callbacks.
+importlib.metadata.entry_points = functools.cache(importlib.metadata.entry_points)
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
