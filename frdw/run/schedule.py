@@ -10,16 +10,18 @@ from frdw.conventions.own_code import as_text
 from frdw.data.prepared import PreparedData
 from frdw.errors import FrdwError
 from frdw.evaluation.outcome import Outcome
-from frdw.models.specs import NetworkSpec
+from frdw.models.specs import BraindecodeSpec, CSPTransformerSpec, EEGNetSpec, NetworkSpec
 from frdw.run.memory import Footprint, free_bytes
 from frdw.run.plan import Plan
 from frdw.run.subject import reused, run_subject
 from frdw.run.training import Context
-from frdw.run.workers import pack, side_by_side
+from frdw.run.workers import Errand, pack, side_by_side
 
 # A process takes seconds to start, which less work than this does not earn back.
 _WORTH_S = 30.0
 _STEP_S = 0.003  # a network's training step takes about this, and as much again for each member
+# The models that take long, and are known to come back whole from their weights.
+_HANDED_ON = (EEGNetSpec, CSPTransformerSpec, BraindecodeSpec)
 
 
 def run_subjects(
@@ -37,7 +39,7 @@ def run_subjects(
         n_workers = count_workers(plan, len(waiting), each_s, footprint.n_bytes)
         if n_workers > 1 and (job := _packed(context, prepared)):
             context.progress.say(f"{n_workers} subjects run side by side.")
-            return side_by_side(context, job, waiting, n_workers, keep)
+            return side_by_side(context, job, errands(plan, waiting, n_workers), n_workers, keep)
         started = time.monotonic()
         keep(run_subject(context, prepared, waiting.pop(0)))
         each_s = time.monotonic() - started
@@ -58,6 +60,16 @@ def count_workers(plan: Plan, n_waiting: int, each_s: float, each_bytes: float) 
         return 1
     n_cores = cpu_count(only_physical_cores=True)
     return max(1, min(n_waiting, n_cores // config.threads, int(free_bytes() / each_bytes)))
+
+
+def errands(plan: Plan, subjects: list[str], n_workers: int) -> list[Errand]:
+    """A last round would leave most workers idle, so its subjects' first fits go first."""
+    n_whole = len(subjects) - len(subjects) % n_workers
+    splits = all(type(component.spec) in _HANDED_ON for component in plan.components)
+    if not splits or 2 * (len(subjects) - n_whole) > n_workers:
+        n_whole = len(subjects)
+    early = [Errand(subject, fit_only=True) for subject in subjects[n_whole:]]
+    return early + [Errand(subject) for subject in subjects[:n_whole]]
 
 
 def _module_of(callback: object) -> str:

@@ -3,7 +3,7 @@
 import contextlib
 import random
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -33,6 +33,7 @@ class Context:
     tracker: Tracker
     cache: Cache | None
     resume: bool
+    ahead: dict[str, bytes] = field(default_factory=dict)  # from `fit_ahead`, of this one subject
 
 
 def data_key(data: FoldData) -> str:
@@ -47,6 +48,15 @@ def fit_models(context: Context, data: FoldData, validated: Ensemble | None = No
         own = data.but(bands=component.bands, batch_size=component.spec.batch_size)
         modules.append(_fit(context, component.spec, own, validated and validated.parts[i]))
     return Ensemble(modules, [component.bands for component in components], len(data.bands))
+
+
+def fit_ahead(context: Context, data: FoldData) -> dict[str, bytes]:
+    """Only the weights of `fit_models`, by label, for another process to go on from."""
+    plan, model = context.plan, fit_models(context, data)
+    return {
+        _label(plan, component.spec, data): module.weights()
+        for component, module in zip(plan.components, model.parts, strict=True)
+    }
 
 
 def weights_of(plan: Plan, model: Ensemble, strategy: str) -> dict[str, bytes]:
@@ -76,6 +86,9 @@ def _fit(
 ) -> ModelModule:
     plan, config, task = context.plan, context.plan.config, Task.of(data)
     module, label = spec.build(task, config.seed), _label(plan, spec, data)
+    if label in context.ahead:
+        module.load_weights(context.ahead[label])
+        return module
     key = context.cache and model_key(
         (data_key(data), spec, task, data.bands, data.alignment, data.options.retrain),
         (config.aug, data.shown_lengths if config.aug.as_online else None, config.seed),

@@ -9,7 +9,7 @@ import signal
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from multiprocessing.connection import wait
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +26,15 @@ if TYPE_CHECKING:
     from frdw.run.training import Context
 
 
+@dataclass(frozen=True)
+class Errand:
+    """A subject, or only its first fit, or the rest after that."""
+
+    subject: str
+    fit_only: bool = False
+    ahead: dict[str, bytes] = field(default_factory=dict)
+
+
 def pack(context: "Context", prepared: "PreparedData") -> bytes:
     """All that a worker needs. Classes from a script or a notebook go with their code."""
     plan = replace(context.plan, config=replace(context.plan.config, logger=None))
@@ -38,11 +47,11 @@ def pack(context: "Context", prepared: "PreparedData") -> bytes:
 def side_by_side(
     context: "Context",
     job: bytes,
-    subjects: Sequence[str],
+    errands: Sequence[Errand],
     n_workers: int,
     keep: Callable[["Outcome"], None],
 ) -> None:
-    waiting, lost = list(subjects), []
+    waiting, lost = list(errands), []
     workers: dict[Any, _Worker] = {}  # by their pipes
     listeners = {"progress": context.progress, "logger": context.tracker.logger}
     with contextlib.ExitStack() as stack:
@@ -53,24 +62,28 @@ def side_by_side(
                 workers[worker.pipe] = worker
             for pipe in wait(list(workers)):
                 worker = workers[pipe]
+                subject = worker.errand.subject
                 match worker.receive():
                     case ("ready",):
-                        worker.send(job, worker.subject.encode())
+                        worker.send(job, pickle.dumps(worker.errand))
                     case ("call", listener, method, arguments):
                         getattr(listeners[listener], method)(*arguments)
                     case ("error", error):
                         raise error
-                    case ("outcome", outcome):
+                    case ("done", result):
+                        if fit_only := worker.errand.fit_only:
+                            waiting.append(Errand(subject, ahead=result))
                         if waiting:
-                            worker.subject = waiting.pop(0)
-                            worker.send(worker.subject.encode())
+                            worker.errand = waiting.pop(0)
+                            worker.send(pickle.dumps(worker.errand))
                         else:
                             workers.pop(pipe).stop()
-                        keep(outcome)
+                        if not fit_only:
+                            keep(result)
                     case _:
-                        lost.append(worker.subject)
-                        context.progress.detail(worker.subject, workers.pop(pipe).last_words())
-                        context.progress.end(worker.subject)
+                        lost.append(subject)
+                        context.progress.detail(subject, workers.pop(pipe).last_words())
+                        context.progress.end(subject)
     if lost:
         raise FrdwError(
             f"The process of subject {', '.join(lost)} died, as when memory runs out. The other "
@@ -79,8 +92,8 @@ def side_by_side(
 
 
 class _Worker:
-    def __init__(self, subject: str, stack: contextlib.ExitStack) -> None:
-        self.subject, loky = subject, get_context("loky")
+    def __init__(self, errand: Errand, stack: contextlib.ExitStack) -> None:
+        self.errand, loky = errand, get_context("loky")
         self.pipe, theirs = loky.Pipe()
         self._process = loky.Process(target=_serve, args=(theirs,))
         # It inherits this, so that Ctrl-C is the job's own process's alone from the start.
@@ -142,28 +155,32 @@ def _serve(pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt):
         try:
-            for outcome in _outcomes(pipe):
-                pipe.send_bytes(dumps(("outcome", outcome)))
+            for result in _results(pipe):
+                pipe.send_bytes(dumps(("done", result)))
         except Exception as error:  # if it is the pipe's, so is the next
             fault = RuntimeError(f"A worker failed.\n{traceback.format_exc()}")
             is_plain = isinstance(error, FrdwError | OSError)
             pipe.send(("error", FrdwError(str(error)) if is_plain else fault))
 
 
-def _outcomes(pipe: Any) -> Iterator["Outcome"]:
+def _results(pipe: Any) -> Iterator["Outcome | dict[str, bytes]"]:
     with imports.for_good():
         from frdw.run.quiet import quiet_libraries
-        from frdw.run.subject import run_subject
+        from frdw.run.subject import make_data, run_subject
         from frdw.run.tracking import Tracker
-        from frdw.run.training import Context
+        from frdw.run.training import Context, fit_ahead
 
     pipe.send(("ready",))
     plan, cache, resume, logs, folder, prepared = pickle.loads(pipe.recv_bytes())
     progress: Any = _Relay(pipe, "progress")
     logger: Any = _Relay(pipe, "logger") if logs else None
-    context = Context(plan, progress, Tracker(logger, folder), cache, resume)
     while True:
-        subject = pipe.recv_bytes().decode()
+        errand = pickle.loads(pipe.recv_bytes())
+        context = Context(plan, progress, Tracker(logger, folder), cache, resume, errand.ahead)
         with quiet_libraries(plan.config.threads):
-            outcome = run_subject(context, prepared, subject)
-        yield outcome
+            result = (
+                fit_ahead(context, make_data(plan, prepared, errand.subject))
+                if errand.fit_only
+                else run_subject(context, prepared, errand.subject)
+            )
+        yield result

@@ -45,6 +45,7 @@ fatal = Fatal()
 
 
 def test_two_jobs_decide_and_log_as_one_does(tmp_path):
+    """Subject 3 changes hands after its first fit."""
     one, two = (
         train(tmp_path / str(n), *THREE, "split=loso", "logger=wandb", f"jobs={n}") for n in (1, 2)
     )
@@ -121,6 +122,23 @@ def test_auto_goes_as_far_as_cores_and_memory_allow(keys, each_s, each_gb, n_wor
     assert schedule.count_workers(plan, 9, each_s, each_gb * 1e9) == n_workers
     on_gpu = schedule.count_workers(replace(plan, device=Device("cuda")), 9, each_s, 1e9)
     assert on_gpu == (9 if "jobs" in keys else 1)
+
+
+@pytest.mark.parametrize(
+    ("model", "n_workers", "early"),
+    [
+        ("eegnet", 2, "9"),
+        ("eegnet", 7, "89"),
+        ("eegnet", 3, ""),
+        ("eegnet", 5, ""),
+        ("csp_svm", 2, ""),
+    ],
+)
+def test_the_networks_of_a_thin_last_round_are_fitted_first(model, n_workers, early):
+    plan = make_plan(parse_config(keywords.compose({"model": model})))
+    errands = schedule.errands(plan, [*"123456789"], n_workers)
+    assert [each.fit_only for each in errands] == [i < len(early) for i in range(9)]
+    assert "".join(each.subject for each in errands) == early + "123456789".removesuffix(early)
 
 
 def test_one_display_shows_all_subjects_under_way_and_the_time_left(monkeypatch):
