@@ -20,13 +20,14 @@ from frdw.run.memory import Footprint
 from frdw.run.plan import Plan
 from frdw.run.progress import JobProgress
 from frdw.run.quiet import quiet_libraries
-from frdw.run.schedule import run_subjects
+from frdw.run.schedule import run_subjects, start_early
 from frdw.run.subject import make_simulation
 from frdw.run.survey import SurveyedData, forget_learnt, look_at
 from frdw.run.terminal import Terminal
 from frdw.run.tracking import FirstPlot, Tracker, make_tracker
 from frdw.run.trainers import make_trainer
 from frdw.run.training import Context, make_callbacks
+from frdw.run.workers import Crew
 
 
 @dataclass
@@ -53,11 +54,11 @@ def run_job(
     prepared = SurveyedData(config.dataset, layout, plan.pool, plan.cut, cache, not plan.kind.tests)
     names = " ".join(f"{key}={value}" for key, value in folder.identity.items())
     terminal.say(f"{names}, on the {plan.device.name}")
-    with quiet_libraries(config.threads):
+    with quiet_libraries(config.threads), Crew() as crew:
         plan = _rehearsed(plan)
         finished = Finished([])
         _tell(terminal, finished, plan.notes)
-        footprint = _check_data(plan, prepared, cache, terminal, finished)
+        footprint = _check_data(plan, prepared, cache, crew, terminal, finished)
         facts = {"classes": layout.classes, "sfreq": layout.sfreq, "notes": finished.notes}
         forget_learnt(folder)
         folder.start(subjects=plan.subjects, device=plan.device.name, **facts)
@@ -67,7 +68,7 @@ def run_job(
         try:
             with JobProgress(terminal, plan.subjects, plan.n_fits) as progress:
                 context = Context(plan, progress, tracker, cache, resume)
-                _run_subjects(context, prepared, footprint, folder, finished)
+                _run_subjects(context, crew, prepared, footprint, folder, finished)
             _sum_up(plan, folder, tracker, terminal, finished)
             if not isinstance(folder, kept.NoFolder):
                 tracker.log_files(first_plot)
@@ -101,7 +102,12 @@ def _rehearsed(plan: Plan) -> Plan:
 
 
 def _check_data(
-    plan: Plan, prepared: SurveyedData, cache: Cache | None, terminal: Terminal, finished: Finished
+    plan: Plan,
+    prepared: SurveyedData,
+    cache: Cache | None,
+    crew: Crew,
+    terminal: Terminal,
+    finished: Finished,
 ) -> Footprint:
     """Read and split all that will be needed, so that a bad file stops the job before it trains."""
     training = {s for subject in plan.subjects for s in plan.kind.sources(subject, plan.pool)}
@@ -110,6 +116,8 @@ def _check_data(
         trials = prepared.load(subject)
         _tell(terminal, finished, trials.notes)
         footprint.add(trials)
+        if subject == plan.pool[0]:
+            start_early(crew, plan, footprint)
         if subject in training:
             prepared.split(subject)
     if cache and plan.kind.cross_subject and (gb := footprint.trials_bytes / 1e9) > cache.limit_gb:
@@ -129,6 +137,7 @@ def _tell(terminal: Terminal | JobProgress, finished: Finished, notes: Any) -> N
 
 def _run_subjects(
     context: Context,
+    crew: Crew,
     prepared: SurveyedData,
     footprint: Footprint,
     folder: RunFolder,
@@ -154,7 +163,7 @@ def _run_subjects(
                 f"{clock} {row[clock]:.2f}",
             )
 
-    run_subjects(context, prepared, footprint, keep)
+    run_subjects(context, crew, prepared, footprint, keep)
     decoders, itrs, notes = zip(*(done[subject] for subject in plan.subjects), strict=True)
     finished.decoders = {s: one for s, one in zip(plan.subjects, decoders, strict=True) if one}
     finished.validation_itr = sum(itrs) / len(itrs)

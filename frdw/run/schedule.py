@@ -15,7 +15,7 @@ from frdw.run.memory import Footprint, free_bytes
 from frdw.run.plan import Plan
 from frdw.run.subject import reused, run_subject
 from frdw.run.training import Context
-from frdw.run.workers import Errand, pack, side_by_side
+from frdw.run.workers import Crew, Errand, pack, side_by_side
 
 # A process takes seconds to start, which less work than this does not earn back.
 _WORTH_S = 30.0
@@ -24,8 +24,19 @@ _STEP_S = 0.003  # a network's training step takes about this, and as much again
 _HANDED_ON = (EEGNetSpec, CSPTransformerSpec, BraindecodeSpec)
 
 
+def start_early(crew: Crew, plan: Plan, footprint: Footprint) -> None:
+    """The workers that will probably be needed, judged by the first subject's trials."""
+    each_s = _training_s(plan, footprint.n_trials)
+    if (n_workers := count_workers(plan, len(plan.subjects), each_s, footprint.n_bytes)) > 1:
+        crew.have_idle(n_workers)
+
+
 def run_subjects(
-    context: Context, prepared: PreparedData, footprint: Footprint, keep: Callable[[Outcome], None]
+    context: Context,
+    crew: Crew,
+    prepared: PreparedData,
+    footprint: Footprint,
+    keep: Callable[[Outcome], None],
 ) -> None:
     """`keep` is given each subject's outcome as soon as there is one."""
     plan, waiting = context.plan, []
@@ -36,16 +47,22 @@ def run_subjects(
             waiting.append(subject)
     each_s = _training_s(plan, footprint.n_trials)  # of other models, the first subject tells
     while waiting:
-        n_workers = count_workers(plan, len(waiting), each_s, footprint.n_bytes)
-        if n_workers > 1 and (job := _packed(context, prepared)):
+        n_workers = count_workers(plan, len(waiting), each_s, footprint.n_bytes, crew.n_bytes)
+        job = _packed(context, prepared) if n_workers > 1 else None
+        crew.have_idle(n_workers if job else 0)
+        if job:
             context.progress.say(f"{n_workers} subjects run side by side.")
-            return side_by_side(context, job, errands(plan, waiting, n_workers), n_workers, keep)
+            return side_by_side(
+                context, crew, job, errands(plan, waiting, n_workers), n_workers, keep
+            )
         started = time.monotonic()
         keep(run_subject(context, prepared, waiting.pop(0)))
         each_s = time.monotonic() - started
 
 
-def count_workers(plan: Plan, n_waiting: int, each_s: float, each_bytes: float) -> int:
+def count_workers(
+    plan: Plan, n_waiting: int, each_s: float, each_bytes: float, held_bytes: int = 0
+) -> int:
     config = plan.config
     if config.jobs != "auto":
         return min(config.jobs, n_waiting)
@@ -59,7 +76,8 @@ def count_workers(plan: Plan, n_waiting: int, each_s: float, each_bytes: float) 
     ):
         return 1
     n_cores = cpu_count(only_physical_cores=True)
-    return max(1, min(n_waiting, n_cores // config.threads, int(free_bytes() / each_bytes)))
+    n_fitting = int((free_bytes() + held_bytes) / each_bytes)
+    return max(1, min(n_waiting, n_cores // config.threads, n_fitting))
 
 
 def errands(plan: Plan, subjects: list[str], n_workers: int) -> list[Errand]:

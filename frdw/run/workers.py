@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from multiprocessing.connection import wait
 from typing import TYPE_CHECKING, Any
 
+import psutil
 from joblib.externals.loky.backend import get_context
 from joblib.externals.loky.backend.reduction import dumps
 from joblib.externals.loky.backend.utils import kill_process_tree
@@ -44,8 +45,33 @@ def pack(context: "Context", prepared: "PreparedData") -> bytes:
     )
 
 
+class Crew(contextlib.ExitStack):
+    """A job's workers, which end with it. They can load their libraries while it reads the data."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._idle: list[_Worker] = []
+
+    @property
+    def n_bytes(self) -> int:
+        """What the idle ones hold already."""
+        return sum(worker.n_bytes for worker in self._idle)
+
+    def have_idle(self, n_workers: int) -> None:
+        while len(self._idle) < n_workers:
+            self._idle.append(_Worker(self))
+        while len(self._idle) > n_workers:
+            self._idle.pop().stop()
+
+    def hire(self, errand: Errand) -> "_Worker":
+        worker = self._idle.pop() if self._idle else _Worker(self)
+        worker.errand = errand
+        return worker
+
+
 def side_by_side(
     context: "Context",
+    crew: Crew,
     job: bytes,
     errands: Sequence[Errand],
     n_workers: int,
@@ -54,11 +80,10 @@ def side_by_side(
     waiting, lost = list(errands), []
     workers: dict[Any, _Worker] = {}  # by their pipes
     listeners = {"progress": context.progress, "logger": context.tracker.logger}
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(_handling(signal.SIGTERM, signal.SIG_DFL, signal.default_int_handler))
+    with _handling(signal.SIGTERM, signal.SIG_DFL, signal.default_int_handler), crew:
         while waiting or workers:
             while waiting and len(workers) < n_workers:
-                worker = _Worker(waiting.pop(0), stack)
+                worker = crew.hire(waiting.pop(0))
                 workers[worker.pipe] = worker
             for pipe in wait(list(workers)):
                 worker = workers[pipe]
@@ -92,8 +117,10 @@ def side_by_side(
 
 
 class _Worker:
-    def __init__(self, errand: Errand, stack: contextlib.ExitStack) -> None:
-        self.errand, loky = errand, get_context("loky")
+    errand: Errand
+
+    def __init__(self, stack: contextlib.ExitStack) -> None:
+        loky = get_context("loky")
         self.pipe, theirs = loky.Pipe()
         self._process = loky.Process(target=_serve, args=(theirs,))
         # It inherits this, so that Ctrl-C is the job's own process's alone from the start.
@@ -101,6 +128,12 @@ class _Worker:
             self._process.start()
             stack.callback(self.stop)
         theirs.close()
+
+    @property
+    def n_bytes(self) -> int:
+        with contextlib.suppress(psutil.Error):
+            return psutil.Process(self._process.pid).memory_info().rss
+        return 0
 
     def send(self, *messages: bytes) -> None:
         with contextlib.suppress(OSError):  # it has died, which `receive` will find

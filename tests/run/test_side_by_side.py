@@ -21,6 +21,7 @@ from frdw.run.device import Device
 from frdw.run.plan import make_plan
 from frdw.run.progress import JobProgress, time_left
 from frdw.run.terminal import Terminal
+from frdw.sources.synthetic import Synthetic
 from tests.run.launch import TINY, read_rows, train
 from tests.run.wandb_files import read_offline_run
 
@@ -44,6 +45,10 @@ class Fatal:
 fatal = Fatal()
 
 
+def workers():
+    return [child for child in psutil.Process().children() if "LokyProcess" in str(child.cmdline())]
+
+
 def test_two_jobs_decide_and_log_as_one_does(tmp_path):
     """Subject 3 changes hands after its first fit."""
     one, two = (
@@ -58,9 +63,7 @@ def test_two_jobs_decide_and_log_as_one_does(tmp_path):
     for key in ("val/loss/1/fit", "train/loss/3/fit_ea", "mean/val/loss/fit"):
         serial, parallel = ([row[key] for row in log.history if key in row] for log in logs)
         assert len(serial) == 2 and serial == pytest.approx(parallel)
-    assert not [
-        child for child in psutil.Process().children() if "LokyProcess" in str(child.cmdline())
-    ]
+    assert not workers()
 
 
 def test_a_worker_that_dies_loses_only_its_subject(tmp_path, capsys):
@@ -100,6 +103,23 @@ def test_what_cannot_be_sent_is_refused():
     data = frdw.dataset("synthetic", n_train=12, n_test=4, n_channels=2)
     with pytest.raises(frdw.FrdwError, match=r"cannot be sent.*Use jobs=1"):
         frdw.evaluate(data, model="csp_svm", stop=lambda p, n: lock.locked(), jobs=2)
+    assert not workers()
+
+
+def test_workers_start_while_the_data_are_read_and_end_if_those_are_bad(monkeypatch):
+    started, load = [], Synthetic.load
+
+    def second_is_bad(self, subject):
+        if subject == "2":
+            started.extend(workers())
+            raise frdw.FrdwError("A damaged file.")
+        return load(self, subject)
+
+    monkeypatch.setattr(Synthetic, "load", second_is_bad)
+    data = frdw.dataset("synthetic", n_train=12, n_test=4, n_channels=2)
+    with pytest.raises(frdw.FrdwError, match="damaged"):
+        frdw.evaluate(data, model="csp_svm", jobs=2)
+    assert len(started) == 2 and not workers()
 
 
 @pytest.mark.parametrize(
