@@ -22,6 +22,7 @@ svm() {
 eegnet() {
   local cut=("${MI3[@]}" model=eegnet model.members=1)
   sweep paper/within_eegnet "${cut[@]}" experiment=within aug=fr,overlap,none trainer.max_epochs=30
+  sweep paper/within_eegnet_full "${MI3[@]}" experiment=within model=eegnet aug=fr
   sweep paper/cross_eegnet "${cut[@]}" experiment=cross aug=fr trainer.max_epochs=30
 }
 
