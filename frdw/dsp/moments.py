@@ -50,7 +50,7 @@ def many_tangent_vectors(moments: FloatArray, dtype: type[np.floating] = np.floa
     """
     if (n := moments.shape[-1]) > _LARGEST_BY_ROTATION:
         return tangent_vectors(moments)
-    a = np.ascontiguousarray(moments.reshape(-1, n, n).transpose(1, 2, 0), dtype=dtype)
+    a = np.array(moments.reshape(-1, n, n).transpose(1, 2, 0), dtype=dtype, order="C")
     vectors = np.tile(np.eye(n, dtype=dtype)[..., None], a.shape[-1])  # one to a row
     pairs, small = list(combinations(range(n), 2)), np.finfo(dtype).resolution * np.trace(a)
     for _ in range(_MOST_SWEEPS):

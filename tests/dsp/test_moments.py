@@ -37,3 +37,9 @@ def test_rotations_give_pyriemanns_tangent_vectors(seed, n, n_times, scale):
     moments[0] = np.eye(n)  # equal eigenvalues
     assert_allclose(many_tangent_vectors(moments), upper(logm(moments)), atol=1e-11)
     assert_allclose(many_tangent_vectors(moments, np.float32), upper(logm(moments)), atol=1e-4)
+
+
+def test_rotations_leave_even_a_single_matrix_as_it_was():
+    moments = np.array([[[2.0, 1.0], [1.0, 3.0]]])
+    many_tangent_vectors(moments)
+    assert moments.tolist() == [[[2, 1], [1, 3]]]
