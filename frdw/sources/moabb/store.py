@@ -4,6 +4,7 @@ import fnmatch
 import logging
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -82,6 +83,9 @@ def moabb_settings(cache: Path | None = None) -> Iterator[None]:
         logging.disable(max(disabled, logging.WARNING))
         with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
             yield
+    except BaseException as error:
+        _end_progress_bars(error)
+        raise
     finally:
         downloads.setLevel(level)
         logging.disable(disabled)
@@ -90,6 +94,15 @@ def moabb_settings(cache: Path | None = None) -> Iterator[None]:
                 os.environ.pop(key, None)
             else:
                 os.environ[key] = value
+
+
+def _end_progress_bars(error: BaseException | None) -> None:
+    """A download that breaks off leaves its bar open, held by the traceback. It would print when
+    it is collected, and once wandb is imported, printing during a collection can crash Python 3.11.
+    """
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__cause__
 
 
 def failure_cause(error: BaseException) -> str:

@@ -63,6 +63,14 @@ def test_a_failed_download_leaves_nothing_and_can_be_retried(cache, host, conten
     assert len(SOURCE.load("1").train) == 2
 
 
+def test_a_download_that_breaks_off_ends_its_progress_bar_at_once(cache, host, content, capsys):
+    host.files, host.breaks_off = {"B01T.mat": content}, True
+    with pytest.raises(FrdwError, match="broke off"):
+        SOURCE.load("1")
+    bar, notice = capsys.readouterr().err.removesuffix("\n").rsplit("\n", 1)
+    assert "%|" in bar and notice.startswith("Could not download")
+
+
 def test_parallel_jobs_download_a_file_once(cache, host, content):
     host.files = {"B01T.mat": content}
     with ThreadPoolExecutor(3) as jobs:
