@@ -81,13 +81,10 @@ def count_workers(
 
 
 def errands(plan: Plan, subjects: list[str], n_workers: int) -> list[Errand]:
-    """A last round would leave most workers idle, so its subjects' first fits go first."""
-    n_whole = len(subjects) - len(subjects) % n_workers
+    """The last two rounds go in halves, which fill the workers' time more evenly at the end."""
     splits = all(type(component.spec) in _HANDED_ON for component in plan.components)
-    if not splits or 2 * (len(subjects) - n_whole) > n_workers:
-        n_whole = len(subjects)
-    early = [Errand(subject, fit_only=True) for subject in subjects[n_whole:]]
-    return early + [Errand(subject) for subject in subjects[:n_whole]]
+    n_whole = len(subjects) - 2 * n_workers * (splits and len(subjects) > n_workers)
+    return [Errand(subject, fit_only=at >= n_whole) for at, subject in enumerate(subjects)]
 
 
 def _module_of(callback: object) -> str:

@@ -14,6 +14,7 @@ from frdw.data.datamodules import FoldData
 from frdw.data.keys import model_key
 from frdw.errors import FrdwError
 from frdw.models.module import Ensemble, ModelModule
+from frdw.models.network_module import NetworkModule
 from frdw.models.specs import SingleSpec
 from frdw.models.task import Task
 from frdw.run import trainers
@@ -50,13 +51,14 @@ def fit_models(context: Context, data: FoldData, validated: Ensemble | None = No
     return Ensemble(modules, [component.bands for component in components], len(data.bands))
 
 
-def fit_ahead(context: Context, data: FoldData) -> dict[str, bytes]:
-    """Only the weights of `fit_models`, by label, for another process to go on from."""
-    plan, model = context.plan, fit_models(context, data)
-    return {
-        _label(plan, component.spec, data): module.weights()
-        for component, module in zip(plan.components, model.parts, strict=True)
-    }
+def fit_ahead(context: Context, data: FoldData) -> tuple[dict[str, bytes], int]:
+    """For another process to go on from: the weights of `fit_models` by label, and how many epochs
+    their retraining will take."""
+    plan, weights, n_epochs = context.plan, {}, 0
+    for component, module in zip(plan.components, fit_models(context, data).parts, strict=True):
+        weights[_label(plan, component.spec, data)] = module.weights()
+        n_epochs += max(module.best_epochs) if isinstance(module, NetworkModule) else 0
+    return weights, n_epochs
 
 
 def weights_of(plan: Plan, model: Ensemble, strategy: str) -> dict[str, bytes]:

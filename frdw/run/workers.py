@@ -4,6 +4,7 @@ Each worker has a pipe of its own, where a pool would end them all for one that 
 """
 
 import contextlib
+import math
 import pickle
 import signal
 import threading
@@ -34,6 +35,7 @@ class Errand:
     subject: str
     fit_only: bool = False
     ahead: dict[str, bytes] = field(default_factory=dict)
+    n_epochs: float = math.inf  # of the retraining, once the first fit has told
 
 
 def pack(context: "Context", prepared: "PreparedData") -> bytes:
@@ -97,7 +99,8 @@ def side_by_side(
                         raise error
                     case ("done", result):
                         if fit_only := worker.errand.fit_only:
-                            waiting.append(Errand(subject, ahead=result))
+                            waiting.append(result)
+                            waiting.sort(key=lambda errand: -errand.n_epochs)
                         if waiting:
                             worker.errand = waiting.pop(0)
                             worker.send(pickle.dumps(worker.errand))
@@ -196,7 +199,7 @@ def _serve(pipe: Any) -> None:
             pipe.send(("error", FrdwError(str(error)) if is_plain else fault))
 
 
-def _results(pipe: Any) -> Iterator["Outcome | dict[str, bytes]"]:
+def _results(pipe: Any) -> Iterator["Outcome | Errand"]:
     with imports.for_good():
         from frdw.run.quiet import quiet_libraries
         from frdw.run.subject import make_data, run_subject
@@ -211,9 +214,10 @@ def _results(pipe: Any) -> Iterator["Outcome | dict[str, bytes]"]:
         errand = pickle.loads(pipe.recv_bytes())
         context = Context(plan, progress, Tracker(logger, folder), cache, resume, errand.ahead)
         with quiet_libraries(plan.config.threads):
+            subject = errand.subject
             result = (
-                fit_ahead(context, make_data(plan, prepared, errand.subject))
+                Errand(subject, False, *fit_ahead(context, make_data(plan, prepared, subject)))
                 if errand.fit_only
-                else run_subject(context, prepared, errand.subject)
+                else run_subject(context, prepared, subject)
             )
         yield result

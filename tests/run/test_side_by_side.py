@@ -8,6 +8,7 @@ import time
 from dataclasses import dataclass, replace
 from functools import partial
 from io import StringIO
+from unittest.mock import Mock
 
 import psutil
 import pytest
@@ -21,6 +22,7 @@ from frdw.run.device import Device
 from frdw.run.plan import make_plan
 from frdw.run.progress import JobProgress, time_left
 from frdw.run.terminal import Terminal
+from frdw.run.workers import Crew, Errand, side_by_side
 from frdw.sources.synthetic import Synthetic
 from tests.run.launch import TINY, read_rows, train
 from tests.run.wandb_files import read_offline_run
@@ -50,7 +52,7 @@ def workers():
 
 
 def test_two_jobs_decide_and_log_as_one_does(tmp_path):
-    """Subject 3 changes hands after its first fit."""
+    """Each subject may change hands after its first fit."""
     one, two = (
         train(tmp_path / str(n), *THREE, "split=loso", "logger=wandb", f"jobs={n}") for n in (1, 2)
     )
@@ -145,20 +147,30 @@ def test_auto_goes_as_far_as_cores_and_memory_allow(keys, each_s, each_gb, n_wor
 
 
 @pytest.mark.parametrize(
-    ("model", "n_workers", "early"),
-    [
-        ("eegnet", 2, "9"),
-        ("eegnet", 7, "89"),
-        ("eegnet", 3, ""),
-        ("eegnet", 5, ""),
-        ("csp_svm", 2, ""),
-    ],
+    ("model", "n_workers", "halved"),
+    [("eegnet", 2, "6789"), ("eegnet", 7, "123456789"), ("eegnet", 9, ""), ("csp_svm", 2, "")],
 )
-def test_the_networks_of_a_thin_last_round_are_fitted_first(model, n_workers, early):
+def test_the_networks_of_the_last_two_rounds_go_in_halves(model, n_workers, halved):
     plan = make_plan(parse_config(keywords.compose({"model": model})))
     errands = schedule.errands(plan, [*"123456789"], n_workers)
-    assert [each.fit_only for each in errands] == [i < len(early) for i in range(9)]
-    assert "".join(each.subject for each in errands) == early + "123456789".removesuffix(early)
+    assert [each.subject for each in errands] == [*"123456789"]
+    assert "".join(each.subject for each in errands if each.fit_only) == halved
+
+
+def test_the_first_fits_go_first_and_then_the_longest_retraining(monkeypatch):
+    best_epochs, done, worker = {"a": 3, "b": 20, "c": 7}, [], Mock()
+
+    def receive():
+        subject, fit_only = worker.errand.subject, worker.errand.fit_only
+        done.append(subject if fit_only else subject.upper())
+        return "done", Errand(subject, n_epochs=best_epochs[subject]) if fit_only else subject
+
+    worker.receive, kept = receive, []
+    monkeypatch.setattr("frdw.run.workers._Worker", lambda crew: worker)
+    monkeypatch.setattr("frdw.run.workers.wait", list)
+    errands = [Errand(subject, fit_only=True) for subject in best_epochs]
+    side_by_side(Mock(), Crew(), b"", errands, 1, kept.append)
+    assert ("".join(done), kept) == ("abcBCA", ["b", "c", "a"])
 
 
 def test_one_display_shows_all_subjects_under_way_and_the_time_left(monkeypatch):
