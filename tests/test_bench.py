@@ -1,13 +1,18 @@
 import json
 import subprocess
 import sys
+import time
+from itertools import groupby
 
+import psutil
 import pytest
 
 from frdw.bench import main
 from frdw.benchmarks import baselines, results
 from frdw.benchmarks.catalogue import DEFAULT_ROWS, Target
+from frdw.benchmarks.processes import seconds_in_turn
 from frdw.benchmarks.results import Spread
+from frdw.errors import FrdwError
 
 
 def test_every_default_row_runs_at_both_shapes(tmp_path, capsys):
@@ -35,6 +40,39 @@ def test_a_chosen_row_runs_alone(tmp_path):
     main(["scaling", "--quick", "--json", str(tmp_path / "bench.json")])
     (row,) = json.loads((tmp_path / "bench.json").read_text())["results"]
     assert (row["row"], row["case"], row["unit"]) == ("scaling", "eegnet, within", "s")
+
+
+# Takes so many steps, after a worker of its own has if one is asked for, and notes each in a file.
+STEPS = """
+import subprocess, sys, time
+path, name, n_steps, *worker = sys.argv[1:]
+if worker:
+    subprocess.run([sys.executable, "-c", *worker, path, name, n_steps], check=True)
+for _ in range(0 if worker else int(n_steps)):
+    with open(path, "a") as file:
+        file.write(name)
+    time.sleep(0.001)
+"""
+
+
+def test_programs_in_turn_never_run_together_nor_do_their_workers(tmp_path):
+    """Were they to run together, the letters would change at nearly every step."""
+    steps = [sys.executable, "-c", STEPS, str(tmp_path / "log")]
+    started = time.perf_counter()
+    seconds = seconds_in_turn([[*steps, "a", "400", STEPS], [*steps, "b", "400"]], [0.1, 0.1])
+    elapsed = time.perf_counter() - started
+    log = (tmp_path / "log").read_text()
+    assert (log.count("a"), log.count("b")) == (400, 400)
+    assert len(list(groupby(log))) <= elapsed / 0.1 + 2
+    assert min(seconds) > 0 and sum(seconds) <= elapsed
+
+
+def test_a_program_that_fails_is_quoted_and_ends_the_suspended_one():
+    before = set(psutil.Process().children())
+    programs = [[sys.executable, "-c", code] for code in ("while True: pass", "exit('No way.')")]
+    with pytest.raises(FrdwError, match="status 1:\nNo way"):
+        seconds_in_turn(programs, [0.05, 5])
+    assert set(psutil.Process().children()) <= before
 
 
 def test_sides_that_disagree_stop_the_run_and_keep_what_was_done(tmp_path, monkeypatch, capsys):

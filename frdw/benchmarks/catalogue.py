@@ -62,14 +62,16 @@ ROWS = {
     "scaling": Row(
         "ten times the trials", "a tenth of them", Target("cost", 12), "s", whole_runs=True
     ),
+    "jobs": Row(
+        "an MI1-sized EEGNet job, jobs=2", "jobs=1", Target("speedup", 1.7), "s", whole_runs=True
+    ),
     "job": Row(
-        "an MI1-sized EEGNet job on all cores",
+        "that job on all cores",
         "a plain braindecode script",
         Target("speedup", 5),
         "s",
         whole_runs=True,
     ),
-    "jobs": Row("that job with jobs=2", "jobs=1", Target("speedup", 1.7), "s", whole_runs=True),
     "memory_50": Row(
         "peak memory, fast, LOSO, 50 subjects", None, Target("median", 4), "GB", whole_runs=True
     ),

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import json
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -15,11 +14,11 @@ import pandas as pd
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
+from frdw.benchmarks.processes import output_of, seconds_in_turn
 from frdw.benchmarks.timing import Samples, in_turn, time_ms
 from frdw.benchmarks.workload import Workload
 from frdw.conventions.presets import CONF_DIR
 from frdw.data.cache import Cache
-from frdw.errors import FrdwError
 from frdw.run.config import parse_config
 from frdw.run.folder import RunFolder
 from frdw.run.job import run_job
@@ -35,12 +34,15 @@ _USAGE = (
     "print(used.ru_maxrss, used.ru_utime + used.ru_stime); sys.exit(status)"
 )
 _APART = ("logger=csv", "cache_dir=cache", "hydra.run.dir=run", "trainer.accelerator=cpu")
+# Our turn. The baseline's is as much longer as the target says, so that both end at about one time.
+_TURN_S = 3.0
+_EPOCHS: dict[Workload, dict[str, list[int]]] = {}  # each subject's, of fitting and of retraining
 
 
 def startup(load: Workload, device: str) -> Iterator[Samples]:
     cases = {"--help": ("--help", 0), "a config error": ("online.tau=2", 1)}
     for case, (argument, status) in cases.items():
-        command = partial(_command, [*_TRAIN, argument], status)
+        command = partial(output_of, [*_TRAIN, argument], status)
         yield Samples([time_ms(command) / 1000 for _ in range(load.size(5, 1))], case=case)
 
 
@@ -76,14 +78,17 @@ def accurate_physionet(load: Workload, device: str) -> Iterator[Samples]:
 
 
 def job(load: Workload, device: str) -> Iterator[Samples]:
-    seconds, epochs = _whole_job(load, "auto")
-    told = json.dumps({"dataset": _mi1(load), "n_times": load.shape.n_times, "epochs": epochs})
-    script = partial(_command, [sys.executable, "-m", "frdw.benchmarks.plain_job", told], 0)
-    yield Samples([seconds], [time_ms(script) / 1000])
+    if load not in _EPOCHS:
+        _whole_jobs(load, {"auto": 1})
+    told = {"dataset": _mi1(load), "n_times": load.shape.n_times, "epochs": _EPOCHS[load]}
+    script = [sys.executable, "-m", "frdw.benchmarks.plain_job", json.dumps(told)]
+    ours, baseline = seconds_in_turn([_whole_job(load, "auto"), script], [_TURN_S, 5 * _TURN_S])
+    yield Samples([ours], [baseline])
 
 
 def jobs(load: Workload, device: str) -> Iterator[Samples]:
-    yield Samples([_whole_job(load, 2)[0]], [_whole_job(load, 1)[0]])
+    ours, baseline = _whole_jobs(load, {"2": 1, "1": 1.7})
+    yield Samples([ours], [baseline])
 
 
 def scaling(load: Workload, device: str) -> Iterator[Samples]:
@@ -105,18 +110,23 @@ def _mi1(load: Workload) -> dict[str, int]:
     return shape | {key: load.size(*size) for key, size in sizes.items()}
 
 
-def _whole_job(load: Workload, n_jobs: int | str) -> tuple[float, dict[str, list[int]]]:
-    """Its seconds from start to exit, and each subject's epochs of fitting and of retraining."""
+def _whole_job(load: Workload, n_jobs: str) -> list[str]:
     keys = [f"dataset.{key}={value}" for key, value in _mi1(load).items()]
     keys += [f"window={load.shape.n_times}", f"trainer.max_epochs={load.size(30, 1)}"]
+    return [*_TRAIN, *keys, *_APART, f"jobs={n_jobs}"]
+
+
+def _whole_jobs(load: Workload, turns: dict[str, float]) -> list[float]:
+    """The seconds with each value of `jobs`. It notes the epochs, which are the same for all."""
     with tempfile.TemporaryDirectory() as folder:
-        run = [*_TRAIN, *keys, *_APART, f"jobs={n_jobs}", f"hydra.run.dir='{folder}'"]
-        seconds = time_ms(partial(_command, run, 0)) / 1000
-        counts = pd.read_csv(Path(folder, "metrics.csv")).count()
-    return seconds, {
+        runs = [[*_whole_job(load, n), f"hydra.run.dir='{folder}/{n}'"] for n in turns]
+        seconds = seconds_in_turn(runs, [_TURN_S * turn for turn in turns.values()])
+        counts = pd.read_csv(Path(folder, next(iter(turns)), "metrics.csv")).count()
+    _EPOCHS[load] = {
         str(n): [int(counts[f"train/loss/{n}/{fit}"]) for fit in ("fit", "retrain")]
         for n in range(1, _mi1(load)["n_subjects"] + 1)
     }
+    return seconds
 
 
 def _physionet(load: Workload) -> list[str]:
@@ -131,7 +141,7 @@ def _physionet(load: Workload) -> list[str]:
 def _usage(*overrides: str) -> tuple[float, float]:
     """The peak gigabytes and the CPU seconds of a job in one process, with an empty cache."""
     command = [sys.executable, "-c", _USAGE, *_TRAIN, *_APART, "jobs=1", *overrides]
-    peak, seconds = map(float, _command(command, 0).split())
+    peak, seconds = map(float, output_of(command).split())
     return peak * (1 if sys.platform == "darwin" else 1024) / 1e9, seconds
 
 
@@ -145,14 +155,6 @@ def _overrides(load: Workload, n_subjects: int, n_trials: int) -> list[str]:
         f"dataset.n_train={n_trials}",
         f"dataset.n_test={n_trials}",
     ]
-
-
-def _command(arguments: list[str], status: int) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        done = subprocess.run(arguments, cwd=folder, capture_output=True, text=True, check=False)
-    if done.returncode != status or "Traceback" in done.stderr:
-        raise FrdwError(f"frdw.train ended with status {done.returncode}:\n{done.stderr[-1000:]}")
-    return done.stdout
 
 
 def _job(overrides: list[str]) -> None:
