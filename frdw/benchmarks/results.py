@@ -63,9 +63,8 @@ def _cells(result: Result) -> tuple[str, ...]:
         target = f"{bound}x" if measure == "speedup" else f"<= {bound}{'x' * (measure == 'cost')}"
     ratio = ""
     if result.ratio is not None:
-        ratio = (
-            f"{result.ratio:.1f}x faster" if measure == "speedup" else f"{result.ratio:.2f}x time"
-        )
+        decimals = 1 if measure == "speedup" and result.ratio >= 2 else 2
+        ratio = f"{result.ratio:.{decimals}f}x {'faster' if measure == 'speedup' else 'time'}"
     return (
         f"{result.row} ({result.case})" if result.case else result.row,
         *(result.shape, result.device, result.unit),
