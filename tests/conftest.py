@@ -37,6 +37,8 @@ os.environ.update(
     WANDB_DATA_DIR=str(_HOME / "wandb"),
 )
 
+pytest_plugins = ["tests.run.wandb_server"]
+
 # Every Trainer reads all installed packages' metadata, to look for callbacks.
 importlib.metadata.entry_points = functools.cache(importlib.metadata.entry_points)
 

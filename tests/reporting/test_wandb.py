@@ -1,8 +1,7 @@
-"""The summary run, offline, and the dashboard up to the request that would save it."""
+"""The summary run, offline, and the dashboard against a stand-in for W&B's server."""
 
 import json
 import sys
-from types import SimpleNamespace
 
 import pytest
 import wandb
@@ -10,6 +9,7 @@ import wandb
 from frdw import dashboard, report
 from frdw.reporting.contents import make_report
 from tests.reporting.made_up import write_run
+from tests.run.wandb_server import ENTITY, KEY
 
 LOGGER = {"name": "wandb", "project": "mine", "entity": None, "group": None, "offline": False}
 
@@ -55,29 +55,13 @@ def test_when_a_summary_is_logged(tmp_path, monkeypatch, no_drawing, logger, fla
     assert bool(calls) == logs
 
 
-@pytest.fixture
-def requests(monkeypatch):
-    """Stands in for a login and for W&B's server, and keeps what would have been sent."""
-    from wandb_workspaces.workspaces import internal
-
-    sent = []
-
-    def execute(api, query, variables):
-        sent.append(variables)
-        return {"upsertView": {"view": {"id": "1", "name": variables["name"]}}}
-
-    api = SimpleNamespace(default_entity="me", client=SimpleNamespace(app_url="http://127.0.0.1/"))
-    monkeypatch.setattr(wandb, "Api", lambda **_: api)
-    monkeypatch.setattr(internal, "execute_graphql", execute)
-    monkeypatch.setattr("frdw.reporting.workspace.has_login", lambda _: True)
-    monkeypatch.delenv("WANDB_ENTITY", raising=False)
-    return sent
-
-
-def test_the_dashboard_shows_keys_that_the_report_logs(tmp_path, requests, no_drawing, capsys):
+def test_the_dashboard_shows_keys_that_the_report_logs(
+    tmp_path, wandb_server, no_drawing, monkeypatch, capsys
+):
+    monkeypatch.setenv("WANDB_API_KEY", KEY)
     dashboard.main(["mi3_within", "--project", "mine"])
-    assert capsys.readouterr().out.startswith("Dashboard: http://127.0.0.1/me/mine?nw=")
-    (request,) = requests
+    assert capsys.readouterr().out.startswith(f"Dashboard: {wandb_server.url}/me/mine?nw=")
+    (request,) = wandb_server.views
     assert (request["entityName"], request["projectName"]) == ("me", "mine")
     write_run(tmp_path / "a")
     write_run(tmp_path / "b", aug="fr")
@@ -90,19 +74,16 @@ def test_the_dashboard_shows_keys_that_the_report_logs(tmp_path, requests, no_dr
     assert any(word.endswith("test/frdw/itr_from_cue") for word in words)
 
 
-@pytest.mark.parametrize("lacking", ["login", "package", "server"])
-def test_the_dashboard_says_what_it_lacks(requests, monkeypatch, capsys, lacking):
-    def refuse(*_):
-        raise wandb.errors.CommError("no such project")
-
-    if lacking == "login":
-        monkeypatch.setattr("frdw.reporting.workspace.has_login", lambda _: False)
-    elif lacking == "package":
+@pytest.mark.parametrize(
+    ("lacking", "advice"),
+    [("login", "wandb login"), ("package", ".[dashboard]"), ("entity", "entity you not found")],
+)
+def test_the_dashboard_says_what_it_lacks(wandb_server, monkeypatch, capsys, lacking, advice):
+    if lacking != "login":
+        monkeypatch.setenv("WANDB_API_KEY", KEY)
+    if lacking == "package":
         monkeypatch.setitem(sys.modules, "wandb_workspaces.workspaces", None)
-    else:
-        monkeypatch.setattr("wandb_workspaces.workspaces.internal.execute_graphql", refuse)
     with pytest.raises(SystemExit, match="1"):
-        dashboard.main([])
-    advice = {"login": "wandb login", "package": ".[dashboard]", "server": "no such project"}
-    assert advice[lacking] in capsys.readouterr().err
-    assert requests == []
+        dashboard.main(["--entity", "you" if lacking == "entity" else ENTITY])
+    assert advice in capsys.readouterr().err
+    assert wandb_server.views == []

@@ -12,38 +12,20 @@ from wandb.sdk import wandb_setup
 from frdw.run import schedule, wandb_session
 from tests.run.launch import TINY, read_rows, train
 from tests.run.wandb_files import read_offline_run
-from tests.run.wandb_server import ENTITY, KEY, wandb_server
+from tests.run.wandb_server import ENTITY, KEY
 
 SVM = (*TINY, "subjects=[1]", "model=csp_svm", "aug=none", "logger=wandb")
 
 
-@pytest.fixture
-def netrc(monkeypatch, tmp_path):
-    """W&B starts afresh, and knows no login but those written to this file."""
-    wandb.teardown()
-    for name in ("API_KEY", "IDENTITY_TOKEN_FILE", "BASE_URL", "ENTITY"):
-        monkeypatch.delenv(f"WANDB_{name}", raising=False)
-    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
-    yield tmp_path / "netrc"
-    wandb.teardown()
-
-
-@pytest.fixture
-def server(netrc, monkeypatch):
-    with wandb_server() as server:
-        monkeypatch.setenv("WANDB_BASE_URL", server.url)
-        monkeypatch.delenv("WANDB_MODE")
-        yield server
-        wandb.teardown()
-
-
-def test_a_login_takes_the_run_online(server, netrc, tmp_path, capsys):
-    netrc.write_text(f"machine {server.url.removeprefix('http://')} login user password {KEY}")
+def test_a_login_takes_the_run_online(wandb_server, netrc, tmp_path, capsys):
+    netrc.write_text(
+        f"machine {wandb_server.url.removeprefix('http://')} login user password {KEY}"
+    )
     train(tmp_path, *SVM)
     printed = capsys.readouterr()
-    assert f"W&B: {server.url}/{ENTITY}/frdw/runs/" in printed.out
+    assert f"W&B: {wandb_server.url}/{ENTITY}/frdw/runs/" in printed.out
     assert "offline" not in printed.err and "stopped" not in printed.err
-    assert {path.rpartition("/")[2] for path in server.paths} == {"graphql", "file_stream"}
+    assert {path.rpartition("/")[2] for path in wandb_server.paths} == {"graphql", "file_stream"}
 
 
 @pytest.mark.parametrize(
@@ -57,7 +39,7 @@ def test_a_login_takes_the_run_online(server, netrc, tmp_path, capsys):
     ids=["no login", "entity", "refused key", "malformed key"],
 )
 def test_why_a_run_is_offline_is_told_before_it_trains(
-    server, monkeypatch, tmp_path, capsys, key, entity, words
+    wandb_server, monkeypatch, tmp_path, capsys, key, entity, words
 ):
     if key:
         monkeypatch.setenv("WANDB_API_KEY", key)
@@ -67,10 +49,12 @@ def test_why_a_run_is_offline_is_told_before_it_trains(
     assert all(word in before for word in words) and "wandb sync" in after
     (synced,) = tmp_path.glob("wandb/offline-*")
     assert read_offline_run(tmp_path).folder == synced
-    assert key or not server.paths
+    assert key or not wandb_server.paths
 
 
-def test_without_a_network_the_run_is_offline_and_says_so(server, monkeypatch, tmp_path, capsys):
+def test_without_a_network_the_run_is_offline_and_says_so(
+    wandb_server, monkeypatch, tmp_path, capsys
+):
     monkeypatch.setattr(wandb_session, "_CONNECT_TIMEOUT_S", 2.0)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # ours, and not listening
@@ -83,11 +67,11 @@ def test_without_a_network_the_run_is_offline_and_says_so(server, monkeypatch, t
 
 
 def test_a_run_that_is_meant_to_be_offline_asks_and_says_nothing(
-    server, monkeypatch, tmp_path, capsys
+    wandb_server, monkeypatch, tmp_path, capsys
 ):
     monkeypatch.setenv("WANDB_API_KEY", KEY)
     train(tmp_path, *SVM, "logger.offline=true")
-    assert not server.paths and "offline" not in capsys.readouterr().err
+    assert not wandb_server.paths and "offline" not in capsys.readouterr().err
 
 
 def test_a_job_outlives_the_service_process(netrc, monkeypatch, tmp_path, capsys):

@@ -1,11 +1,13 @@
-"""As much of W&B's server as a run needs, on loopback."""
+"""As much of W&B's server as a run and a dashboard need, on loopback."""
 
 import base64
 import gzip
 import json
 import threading
-from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+import wandb
 
 KEY, ENTITY = "1" * 40, "me"
 
@@ -19,8 +21,10 @@ class _Handler(BaseHTTPRequestHandler):
         credentials = base64.b64decode(self.headers.get("Authorization", "").removeprefix("Basic "))
         if credentials.decode() != f"api:{KEY}":
             status, answer = 401, {"errors": [{"message": "user is not logged in"}]}
+        elif self.path == "/graphql":
+            status, answer = _graphql(json.loads(body), self.server.views)
         else:
-            status, answer = _graphql(json.loads(body)) if self.path == "/graphql" else (200, {})
+            status, answer = 200, {}
         content = json.dumps(answer).encode()
         self.send_response(status)
         self.send_header("Content-Type", "application/json")
@@ -32,7 +36,7 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
-def _graphql(request):
+def _graphql(request, views):
     given = request.get("variables") or {}
     if "upsertBucket" in request["query"]:
         entity = given.get("entity") or ENTITY
@@ -46,15 +50,34 @@ def _graphql(request):
     if "createArtifact(" in request["query"]:
         artifact = {"id": "1", "state": "COMMITTED", "artifactSequence": {}}
         return 200, {"data": {"createArtifact": {"artifact": artifact}}}
+    if "upsertView" in request["query"]:
+        if given["entityName"] != ENTITY:
+            return 404, {"errors": [{"message": f"entity {given['entityName']} not found"}]}
+        views.append(given)
+        return 200, {"data": {"upsertView": {"view": {"id": "1", "name": given["name"]}}}}
     viewer = {"id": "1", "entity": ENTITY, "username": ENTITY, "teams": {"edges": []}}
     return 200, {"data": {"viewer": viewer, "project": None}}
 
 
-@contextmanager
-def wandb_server():
-    """Knows one key and one entity. Has `url`, and the `paths` that were asked for."""
+@pytest.fixture
+def netrc(monkeypatch, tmp_path):
+    """W&B starts afresh, and knows no login but those written to this file."""
+    wandb.teardown()
+    for name in ("API_KEY", "IDENTITY_TOKEN_FILE", "BASE_URL", "ENTITY"):
+        monkeypatch.delenv(f"WANDB_{name}", raising=False)
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    yield tmp_path / "netrc"
+    wandb.teardown()
+
+
+@pytest.fixture
+def wandb_server(netrc, monkeypatch):
+    """Knows one key and one entity. Has `url`, the `paths` asked for, and the `views` saved."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
-        server.url, server.paths = f"http://127.0.0.1:{server.server_port}", []
+        server.url, server.paths, server.views = f"http://127.0.0.1:{server.server_port}", [], []
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        monkeypatch.setenv("WANDB_BASE_URL", server.url)
+        monkeypatch.delenv("WANDB_MODE")
         yield server
+        wandb.teardown()
         server.shutdown()
