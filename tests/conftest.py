@@ -46,6 +46,11 @@ settings.register_profile("quick", max_examples=25, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(wrapper=True, optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    return (yield) + 1  # the tests of streams mostly wait
+
+
 def pytest_collection_finish():
     gc.freeze()  # or every full collection would go through all that the libraries imported
 
