@@ -42,6 +42,14 @@ def test_a_chosen_row_runs_alone(tmp_path):
     assert (row["row"], row["case"], row["unit"]) == ("scaling", "eegnet, within", "s")
 
 
+def test_the_push_row_times_each_decision_and_the_slowest_update(tmp_path):
+    main(["push", "--quick", "--json", str(tmp_path / "bench.json")])
+    deciding, slowest = json.loads((tmp_path / "bench.json").read_text())["results"]
+    assert (deciding["case"], deciding["ours"]["n"]) == ("deciding", 2)
+    assert (slowest["case"], slowest["ours"]["n"]) == ("slowest", 1)
+    assert 0 < deciding["ours"]["p99"] <= slowest["ours"]["median"]
+
+
 # Takes so many steps, after a worker of its own has if one is asked for, and notes each in a file.
 STEPS = """
 import subprocess, sys, time

@@ -1,6 +1,6 @@
 """The rows of the benchmark and their targets. Reading this imports nothing slow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,10 @@ class Row:
     target: Target
     unit: str = "ms"
     on_gpu: bool = False  # the decoder always runs on the CPU
-    whole_runs: bool = False  # of frdw.train: slow, so measured only when asked for
+    whole_runs: bool = False  # it runs a job: slow, so measured only when asked for
     data: str | None = None  # the folder of real recordings that it needs, under --data
+    shape: Shape | None = None  # in place of SHAPES
+    case_targets: dict[str, Target] = field(default_factory=dict)  # in place of `target`
 
 
 ROWS = {
@@ -57,6 +59,14 @@ ROWS = {
         on_gpu=True,
     ),
     "fit": Row("Trainer.fit, EEGNet", "a bare PyTorch loop", Target("cost", 1.25), on_gpu=True),
+    "push": Row(
+        "Decoder.push, fast, 256 channels: the one that decides, and the slowest",
+        None,
+        Target("median", 10),
+        whole_runs=True,
+        shape=Shape(256, 250, 2),
+        case_targets={"slowest": Target("median", 40)},
+    ),
     "startup": Row("frdw.train answers", None, Target("median", 2), "s", whole_runs=True),
     "memory": Row("peak memory, MI1-sized LOSO", None, Target("median", 3), "GB", whole_runs=True),
     "scaling": Row(

@@ -12,7 +12,7 @@ from typing import Any
 import torch
 
 from frdw import __version__
-from frdw.benchmarks import online, training, whole_runs
+from frdw.benchmarks import live, online, training, whole_runs
 from frdw.benchmarks.catalogue import ROWS, SHAPES
 from frdw.benchmarks.results import Result, Spread, judge
 from frdw.benchmarks.timing import Samples
@@ -29,7 +29,8 @@ _MEASURES: dict[str, Callable[[Workload, str], Iterator[Samples]]] = {
     for measure in (
         *(training.step, training.step_ensemble, training.fit),
         *(online.update_eegnet, online.update_csp_transformer, online.update_csp_svm),
-        *(online.simulation, whole_runs.startup, whole_runs.memory, whole_runs.scaling),
+        *(online.simulation, live.push),
+        *(whole_runs.startup, whole_runs.memory, whole_runs.scaling),
         *(whole_runs.job, whole_runs.jobs, whole_runs.memory_50, whole_runs.memory_physionet),
         *(whole_runs.accurate_mi3, whole_runs.accurate_physionet),
     )
@@ -47,7 +48,8 @@ def run(names: Sequence[str], quick: bool, data: Path | None = None) -> Iterator
             if (row.data or row.unit == "GB") and sys.platform == "win32":
                 print(f"Skipping {name}: it is not measured on Windows.", file=sys.stderr)
                 continue
-            for load in loads[:1] if row.whole_runs else loads:
+            chosen = loads[:1] if row.whole_runs else loads
+            for load in [Workload(row.shape, quick)] if row.shape else chosen:
                 for device in ["cpu", *(_gpus() if row.on_gpu else [])]:
                     print(f"Measuring {name} at {load.shape} on {device}", file=sys.stderr)
                     torch.manual_seed(0)
@@ -83,8 +85,9 @@ def _result(name: str, load: Workload, device: str, samples: Samples) -> Result:
         )
     row, ours = ROWS[name], Spread.of(samples.ours)
     baseline = Spread.of(samples.baseline) if samples.baseline else None
-    ratio, met = judge(row.target, ours, baseline)
-    held = load.shape == SHAPES[0] and device == "cpu" and not load.quick
+    target = row.case_targets.get(samples.case, row.target)
+    ratio, met = judge(target, ours, baseline)
+    held = load.shape == (row.shape or SHAPES[0]) and device == "cpu" and not load.quick
     return Result(
         row=name,
         case=samples.case,
@@ -94,7 +97,7 @@ def _result(name: str, load: Workload, device: str, samples: Samples) -> Result:
         ours=ours,
         baseline=baseline,
         ratio=ratio,
-        target=row.target if held else None,
+        target=target if held else None,
         met=met if held else None,
         difference=samples.difference,
     )
