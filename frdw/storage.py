@@ -8,6 +8,7 @@ import os
 import sys
 import time
 import uuid
+import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -123,15 +124,46 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
 
 
 def read_arrays(path: Path, prefix: str = "") -> dict[str, Any]:
-    """An .npz file's arrays whose names start so, with no unpickling. Damage raises ValueError."""
+    """Read an .npz file, with no unpickling, and verify each array against its CRC-32.
+
+    Parameters
+    ----------
+    path : Path
+        The file.
+    prefix : str
+        Read only the arrays whose names start with this.
+
+    Returns
+    -------
+    dict
+        The arrays, by name.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged.
+    """
+    arrays = {}
     with path.open("rb") as file:
         try:
-            with np.load(file, allow_pickle=False) as archive:
-                # frdw 0.1.0 stored this stray array under NumPy 2.0 and 2.1.
-                names = [name for name in archive if name != "allow_pickle"]
-                return {name: archive[name] for name in names if name.startswith(prefix)}
+            with zipfile.ZipFile(file) as archive:
+                for member in archive.namelist():
+                    name = member.removesuffix(".npy")
+                    # frdw 0.1.0 stored this stray array under NumPy 2.0 and 2.1.
+                    if name != "allow_pickle" and name.startswith(prefix):
+                        arrays[name] = _read_verified(archive, member)
         except Exception as error:  # zipfile, zlib and NumPy each have errors of their own
             raise ValueError(f"{path.name} is not a readable .npz file") from error
+    return arrays
+
+
+def _read_verified(archive: zipfile.ZipFile, member: str) -> Any:
+    with archive.open(member) as file:
+        array = np.lib.format.read_array(file, allow_pickle=False)
+        # zipfile checks the CRC at the member's end. With a damaged shape, NumPy stops before it.
+        if file.read(1):
+            raise ValueError(f"{member} is longer than its array")
+    return array
 
 
 def _is_formula(text: str) -> bool:

@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+from frdw.data.cache import Cache
 from frdw.decoder.own_parts import CannotSave
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
@@ -57,25 +59,34 @@ def write_files(outcome: Outcome, folder: RunFolder) -> None:
         outcome.remark(f"No decoder is saved, though the scores stand. {error}")
 
 
-def to_cache(outcome: Outcome, folder: Path) -> None:
-    if outcome.decoder is not None:
-        outcome.decoder.save(folder / "decoder")
-    _write_arrays(outcome, folder, folder)
-    names = {"tables": list(outcome.tables), "weights": list(outcome.weights)}
-    # Written last: where it exists, so does the rest.
-    write_json(folder / "outcome.json", vars(outcome) | names | {"decoder": bool(outcome.decoder)})
+def to_cache(outcome: Outcome, cache: Cache, key: str) -> None:
+    """Store an outcome under `key`, unless its decoder cannot be saved or the disk is full."""
+    with suppress(OSError, FrdwError), TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        if outcome.decoder is not None:
+            outcome.decoder.save(folder)
+        _write_arrays(outcome, folder, folder)
+        names = {"tables": list(outcome.tables), "weights": list(outcome.weights)}
+        plain = vars(outcome) | names | {"decoder": bool(outcome.decoder)}
+        write_json(folder / "outcome.json", plain)
+        files = {path.name: path.read_bytes() for path in folder.iterdir()}
+        cache.write_files("outcomes", f"{key}.npz", files)
 
 
-def from_cache(folder: Path) -> Outcome | None:
-    """None unless the folder holds a whole outcome, whose decoder needs no trust."""
-    try:
-        plain = json.loads((folder / "outcome.json").read_text(encoding="utf-8"))
-        plain["tables"] = {n: ProbabilityTable.load(folder / f"{n}.npz") for n in plain["tables"]}
-        plain["weights"] = {n: (folder / f"{n}.ckpt").read_bytes() for n in plain["weights"]}
-        plain["decoder"] = Decoder.load(folder / "decoder") if plain["decoder"] else None
-        return Outcome(**plain)
-    except (OSError, ValueError, KeyError, TypeError, FrdwError):
-        return None
+def from_cache(cache: Cache, key: str) -> Outcome | None:
+    """None unless the cache holds a whole, undamaged outcome, whose decoder needs no trust."""
+    files = cache.read_files("outcomes", f"{key}.npz")
+    with suppress(OSError, ValueError, KeyError, TypeError, FrdwError):
+        plain = json.loads(files["outcome.json"])
+        plain["weights"] = {name: files.pop(f"{name}.ckpt") for name in plain["weights"]}
+        with TemporaryDirectory() as scratch:
+            folder = Path(scratch)
+            for name, content in files.items():
+                (folder / Path(name).name).write_bytes(content)
+            tables = {n: ProbabilityTable.load(folder / f"{n}.npz") for n in plain["tables"]}
+            decoder = Decoder.load(folder) if plain["decoder"] else None
+        return Outcome(**plain | {"tables": tables, "decoder": decoder})
+    return None
 
 
 def _write_arrays(outcome: Outcome, tables: Path, weights: Path) -> None:

@@ -1,15 +1,12 @@
 """One subject: fit, validate, retrain and test, with the objects that the Python API offers."""
 
-import contextlib
 from dataclasses import fields, replace
-from pathlib import Path
 
 import numpy as np
 
 from frdw.data.datamodules import DATAMODULES, FoldData
 from frdw.data.keys import model_key
 from frdw.data.prepared import PreparedData
-from frdw.errors import FrdwError
 from frdw.evaluation.outcome import Outcome, Played
 from frdw.evaluation.settings import SimulationSettings
 from frdw.evaluation.simulation import OnlineSimulation
@@ -49,31 +46,33 @@ def make_simulation(plan: Plan) -> OnlineSimulation:
 
 def reused(context: Context, prepared: PreparedData, subject: str) -> Outcome | None:
     """In a job that resumes, the outcome of the same data, settings and code."""
-    folder = context.resume and _cached_at(context, make_data(context.plan, prepared, subject))
-    if outcome := kept.from_cache(folder) if folder else None:
+    if not context.cache or not context.resume:
+        return None
+    key = _cache_key(context, make_data(context.plan, prepared, subject))
+    outcome = kept.from_cache(context.cache, key) if key else None
+    if outcome:
         context.progress.detail(subject, "already finished: reused its results")
     return outcome
 
 
 def run_subject(context: Context, prepared: PreparedData, subject: str) -> Outcome:
     data = make_data(context.plan, prepared, subject)
-    folder, outcome = _cached_at(context, data), _train_and_test(context, data)
-    if context.cache and folder:
-        with contextlib.suppress(OSError, FrdwError):  # a full or read-only cache only costs time
-            kept.to_cache(outcome, folder)
+    key = _cache_key(context, data) if context.cache else None
+    outcome = _train_and_test(context, data)
+    if context.cache and key:
+        kept.to_cache(outcome, context.cache, key)
         context.cache.prune()
     return outcome
 
 
-def _cached_at(context: Context, data: FoldData) -> Path | None:
+def _cache_key(context: Context, data: FoldData) -> str | None:
     plan, config, subject = context.plan, context.plan.config, data.subject
-    key = context.cache and model_key(
+    return model_key(
         (data_key(data), subject, data.prepared.key(subject) if data.kind.tests else None),
         (config.split, config.seed, config.validate_only, config.threads, config.dataset.markers()),
         (plan.components, plan.windows, config.aug, config.online, config.stop),
         (plan.trainer_key, config.callbacks, config.calibration, config.score_after),
     )
-    return context.cache.entry("outcomes", key) if context.cache and key else None
 
 
 def _train_and_test(context: Context, data: FoldData) -> Outcome:

@@ -22,7 +22,7 @@ from frdw.run.config import RunConfig
 from frdw.run.plan import Plan
 from frdw.run.progress import EpochReport, JobProgress
 from frdw.run.tracking import Tracker
-from frdw.storage import atomic_file, digest, safe_name
+from frdw.storage import digest, safe_name
 
 
 @dataclass(frozen=True)
@@ -96,10 +96,10 @@ def _fit(
         (config.aug, data.shown_lengths if config.aug.as_online else None, config.seed),
         (plan.trainer_key, config.callbacks, config.threads) if module.trains_by_epoch else None,
     )
-    path = context.cache.entry("models", f"{key}.ckpt") if context.cache and key else None
-    if path and context.resume:
-        with contextlib.suppress(Exception):  # absent, or damaged in any of torch's many ways
-            module.load_weights(path.read_bytes())
+    if context.cache and key and context.resume:
+        files = context.cache.read_files("models", f"{key}.ckpt")
+        with contextlib.suppress(Exception):  # absent, or refused in one of torch's many ways
+            module.load_weights(files["weights"])
             context.progress.detail(data.subject, f"{label}: reused a trained model")
             return module
 
@@ -115,12 +115,8 @@ def _fit(
     callbacks.append(EpochReport(context.progress, data.subject, label))
     logger = context.tracker.for_fit(f"{safe_name(data.subject)}/{label}")
     trainers.fit(module, data, options, callbacks, logger)
-    if path:
-        with (
-            contextlib.suppress(OSError),
-            atomic_file(path) as file,
-        ):  # a full cache costs time only
-            file.write(module.weights())
+    if context.cache and key:
+        context.cache.write_files("models", f"{key}.ckpt", {"weights": module.weights()})
     return module
 
 

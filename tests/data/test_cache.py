@@ -1,14 +1,17 @@
 """The cache serves an entry only to the code that made it, and keeps to its size."""
 
+import contextlib
 import importlib
 import os
 import sys
 
+import numpy as np
 import pytest
 
 from frdw.conventions.own_code import Target
 from frdw.data import keys
 from frdw.data.cache import Cache
+from frdw.storage import read_arrays, write_arrays
 from tests.run.launch import TINY, read_rows, train
 from tests.run.sources import on_signals
 
@@ -94,3 +97,39 @@ def test_a_job_runs_within_a_cache_that_holds_nothing(tmp_path):
     train(tmp_path / "run", *SVM, f"cache_dir='{tmp_path / 'cache'}'", "cache_gb=1e-6")
     assert len(read_rows(tmp_path / "run/results.csv")) == 3
     assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
+
+
+def flip(path, at, bit=0):
+    content = bytearray(path.read_bytes())
+    content[at] ^= 1 << bit
+    path.write_bytes(content)
+
+
+def test_no_flipped_bit_changes_what_an_entry_returns(tmp_path):
+    """The array is longer than zipfile reads ahead, so a smaller shape would skip its CRC."""
+    path, array = tmp_path / "entry.npz", np.arange(3000.0)
+    write_arrays(path, {"x": array})
+    for at in [*range(200), 10_000, *range(-90, 0)]:  # all the headers, and some content
+        for bit in range(8):
+            flip(path, at, bit)
+            with contextlib.suppress(ValueError, KeyError):
+                np.testing.assert_array_equal(read_arrays(path)["x"], array, strict=True)
+            flip(path, at, bit)
+    np.testing.assert_array_equal(read_arrays(path)["x"], array)
+
+
+def test_damaged_entries_of_every_kind_are_computed_again(tmp_path, capsys):
+    cache = tmp_path / "cache"
+
+    def run(*damaged):
+        for path in (path for kind in damaged for path in (cache / kind).iterdir()):
+            flip(path, path.stat().st_size // 2, 6)
+        train(tmp_path / "run", *SVM, "model=eegnet", f"cache_dir='{cache}'")
+        shown = capsys.readouterr().out
+        reused = "reused its results" in shown, "reused a trained model" in shown
+        return read_rows(tmp_path / "run/decisions.csv"), reused
+
+    first, _ = run()
+    assert run("outcomes") == (first, (False, True))
+    assert run("outcomes", "models", "trials") == (first, (False, False))
+    assert run() == (first, (True, False))
