@@ -1,11 +1,12 @@
 SYSTEM_PYTHON ?= python3
 VENV ?= .venv
 OLDEST ?= $(VENV)/oldest
+NEWEST ?= $(VENV)/newest
 PIP_FLAGS ?=
 PYTHON := $(VENV)/bin/python
 BIOME := $(VENV)/js/node_modules/.bin/biome
 
-.PHONY: install demo test test-oldest lint lint-js live-demo record-demo
+.PHONY: install demo test test-oldest test-newest lint lint-js live-demo record-demo
 
 install: $(VENV)/.installed
 
@@ -27,6 +28,13 @@ test-oldest:
 	$(OLDEST)/bin/python tests/oldest.py > $(OLDEST)/oldest.txt
 	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/oldest.txt --editable '.[test]'
 	$(OLDEST)/bin/python -m pytest
+
+# The tests with the newest release of everything. uv upgrades all of it in seconds.
+test-newest:
+	test -x $(NEWEST)/bin/python || $(SYSTEM_PYTHON) -m venv $(NEWEST)
+	$(NEWEST)/bin/python -m pip install --quiet --upgrade uv
+	$(NEWEST)/bin/uv pip install --quiet --python $(NEWEST)/bin/python --upgrade --editable '.[test]'
+	$(NEWEST)/bin/python -m pytest
 
 lint: install
 	$(PYTHON) -m ruff check .
