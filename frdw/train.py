@@ -18,10 +18,11 @@ from frdw.conventions.presets import CONF_DIR
 from frdw.errors import FrdwError, plain_errors
 from frdw.run import imports
 from frdw.run.folder import RunFolder
-from frdw.run.help import help_text
+from frdw.run.help import help_text, unchecked_help
 from frdw.run.hydra_errors import check_flags, check_lengths, translated
 
 
+@unchecked_help()
 @hydra.main(config_path=str(CONF_DIR), config_name="train", version_base="1.3")
 def main(cfg: DictConfig) -> float:
     """Run one job and return its validation ITR, which a sweeper may maximise."""

@@ -1,6 +1,10 @@
 """`frdw.train --help`. Hydra's own spends over a second on listing its plugins' groups."""
 
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 GROUPS = (
     *("dataset", "model", "aug", "filter", "recipe", "stop", "optimizer", "scheduler", "callbacks"),
@@ -29,3 +33,17 @@ Override with key=value, such as online.tau=0.8:
 
 Each choice brings keys of its own, such as dataset.root and model.members: `--cfg job` prints
 them all. `--hydra-help` lists Hydra's flags."""
+
+
+@contextmanager
+def unchecked_help() -> Iterator[None]:
+    """Let Hydra 1.3 build its parser, one of whose help texts is not a string.
+
+    From Python 3.14 on, argparse refuses that with "badly formed help string".
+    """
+    parser: Any = argparse.ArgumentParser
+    parser._check_help = lambda self, action: None  # hides the method of its base class
+    try:
+        yield
+    finally:
+        del parser._check_help
