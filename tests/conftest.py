@@ -1,7 +1,6 @@
 """Keeps every test on this machine and out of the user's own folders."""
 
 import functools
-import gc
 import importlib.metadata
 import os
 import tempfile
@@ -9,6 +8,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from frdw.run import imports
 
 _SCRATCH = tempfile.TemporaryDirectory(prefix="frdw-tests-", ignore_cleanup_errors=True)
 _HOME = Path(_SCRATCH.name)
@@ -52,7 +53,7 @@ def pytest_xdist_auto_num_workers():
 
 
 def pytest_collection_finish():
-    gc.freeze()  # or every full collection would go through all that the libraries imported
+    imports.freeze()  # or every full collection would go through all that the libraries imported
 
 
 @pytest.fixture(scope="session")
