@@ -1,10 +1,16 @@
 """Choosing a job's device, and trying it before anything is downloaded."""
 
+import os
+import subprocess
 import warnings
 from dataclasses import dataclass
 from typing import Any
 
 from frdw.errors import FrdwError
+
+# pip keeps the torch that it has, whatever that is built for.
+_REINSTALL = "Run `pip uninstall torch torchaudio`, and install both"
+_BUILDS = "https://pytorch.org/get-started/"
 
 
 @dataclass(frozen=True)
@@ -19,6 +25,16 @@ class Device:
         """For Lightning's Trainer."""
         return {"accelerator": self.kind, "devices": [self.index] if self.kind == "cuda" else 1}
 
+    def free_bytes(self) -> int:
+        """The GPU's memory that other processes can take."""
+        import torch
+
+        if self.kind == "mps":
+            torch.mps.empty_cache()
+            return torch.mps.recommended_max_memory() - torch.mps.driver_allocated_memory()
+        torch.cuda.empty_cache()
+        return torch.cuda.mem_get_info(self.index)[0]
+
 
 def choose_device(trainer: dict[str, Any], has_network: bool, job_number: int = 0) -> Device:
     """From the config's `trainer` keys. Jobs with other numbers take other GPUs, in turn."""
@@ -30,10 +46,13 @@ def choose_device(trainer: dict[str, Any], has_network: bool, job_number: int = 
     with warnings.catch_warnings(action="ignore"):  # of the same faults, at length
         # What the driver lists, whether torch can run on it or not.
         n_gpus = 0 if wanted == "mps" else torch.cuda.device_count()
+        card = None if n_gpus or wanted == "mps" else _nvidia_card()
         if n_gpus:
             kind, index = "cuda", job_number % n_gpus if devices == 1 else devices[0]
         elif wanted != "cuda" and torch.backends.mps.is_available():
             kind, index = "mps", 0
+        elif card:
+            return _without_gpu(wanted, _unseen(card, torch.__version__, torch.version.cuda))
         elif wanted == "auto":
             return Device()
         else:
@@ -48,10 +67,40 @@ def choose_device(trainer: dict[str, Any], has_network: bool, job_number: int = 
         except Exception as error:  # a RuntimeError, an AssertionError or one of torch's own
             cause = str(error).strip().partition("\n")[0].partition(". ")[0].rstrip(".")
             problem = f"The GPU cannot be used ({cause}). {_fix(torch.version.cuda, cause)}"
-            if wanted == "auto":
-                return Device(note=f"{problem} This job runs on the CPU.")
-            raise FrdwError(f"{problem} trainer.accelerator=cpu does without it.") from error
+            return _without_gpu(wanted, problem)
     return Device(kind, index, name) if has_network else Device()
+
+
+def _without_gpu(wanted: str, problem: str) -> Device:
+    if wanted == "auto":
+        return Device(note=f"{problem} This job runs on the CPU.")
+    raise FrdwError(f"{problem} trainer.accelerator=cpu does without it.")
+
+
+def _nvidia_card() -> str | None:
+    """The name of the first card that NVIDIA's driver lists, unless the user hides the cards."""
+    if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1", "NoDevFiles"):  # the last is SLURM's
+        return None
+    command = ["nvidia-smi", "--query-gpu=name", "--format=csv,noheader"]
+    try:
+        listed = subprocess.run(command, capture_output=True, timeout=10, check=True).stdout
+    except (OSError, subprocess.SubprocessError):  # no driver, or no card
+        return None
+    return listed.decode(errors="replace").strip().partition("\n")[0].strip() or None
+
+
+def _unseen(card: str, version: str, cuda: str | None) -> str:
+    """Why torch does not list a card that the driver lists, and the fix."""
+    problem = f"The GPU ({card}) cannot be used: torch {version}"
+    if cuda is None:
+        return (
+            f"{problem} is built without CUDA, as pip's is on Windows. {_REINSTALL} for CUDA, "
+            f"as {_BUILDS}locally/ shows."
+        )
+    hidden = os.environ.get("CUDA_VISIBLE_DEVICES")
+    if hidden is not None:
+        return f"{problem} finds none under CUDA_VISIBLE_DEVICES={hidden}. Correct or unset that."
+    return f"{problem} does not find it. {_fix(cuda, '')}"
 
 
 def _try(kind: str, index: int) -> str:
@@ -68,8 +117,13 @@ def _fix(cuda: str | None, cause: str) -> str:
         return "End the programs that hold it, or choose another with trainer.devices=[1]."
     if cuda is None:
         return "Update the system and torch."
-    needs = ": it needs driver 580 or newer, and runs on no V100 or GTX 10xx"
+    if cuda.startswith("13."):
+        return (
+            f"This torch is built for CUDA {cuda}: it needs driver 580 or newer, and runs on no "
+            "V100 or GTX 10xx. Update the driver, or use torch 2.14, the last that is built for "
+            f"CUDA 12.6. {_REINSTALL} as {_BUILDS}previous-versions/ shows."
+        )
     return (
-        f"This torch is built for CUDA {cuda}{needs if cuda.startswith('13.') else ''}. Update the "
-        "driver, or install torch and torchaudio for an older CUDA, such as 12.6."
+        f"This torch is built for CUDA {cuda}. Update the driver, or use a build that suits the "
+        f"card. {_REINSTALL} as {_BUILDS}locally/ shows."
     )

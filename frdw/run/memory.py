@@ -9,11 +9,15 @@ import psutil
 from frdw.data.prepared import KEPT_BYTES, SubjectTrials
 from frdw.errors import FrdwError
 from frdw.models.own_specs import SklearnSpec
-from frdw.models.specs import FilterBankSpec
+from frdw.models.specs import FilterBankSpec, NetworkSpec
 from frdw.run.plan import Component, Plan
 
 _LIBRARIES_BYTES = 1.2e9
 _FLOAT_BYTES = 4
+# Allowances that no real GPU has confirmed: for a process's context and kernels, and for the
+# activations and gradients of one input value.
+_GPU_CONTEXT_BYTES = 1e9
+_ACTIVATION_BYTES = 50 * _FLOAT_BYTES
 # So many subjects are read before the others are taken to be like the smallest of them.
 _TELLING = 3
 
@@ -56,6 +60,21 @@ class Footprint:
         held = min(held, KEPT_BYTES) if self._cached else held
         in_hand = 4 * max(size for size, _ in self._subjects)  # as it is read, and as it is tested
         return _LIBRARIES_BYTES + held + in_hand + self.n_trials * each * _FLOAT_BYTES
+
+    @property
+    def gpu_bytes(self) -> float:
+        """What a process takes of the GPU: one network's training trials and one of its steps."""
+        plan, most = self._plan, 0
+        if plan.device.kind == "cpu":
+            return 0
+        for component in plan.components:
+            spec = component.spec
+            if isinstance(spec, NetworkSpec):
+                trials = self.n_trials * self._trial_values(component) * _FLOAT_BYTES
+                window = len(component.bands) * len(plan.layout.ch_names) * max(plan.windows)
+                step = spec.members * spec.batch_size * window * _ACTIVATION_BYTES
+                most = max(most, trials + step)
+        return _GPU_CONTEXT_BYTES + most
 
     @property
     def _subjects(self) -> Sequence[tuple[int, int]]:

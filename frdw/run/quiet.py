@@ -15,6 +15,7 @@ from lightning.pytorch.trainer.connectors.signal_connector import _SignalConnect
 from threadpoolctl import threadpool_limits
 
 _BY_LISTING = "PYTORCH_NVML_BASED_CUDA_CHECK"
+_CUBLAS = "CUBLAS_WORKSPACE_CONFIG"
 
 
 @contextmanager
@@ -36,8 +37,9 @@ def quiet_libraries(threads: int) -> Iterator[None]:
         undo.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module=r"lightning\.|torch\.|wandb")
         # Lightning has torch take any listed GPU for available, and then fails on one that is not.
-        undo.callback(os.environ.__setitem__, _BY_LISTING, os.environ.get(_BY_LISTING, "0"))
+        undo.callback(_set_variable, _BY_LISTING, os.environ.get(_BY_LISTING))
         os.environ[_BY_LISTING] = "0"
+        undo.enter_context(_determinism_restored())
         if _sigterm_is_taken():
             # Lightning would end the job as well, though submitit ignores it in order to requeue.
             undo.enter_context(patch.object(_SignalConnector, "_sigterm_notifier_fn", _ignore))
@@ -46,6 +48,31 @@ def quiet_libraries(threads: int) -> Iterator[None]:
         except SystemExit as stop:
             # Lightning answers Ctrl-C and SIGTERM by exiting, the latter as if all went well.
             raise KeyboardInterrupt from stop
+
+
+@contextmanager
+def _determinism_restored() -> Iterator[None]:
+    """Undo what a Trainer with `deterministic` or `benchmark` sets for the whole process."""
+
+    def mode() -> tuple[bool, bool]:
+        warn_only = torch.is_deterministic_algorithms_warn_only_enabled()
+        return torch.are_deterministic_algorithms_enabled(), warn_only
+
+    before, benchmark, workspace = mode(), torch.backends.cudnn.benchmark, os.environ.get(_CUBLAS)
+    try:
+        yield
+    finally:
+        if mode() != before:  # setting it imports torch's compiler
+            torch.use_deterministic_algorithms(before[0], warn_only=before[1])
+        torch.backends.cudnn.benchmark = benchmark
+        _set_variable(_CUBLAS, workspace)
+
+
+def _set_variable(name: str, value: str | None) -> None:
+    if value is None:
+        os.environ.pop(name, None)
+    else:
+        os.environ[name] = value
 
 
 def _sigterm_is_taken() -> bool:

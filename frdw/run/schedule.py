@@ -3,6 +3,7 @@
 import multiprocessing
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 from joblib import cpu_count
 
@@ -27,7 +28,8 @@ _HANDED_ON = (EEGNetSpec, CSPTransformerSpec, BraindecodeSpec)
 def start_early(crew: Crew, plan: Plan, footprint: Footprint) -> None:
     """The workers that will probably be needed, judged by the first subject's trials."""
     each_s = _training_s(plan, footprint.n_trials)
-    if (n_workers := count_workers(plan, len(plan.subjects), each_s, footprint.n_bytes)) > 1:
+    n_workers = count_workers(plan, len(plan.subjects), each_s, footprint)
+    if n_workers > 1:
         crew.have_idle(n_workers)
 
 
@@ -47,21 +49,22 @@ def run_subjects(
             waiting.append(subject)
     each_s = _training_s(plan, footprint.n_trials)  # of other models, the first subject tells
     while waiting:
-        n_workers = count_workers(plan, len(waiting), each_s, footprint.n_bytes, crew.n_bytes)
+        n_workers = count_workers(plan, len(waiting), each_s, footprint, crew.n_bytes)
         job = _packed(context, prepared) if n_workers > 1 else None
         crew.have_idle(n_workers if job else 0)
         if job:
             context.progress.say(f"{n_workers} subjects run side by side.")
-            return side_by_side(
-                context, crew, job, errands(plan, waiting, n_workers), n_workers, keep
-            )
+            shared_out = errands(plan, waiting, n_workers)
+            for errand in side_by_side(context, crew, job, shared_out, n_workers, keep):
+                keep(run_subject(replace(context, ahead=errand.ahead), prepared, errand.subject))
+            return
         started = time.monotonic()
         keep(run_subject(context, prepared, waiting.pop(0)))
         each_s = time.monotonic() - started
 
 
 def count_workers(
-    plan: Plan, n_waiting: int, each_s: float, each_bytes: float, held_bytes: int = 0
+    plan: Plan, n_waiting: int, each_s: float, footprint: Footprint, held_bytes: int = 0
 ) -> int:
     config = plan.config
     if config.jobs != "auto":
@@ -69,14 +72,16 @@ def count_workers(
     callbacks = [target.what for target in config.callbacks.values() if target]
     if (
         n_waiting * each_s < _WORTH_S
-        or plan.device.kind != "cpu"
         or multiprocessing.parent_process()  # somebody else is sharing out the cores
         # One's own may use the logger's run, or keep what it sees, which only works here.
         or any(not _module_of(each).startswith("lightning.") for each in callbacks)
     ):
         return 1
     n_cores = cpu_count(only_physical_cores=True)
-    n_fitting = int((free_bytes() + held_bytes) / each_bytes)
+    # Apple's GPU uses the main memory, and CUDA's libraries take room there too.
+    n_fitting = int((free_bytes() + held_bytes) / (footprint.n_bytes + footprint.gpu_bytes))
+    if plan.device.kind != "cpu":
+        n_fitting = min(n_fitting, int(plan.device.free_bytes() / footprint.gpu_bytes))
     return max(1, min(n_waiting, n_cores // config.threads, n_fitting))
 
 

@@ -1,9 +1,11 @@
 """Lightning's Trainer, set up the same way for every fit and every simulation."""
 
 import gc
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.loggers import Logger
@@ -58,6 +60,18 @@ def _refusal(error: Exception) -> FrdwError:
     return FrdwError(f"Lightning refuses the `trainer` keys: {error}")
 
 
+@contextmanager
+def _full_gpu_explained() -> Iterator[None]:
+    try:
+        yield
+    except torch.OutOfMemoryError as error:
+        raise FrdwError(
+            "The GPU ran out of memory. End the other programs that use it, lower "
+            "model.batch_size or model.members, or use trainer.accelerator=cpu."
+        ) from error
+
+
+@_full_gpu_explained()
 def fit(
     module: ModelModule,
     data: FoldData,
@@ -78,6 +92,7 @@ def fit(
         raise _refusal(error) from error
 
 
+@_full_gpu_explained()
 def simulate(
     stage: str,
     simulation: OnlineSimulation,

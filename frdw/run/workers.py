@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from frdw.evaluation.outcome import Outcome
     from frdw.run.training import Context
 
+# How torch says that a GPU is full, or that it serves only one process.
+_NO_ROOM = ("out of memory", "ALLOC_FAILED", "busy or unavailable")
+
 
 @dataclass(frozen=True)
 class Errand:
@@ -78,12 +81,13 @@ def side_by_side(
     errands: Sequence[Errand],
     n_workers: int,
     keep: Callable[["Outcome"], None],
-) -> None:
+) -> list[Errand]:
+    """Run the errands in workers. Returns those that are left if the GPU has room for no worker."""
     waiting, lost = list(errands), []
     workers: dict[Any, _Worker] = {}  # by their pipes
     listeners = {"progress": context.progress, "logger": context.tracker.logger}
     with _handling(signal.SIGTERM, signal.SIG_DFL, signal.default_int_handler), crew:
-        while waiting or workers:
+        while workers or (waiting and n_workers):
             while waiting and len(workers) < n_workers:
                 worker = crew.hire(waiting.pop(0))
                 workers[worker.pipe] = worker
@@ -96,7 +100,15 @@ def side_by_side(
                     case ("call", listener, method, arguments):
                         getattr(listeners[listener], method)(*arguments)
                     case ("error", error):
-                        raise error
+                        on_gpu = context.plan.device.kind != "cpu"
+                        if not (on_gpu and any(words in str(error) for words in _NO_ROOM)):
+                            raise error
+                        workers.pop(pipe).stop()
+                        waiting.insert(0, worker.errand)
+                        n_workers -= 1
+                        context.progress.detail(
+                            subject, "no room on the GPU. It starts again, with fewer side by side."
+                        )
                     case ("done", result):
                         if fit_only := worker.errand.fit_only:
                             waiting.append(result)
@@ -113,10 +125,12 @@ def side_by_side(
                         context.progress.detail(subject, workers.pop(pipe).last_words())
                         context.progress.end(subject)
     if lost:
+        lost += [errand.subject for errand in waiting]
         raise FrdwError(
             f"The process of subject {', '.join(lost)} died, as when memory runs out. The other "
             "subjects are finished. Run the job again with resume=true, and perhaps jobs=1."
         )
+    return waiting
 
 
 class _Worker:

@@ -130,7 +130,7 @@ class FarAccelerator(CPUAccelerator):
 class FarTrainer(Trainer):
     def __init__(self, callbacks, **keys):
         keys |= {"accelerator": FarAccelerator(), "strategy": SingleDeviceStrategy(FAR)}
-        super().__init__(callbacks=[Ledger(), *callbacks], **keys)
+        super().__init__(callbacks=[Ledger(), *callbacks], **keys | {"devices": 1})
 
     def _run(self, *args, **keys):
         with ExitStack() as modes:

@@ -18,7 +18,11 @@ def test_the_wheel_trains_and_reports_from_any_folder(tmp_path):
     def python(*arguments):
         environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
         command = [sys.executable, *arguments]
-        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert (done.returncode, done.stderr) == (0, "")  # not even a library's words at exit
+        return done.stdout
 
     assert python("-c", "import frdw.train as t; print(t.CONF_DIR)").startswith(str(tmp_path))
     python("-m", "frdw.train", *TINY, "model=csp_svm", "logger=csv", "hydra.run.dir=run")

@@ -141,9 +141,20 @@ def test_auto_goes_as_far_as_cores_and_memory_allow(keys, each_s, each_gb, n_wor
     monkeypatch.setattr(schedule, "cpu_count", lambda **_: 8)
     monkeypatch.setattr(schedule, "free_bytes", lambda: 16e9)
     plan = make_plan(parse_config(keywords.compose({"trainer.accelerator": "cpu", **keys})))
-    assert schedule.count_workers(plan, 9, each_s, each_gb * 1e9) == n_workers
-    on_gpu = schedule.count_workers(replace(plan, device=Device("cuda")), 9, each_s, 1e9)
-    assert on_gpu == (9 if "jobs" in keys else 1)
+    footprint = Mock(n_bytes=each_gb * 1e9, gpu_bytes=0)
+    assert schedule.count_workers(plan, 9, each_s, footprint) == n_workers
+
+
+@pytest.mark.parametrize(
+    ("gpu_gb", "main_gb", "n_workers"), [(1, 64, 1), (7, 64, 3), (80, 64, 8), (80, 13, 4)]
+)
+def test_auto_shares_a_gpu_as_far_as_its_memory_allows(gpu_gb, main_gb, n_workers, monkeypatch):
+    monkeypatch.setattr(schedule, "cpu_count", lambda **_: 8)
+    monkeypatch.setattr(schedule, "free_bytes", lambda: main_gb * 1e9)
+    monkeypatch.setattr("torch.cuda.mem_get_info", {1: (gpu_gb * 1e9, 96e9)}.get)
+    plan = make_plan(parse_config(keywords.compose({"trainer.accelerator": "cpu"})))
+    plan = replace(plan, device=Device("cuda", 1))
+    assert schedule.count_workers(plan, 9, 60, Mock(n_bytes=1e9, gpu_bytes=2e9)) == n_workers
 
 
 @pytest.mark.parametrize(
