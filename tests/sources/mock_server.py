@@ -12,6 +12,7 @@ class Host:
     files: dict = field(default_factory=dict)  # by the last part of the path
     asked: list = field(default_factory=list)
     breaks_off: bool = False
+    statuses: list = field(default_factory=list)  # the errors that answer the next requests
 
 
 @contextmanager
@@ -22,6 +23,9 @@ def serve():
         def do_GET(self):
             name = self.path.rsplit("/", 1)[-1]
             host.asked.append(name)
+            if host.statuses:
+                self.send_error(host.statuses.pop(0))
+                return
             if name not in host.files:
                 self.send_error(404)
                 return

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout, Recording, Recordings, Source
-from frdw.sources.bnci.download import cached_file
+from frdw.sources.bnci.download import cached_files
 from frdw.sources.bnci.folder import Folder, Session
 from frdw.sources.bnci.gdf import read_gdf
 from frdw.sources.bnci.mat import read_mat
@@ -36,6 +36,9 @@ class Bnci(Source):
 
     def layout(self, needed: tuple[str, ...]) -> Layout:
         # A missing file or a failed download should stop a run before its first subject trains.
+        if self.root is None and set(needed) <= set(SUBJECTS):
+            names = [name for subject in needed for name in self.protocol.mat_names(subject)]
+            cached_files(names, self.protocol)
         for subject in needed:
             self._sessions(subject)
         return Layout(
@@ -76,7 +79,7 @@ class Bnci(Source):
         if self.root is not None:
             return Folder(Path(str(self.root)).expanduser(), self.protocol).sessions(subject)
         names = self.protocol.mat_names(subject)
-        return tuple(Session(cached_file(name, self.protocol)) for name in names)
+        return tuple(map(Session, cached_files(names, self.protocol)))
 
     def _read(self, session: Session) -> list[Run]:
         if session.path.suffix.lower() == ".gdf":

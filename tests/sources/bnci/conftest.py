@@ -1,5 +1,6 @@
 import glob
 import json
+from types import SimpleNamespace
 
 import pytest
 
@@ -36,7 +37,15 @@ def nemar(monkeypatch):
 
 
 @pytest.fixture
-def host(cache, nemar, monkeypatch):
+def pauses(monkeypatch):
+    """The seconds that a download would have slept."""
+    slept = []
+    monkeypatch.setattr("frdw.sources.bnci.download.time", SimpleNamespace(sleep=slept.append))
+    return slept
+
+
+@pytest.fixture
+def host(cache, nemar, pauses, monkeypatch):
     """MOABB's downloads from BNCI go to this server."""
     with serve() as host:
         monkeypatch.setattr("moabb.datasets.bnci.base.BNCI_URL", f"{host.url}~bci/database/")

@@ -1,3 +1,4 @@
+import hashlib
 import os
 import subprocess
 import sys
@@ -7,8 +8,7 @@ from pathlib import Path
 import pytest
 
 from frdw.errors import FrdwError
-from frdw.sources.bnci import MI3
-from frdw.sources.bnci.download import cached_file
+from frdw.sources.bnci import MI1, MI3, download
 from frdw.sources.bnci.protocol import IV_2A, IV_2B
 from tests.sources.graz_files import make_session, write_mat
 
@@ -24,6 +24,10 @@ def any_provider(nemar, monkeypatch):
 def content(tmp_path):
     write_mat(tmp_path / "served.mat", make_session(0, n_empty=0, letter="B"))
     return (tmp_path / "served.mat").read_bytes()
+
+
+def cached_file(name, protocol):
+    return download.cached_files([name], protocol)[0]
 
 
 def kept(cache):
@@ -67,8 +71,64 @@ def test_a_download_that_breaks_off_ends_its_progress_bar_at_once(cache, host, c
     host.files, host.breaks_off = {"B01T.mat": content}, True
     with pytest.raises(FrdwError, match="broke off"):
         SOURCE.load("1")
-    bar, notice = capsys.readouterr().err.removesuffix("\n").rsplit("\n", 1)
-    assert "%|" in bar and notice.startswith("Could not download")
+    lines = capsys.readouterr().err.split("\n")[2:-1]
+    assert len(lines) == 8 and all("%|" in bar for bar in lines[::2])
+    assert all(notice.startswith("Could not download") for notice in lines[1::2])
+
+
+def test_what_is_missing_is_announced_once_and_each_file_by_name(host, content, capsys):
+    with pytest.raises(FrdwError, match="404"):
+        MI1(name="mi1").layout(tuple("123456789"))
+    assert "Downloading 18 files of BNCI 001-2014, 780 MB" in capsys.readouterr().err
+    host.files = {f"B0{n}{side}.mat": content for n in "12" for side in "TE"}
+    cached_file("B01T.mat", IV_2B)
+    capsys.readouterr()
+    SOURCE.layout(("1", "2"))
+    said = capsys.readouterr().err
+    assert said.count("Downloading") == 1 and "Downloading 3 files" in said
+    assert all(f"\n{name}" in said for name in ("B01E.mat (1/3", "B02T.mat (2/3", "B02E.mat (3/3"))
+    SOURCE.layout(("1", "2")), SOURCE.load("2")
+    assert capsys.readouterr().err == ""
+
+
+def test_a_busy_server_is_asked_again_after_a_pause(host, nemar, content, pauses, capsys):
+    host.files, host.statuses = {"B01T.mat": content}, [503, 429, 500]
+    assert cached_file("B01T.mat", IV_2B).read_bytes() == content
+    assert (pauses, nemar.asked) == ([2, 10, 30], [])
+    assert "the server answered 503. Trying again in 2 s." in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("status", "n_attempts"), [(503, 4), (404, 1), (403, 1)])
+def test_the_attempts_end(host, pauses, status, n_attempts):
+    host.statuses = [status] * 9
+    with pytest.raises(FrdwError, match=f"answered {status}.*finished files are kept"):
+        cached_file("B01T.mat", IV_2B)
+    assert len(host.asked) == len(pauses) + 1 == n_attempts
+
+
+def test_a_provider_that_failed_is_asked_last_for_the_next_files(host, nemar, content):
+    host.statuses = [503] * 9
+    nemar.files = {f"B0{n}{side}.mat": content for n in "12" for side in "TE"}
+    SOURCE.layout(("1", "2"))
+    assert host.asked == ["B01T.mat"] * 4
+
+
+@pytest.mark.parametrize("provider", ["upstream", "nemar"])
+def test_a_file_that_differs_from_the_published_is_kept_with_a_warning(
+    host, nemar, content, monkeypatch, capsys, provider
+):
+    monkeypatch.setenv("MOABB_DOWNLOAD_PROVIDER", provider)
+    host.files = nemar.files = dict.fromkeys(["B01T.mat", "B01E.mat"], content)
+    right = len(content), hashlib.sha256(content).hexdigest()
+    monkeypatch.setitem(download.published(), "B01T.mat", right)
+    assert len(SOURCE.load("1").test) == 2
+    (warning,) = (line for line in capsys.readouterr().err.split("\n") if "Warning" in line)
+    assert "B01E.mat differs from the published file" in warning
+
+
+def test_every_file_has_a_checksum():
+    names = [name for each in (IV_2A, IV_2B) for n in "123456789" for name in each.mat_names(n)]
+    assert sorted(download.published()) == sorted(names)
 
 
 def test_parallel_jobs_download_a_file_once(cache, host, content):
@@ -120,7 +180,7 @@ def test_nemar_stands_in_when_graz_fails(cache, host, nemar, content, capsys, gr
     nemar.files = dict.fromkeys(["B01T.mat", "B01E.mat", "B02T.mat", "B02E.mat"], content)
     assert len(SOURCE.load("2").test) == 2
     assert kept(cache.parents[2]) == ["B02E.mat", "B02T.mat", "sourcedata_provenance.json"]
-    assert (host.asked, set(nemar.asked)) == (["B02T.mat"], {"nm000135"})
+    assert (set(host.asked), set(nemar.asked)) == ({"B02T.mat"}, {"nm000135"})
     assert "Trying NEMAR" in capsys.readouterr().err
 
 
