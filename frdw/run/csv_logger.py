@@ -1,21 +1,22 @@
 """A Lightning logger for `metrics.csv`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from lightning.pytorch.loggers import Logger
 
-from frdw.storage import csv_text, remove, write_text
+from frdw.storage import csv_text, write_text
 
 
 class CsvLogger(Logger):
     """Writes the file whole after each fit. Lightning's own appends, and fails if Excel has it."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, may_write: Callable[[], bool] = lambda: True) -> None:
+        """The rows are held back until `may_write()`: the file may be an earlier run's."""
         self._path = folder / "metrics.csv"
         self._rows: list[dict[str, float]] = []
-        remove(self._path)
+        self._may_write = may_write
 
     @property
     def name(self) -> str:
@@ -33,5 +34,5 @@ class CsvLogger(Logger):
         self._rows.append(values | {"step": step or 0})
 
     def save(self) -> None:
-        if self._rows:
+        if self._rows and self._may_write():
             write_text(self._path, csv_text(sorted(set().union(*self._rows)), self._rows))

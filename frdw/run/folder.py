@@ -1,11 +1,14 @@
 """The output folder of a run. docs/outputs.md describes its format."""
 
-import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from frdw import __version__
-from frdw.storage import csv_text, remove, safe_name, write_json, write_text
+from frdw.run import earlier
+from frdw.storage import atomic_file, csv_text, file_digest, safe_name, write_json, write_text
 
 FORMAT = 1
 RUN_COLUMNS = ("dataset", "split", "recipe", "model", "aug", "seed")
@@ -41,7 +44,10 @@ TEST_COLUMNS = (
 
 
 class RunFolder:
-    """Rewrites each file whole and atomically, so that it is always as of a finished subject."""
+    """Rewrites each file whole and atomically, so that it is always as of a finished subject.
+
+    An earlier run in the folder stays until this one has a result. Users' files always stay.
+    """
 
     def __init__(self, path: Path, config: dict[str, Any]) -> None:
         """`config` is the plain config, which may not have been checked yet."""
@@ -49,6 +55,8 @@ class RunFolder:
         self.identity = {key: _name(config.get(key)) for key in RUN_COLUMNS}
         self.results: list[dict[str, Any]] = []
         self.decisions: list[dict[str, Any]] = []
+        self.files: dict[str, str] = {}  # the SHA-256 of the subjects' files, by relative path
+        self.is_taken_over = False
         self._record: dict[str, Any] = {
             "format": FORMAT,
             "frdw": __version__,
@@ -60,25 +68,48 @@ class RunFolder:
             "validation_itr": None,
             "notes": [],
             "config": config,
+            "files": self.files,
         }
-        self._started = False
+        self._earlier_files: set[Path] = set()
 
     def start(self, **facts: Any) -> None:
-        """Take the folder over, once the config and the data are known to be sound."""
-        if (self.path / "run.json").exists():
-            for earlier in ("decoders", "tables", "weights"):
-                shutil.rmtree(self.path / earlier, ignore_errors=True)
-            remove(self.path / "tests.csv")
-        self._started = True
-        self.note(**facts)
+        """Begin the run, with `facts` for run.json, once the config and the data are sound."""
+        self._record |= facts
+        self._earlier_files = earlier.files_of_run(self.path)
+        if not earlier.has_result(self.path):
+            self._take_over()
 
     def note(self, **facts: Any) -> None:
+        """Add `facts` to run.json, unless that is still an earlier run's or a user's."""
         self._record |= facts
-        if self._started:
+        path = self.path / "run.json"
+        if self.is_taken_over:
             self._write_rows()  # a file that was open in a spreadsheet may be free by now
-        # A job that never started leaves an earlier run in the same folder as it is.
-        if self._started or not (self.path / "results.csv").exists():
-            write_json(self.path / "run.json", self._record)
+            write_json(path, self._record)
+        elif not (self.path / "results.csv").exists():
+            record = earlier.read_record(self.path)
+            if not path.exists() or (record and not record.get("subjects")):
+                write_json(path, self._record)
+
+    @contextmanager
+    def staging(self) -> Iterator["RunFolder"]:
+        """Give a temporary folder for a subject's files, which move here when the block ends."""
+        with TemporaryDirectory() as scratch:
+            staged = Path(scratch)
+            yield RunFolder(staged, {})
+            self._take_over()
+            paths = sorted(path for path in staged.rglob("*") if path.is_file())
+            sources = {path.relative_to(staged).as_posix(): path for path in paths}
+            for name in sources:
+                if Path(name).name == earlier.DECODER_INDEX:
+                    self._make_way(name, whole_folder=True)
+            for name, source in sources.items():
+                self._make_way(name)
+                self.files[name] = file_digest(source)
+            self.note()  # first, so that a crash leaves no file that run.json does not list
+            for name, source in sources.items():
+                with atomic_file(self.path / name) as file:
+                    file.write(source.read_bytes())
 
     def subject_path(self, kind: str, subject: str) -> Path:
         return self.path / kind / safe_name(subject)
@@ -89,10 +120,31 @@ class RunFolder:
         place = {subject: i for i, subject in enumerate(self._record["subjects"])}
         for rows in (self.results, self.decisions):  # whichever subject finished first
             rows.sort(key=lambda row: place.get(row["subject"], 0))
+        self._take_over()
         self._write_rows()
 
     def write_tests(self, rows: list[dict[str, Any]]) -> None:
         write_text(self.path / "tests.csv", csv_text(TEST_COLUMNS, rows))
+
+    def _take_over(self) -> None:
+        """Replace the earlier run, if that has not been done yet."""
+        if self.is_taken_over:
+            return
+        # Since the start, the user may have saved a decoder, and this run's logger has written.
+        self._earlier_files &= earlier.files_of_run(self.path)
+        rewritten = ["run.json", "results.csv", "decisions.csv"]
+        logs_csv = _name(self._record["config"].get("logger")) == "csv"
+        for name in [*rewritten, "tests.csv", *(["metrics.csv"] if logs_csv else [])]:
+            self._make_way(name)
+        earlier.delete(self.path, self._earlier_files - {self.path / name for name in rewritten})
+        self._earlier_files = {path for path in self._earlier_files if path.exists()}
+        self.is_taken_over = True
+        self.note()
+
+    def _make_way(self, name: str, whole_folder: bool = False) -> None:
+        path = self.path / name
+        if path.exists() and path not in self._earlier_files and name not in self.files:
+            earlier.set_aside(path.parent if whole_folder else path)
 
     def _write_rows(self) -> None:
         write_text(self.path / "decisions.csv", csv_text(DECISION_COLUMNS, self.decisions))

@@ -21,8 +21,8 @@ from frdw.run.plan import Plan
 from frdw.run.progress import JobProgress
 from frdw.run.quiet import quiet_libraries
 from frdw.run.schedule import run_subjects, start_early
-from frdw.run.subject import make_simulation
-from frdw.run.survey import SurveyedData, forget_learnt, look_at
+from frdw.run.subject import make_data, make_simulation
+from frdw.run.survey import SurveyedData, look_at
 from frdw.run.terminal import Terminal
 from frdw.run.tracking import FirstPlot, Tracker, make_tracker
 from frdw.run.trainers import make_trainer
@@ -60,8 +60,9 @@ def run_job(
         _tell(terminal, finished, plan.notes)
         footprint = _check_data(plan, prepared, cache, crew, terminal, finished)
         facts = {"classes": layout.classes, "sfreq": layout.sfreq, "notes": finished.notes}
-        forget_learnt(folder)
         folder.start(subjects=plan.subjects, device=plan.device.name, **facts)
+        if not folder.is_taken_over and not isinstance(folder, kept.NoFolder):
+            terminal.say(f"The earlier run in {folder.path} stays until this one has a result.")
         tracker = make_tracker(config.logger, folder, plain | {"device": plan.device.name}, sweep)
         resume = sweep is not None if config.resume is None else config.resume
         failed = True
@@ -71,7 +72,7 @@ def run_job(
                 _run_subjects(context, crew, prepared, footprint, folder, finished)
             _sum_up(plan, folder, tracker, terminal, finished)
             if not isinstance(folder, kept.NoFolder):
-                tracker.log_files(first_plot)
+                tracker.log_files(folder, first_plot)
             failed = False
         finally:
             if where := tracker.close(failed):
@@ -111,7 +112,8 @@ def _check_data(
 ) -> Footprint:
     """Read and split all that will be needed, so that a bad file stops the job before it trains."""
     training = {s for subject in plan.subjects for s in plan.kind.sources(subject, plan.pool)}
-    footprint = Footprint(plan, cached=cache is not None)
+    footprint, config = Footprint(plan, cached=cache is not None), plan.config
+    leaves_trials_out = (config.calibration or config.score_after) and not config.validate_only
     for subject in plan.pool:
         trials = prepared.load(subject)
         _tell(terminal, finished, trials.notes)
@@ -120,6 +122,8 @@ def _check_data(
             start_early(crew, plan, footprint)
         if subject in training:
             prepared.split(subject)
+        if subject in plan.subjects and leaves_trials_out:
+            make_data(plan, prepared, subject).scored_trials()
     if cache and plan.kind.cross_subject and (gb := footprint.trials_bytes / 1e9) > cache.limit_gb:
         terminal.say(
             f"The prepared trials take {gb:.1f} GB, more than cache_gb={cache.limit_gb:g}, so they "
@@ -149,8 +153,10 @@ def _run_subjects(
 
     def keep(outcome: Outcome) -> None:
         progress.end(outcome.subject)
-        kept.write_files(outcome, folder)
-        notes = [*outcome.notes, *look_at(plan, prepared, outcome, folder)]
+        with folder.staging() as staged:
+            kept.write_files(outcome, staged)
+            doubts = look_at(plan, prepared, outcome, staged)
+        notes = [*outcome.notes, *doubts]
         # The rows come last: a subject that results.csv names has all of its files.
         folder.add([row | shared for row in outcome.results], outcome.decisions)
         done[outcome.subject] = outcome.decoder, outcome.validation_itr, notes

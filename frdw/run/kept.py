@@ -28,7 +28,13 @@ class NoFolder(RunFolder):
 
     def note(self, **facts: Any) -> None: ...
 
+    @contextmanager
+    def staging(self) -> Iterator[RunFolder]:
+        yield self
+
     def write_tests(self, rows: list[dict[str, Any]]) -> None: ...
+
+    def _take_over(self) -> None: ...
 
     def _write_rows(self) -> None: ...
 

@@ -1,7 +1,6 @@
 """Logging a job through one of Lightning's loggers. docs/wandb.md lists the keys."""
 
 import math
-import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -38,7 +37,7 @@ class Tracker:
     def log_trials(self, folder: RunFolder, classes: tuple[str, ...], sfreq: float) -> None:
         """Nothing to add here: the folder's own files hold the tables."""
 
-    def log_files(self, first_plot: FirstPlot | None) -> None:
+    def log_files(self, folder: RunFolder, first_plot: FirstPlot | None) -> None:
         """Nor here, once the job has finished: the report draws from the folder."""
 
     def close(self, failed: bool) -> str | None:
@@ -93,9 +92,8 @@ def make_tracker(
     if not isinstance(settings, LoggerConfig):
         return Tracker(settings, folder.path)
     if settings.name == "csv":
-        return Tracker(CsvLogger(folder.path), folder.path)
+        return Tracker(CsvLogger(folder.path, lambda: folder.is_taken_over), folder.path)
     if settings.name == "tensorboard":
-        shutil.rmtree(folder.path / "tensorboard", ignore_errors=True)
         logger = TensorBoardLogger(folder.path, "tensorboard", version="", default_hp_metric=False)
         logger.log_hyperparams(folder.identity)
         return Tracker(logger, folder.path)

@@ -120,13 +120,17 @@ class WandbTracker(Tracker):
         with self._lifeline.held():
             self._run.log(logged)
 
-    def log_files(self, first_plot: FirstPlot | None) -> None:
+    def log_files(self, folder: RunFolder, first_plot: FirstPlot | None) -> None:
         if self._lifeline.lost or self._run.disabled:
             return
         with self._lifeline.held():
-            if (decoders := self.folder / "decoders").is_dir():
+            decoders = [name for name in folder.files if name.startswith("decoders/")]
+            if decoders:
                 name = re.sub(r"[^\w.-]", "_", f"decoders-{self._run.id}", flags=re.ASCII)
-                self._run.log_artifact(str(decoders), name=name, type="model")
+                artifact = wandb.Artifact(name, type="model")
+                for file in decoders:  # and none that the user keeps beside them
+                    artifact.add_file(str(folder.path / file), file.removeprefix("decoders/"))
+                self._run.log_artifact(artifact)
             if png := first_plot and first_plot(self.folder):
                 self._run.log({"overview": wandb.Image(Image.open(io.BytesIO(png)))})
 

@@ -84,9 +84,6 @@ def test_ones_own_model_gets_the_rhythms_only(tmp_path):
     from pyriemann.estimation import Covariances
     from sklearn.pipeline import make_pipeline
 
-    (tmp_path / "learnt").mkdir()
-    for earlier in ("run.json", "learnt/gone.npz"):
-        (tmp_path / earlier).touch()
     model = make_pipeline(Covariances(), MDM())
     frdw.evaluate(one_source(), out=tmp_path, model=model, aug="none", online__timed_trials=1)
     (path,) = (tmp_path / "learnt").iterdir()
