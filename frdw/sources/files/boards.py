@@ -66,7 +66,7 @@ def find_board(cells: Cells, options: ReadOptions) -> Board | None:
     preamble = " ".join(cells.preamble)
     headless = len(cells.unnamed) == len(cells.names)
     if headless and "openbci" in preamble.lower():
-        ending = ["Timestamp" for i in range(max(width - 2, 0), width) if _is_timestamp(cells, i)]
+        ending = ["Timestamp" for i in range(max(width - 2, 0), width) if cells.holds_timestamps(i)]
         stated = re.search(r"Number of channels\s*=\s*(\d{1,3})", preamble, re.I)
         room = width - 1 - len(ending)
         n_eeg = int(stated[1]) if stated else max(n for n in (0, 4, 8, 16) if n <= max(room, 0))
@@ -77,7 +77,7 @@ def find_board(cells: Cells, options: ReadOptions) -> Board | None:
         for board in _BOARDS:
             if start + len(board.columns) <= width and _fits(cells, board, start):
                 return placed(board, start)
-    if headless and width > 3 and _is_timestamp(cells, width - 2) and _counts(cells, 0):
+    if headless and width > 3 and cells.holds_timestamps(width - 2) and _counts(cells, 0):
         if options.channels is None:
             raise UnreadableError(
                 f"looks like a BrainFlow file, but no known board has {width} columns. Name the "
@@ -94,18 +94,12 @@ def _fits(cells: Cells, board: Board, start: int) -> bool:
         start and not _counts(cells, 0)
     ):
         return False
-    if "Timestamp" in at and not _is_timestamp(cells, at["Timestamp"]):
+    if "Timestamp" in at and not cells.holds_timestamps(at["Timestamp"]):
         return False
     if "Counter" not in at:
         return _counts(cells, start)
     steady = cells.columns[at["Validation"]].isin((0, 1)).mean() > 0.9
     return steady and _counts(cells, at["Counter"]) and cells.columns[at["Counter"]].nunique() > 9
-
-
-def _is_timestamp(cells: Cells, index: int) -> bool:
-    if index not in cells.numeric:
-        return cells.holds_clock_times(index)
-    return bool(np.mean(cells.numbers(index) > 1e9) > 0.9)
 
 
 def _counts(cells: Cells, index: int) -> bool:

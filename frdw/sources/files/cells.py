@@ -80,6 +80,12 @@ class Cells:
         start = self.columns[index].iloc[:20]
         return sum(bool(CLOCK_TIME.search(str(cell))) for cell in start) > len(start) / 2
 
+    def holds_timestamps(self, index: int) -> bool:
+        """Whether a column is Unix time or the time of day."""
+        if index not in self.numeric:
+            return self.holds_clock_times(index)
+        return bool(np.mean(self.numbers(index) > 1e9) > 0.9)
+
     def only(self, rows: BoolArray) -> "Cells":
         columns = [column[rows] for column in self.columns]
         return replace(self, columns=columns, line_numbers=self.line_numbers[rows])

@@ -13,6 +13,7 @@ from frdw.sources.files.cells import Cells, read_cells
 from frdw.sources.files.columns import Roles, assign_roles
 from frdw.sources.files.contents import Marker, Parsed, ReadOptions, UnreadableError
 from frdw.sources.files.epochs import join_epochs
+from frdw.sources.files.repeats import without_repeats
 from frdw.sources.files.table_time import Timing, read_timing
 from frdw.sources.files.triggers import markers_from_labels
 
@@ -25,6 +26,9 @@ def parse(path: Path, options: ReadOptions) -> Parsed:
 
 def parse_cells(cells: Cells, options: ReadOptions) -> Parsed:
     roles = assign_roles(cells, options)
+    distinct = without_repeats(cells, roles)
+    if distinct is not cells:  # the repeats may have hidden a counter
+        cells, roles = distinct, assign_roles(distinct, options)
     if not roles.signals:
         raise UnreadableError(f"has no column of EEG among {', '.join(roles.names)}.")
     values = np.stack([cells.numbers(index) for index in roles.signals])
