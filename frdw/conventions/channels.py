@@ -10,12 +10,19 @@ _UNIT = re.compile(r"\s*[(\[](?:[μumn]?v|\w*volts?)[)\]]$|[\s_][μum]v$")
 _PREFIX = re.compile(r"^eeg[\s_.:-]*(?=[^\s_.:-])")
 _REFERENCE = re.compile(r"[-_ ](?:ref|le|avg?|car)$")
 _NOT_EEG = re.compile(
-    r"(?:^|[^a-z])(?:[hvlr]?eog[hvlr]?|e[ck]g|emg|gsr|eda|ppg|resp\w*|temp|temperature|pulse|spo2"
+    r"e[ckmo]g"  # anywhere, as in `lemg`: no electrode's name has these letters
+    r"|(?:^|[^a-z])(?:gsr|eda|ppg|resp\w*|temp|temperature|pulse|spo2"
     r"|acc|acc[xyz]|accel\w*|gyro?[xyz]?|gyroscope|mag[xyz]|quaternion|aux|analog|digital|other"
     r"|misc|battery|counter|validation|interpolated|impedance|cq|eq|mot|pow|hsi|quality|rssi"
     r"|status|stim?|trig|trg|triggers?|markers?|events?|time|timestamps?|index|packet|package"
     r"|delta|theta|alpha|beta|gamma|power|contact|head ?band"
     r"|sample|not used)(?:$|[^a-z])|^(?:exg|erg)[1-8]$|^(?:plet|[xyz]|[ag][xyz])$"
+)
+# Where two words may meet: `RawCq`, `GSRHand` and `GSRhand`.
+_JOINTS = (
+    re.compile(r"(?<=[a-z])(?=[A-Z])"),
+    re.compile(r"(?<=[A-Z]{3})(?=[A-Z][a-z])"),
+    re.compile(r"(?<=[A-Z]{3})(?=[a-z])"),
 )
 _SITE = r"(?:[acfinopt]{1,3}(?:\d{1,2}h?|z)|(?:[a-w]|cb)\d{1,3})"
 _ELECTRODE = re.compile(
@@ -31,9 +38,9 @@ def channel_key(name: str) -> str:
 
 
 def is_eeg_name(name: str) -> bool:
-    """False for a name that says it is something else, such as `EOG-left` or `Accel X`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)  # as in `RawCq`
-    return not any(_NOT_EEG.search(text.strip(" .").casefold()) for text in (name, spaced))
+    """False for a name that says it is something else, such as `EMGleft` or `Accel X`."""
+    spellings = {name, *(joint.sub(" ", name) for joint in _JOINTS)}
+    return not any(_NOT_EEG.search(text.strip(" .").casefold()) for text in spellings)
 
 
 def is_electrode(name: str) -> bool:

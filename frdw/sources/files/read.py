@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from frdw.conventions.channels import is_eeg_name, match_channels
+from frdw.conventions.channels import is_eeg_name, is_electrode, match_channels
 from frdw.conventions.units import choose_unit, parse_unit
 from frdw.dsp.arrays import BoolArray, FloatArray
 from frdw.errors import FrdwError
@@ -147,6 +147,13 @@ def _pick_channels(path: Path, parsed: Parsed, options: ReadOptions) -> list[int
     eeg = [names[pick] for pick in picks]
     if others := [name for name in names if name not in eeg]:
         parsed.notes.append(f"Left out as not EEG: {', '.join(others)}.")
+    # Most formats call a channel EEG unless they were told otherwise.
+    unusual = [name for name in eeg if not is_electrode(name)]
+    if not parsed.untyped and 0 < len(unusual) < len(eeg):
+        parsed.notes.append(
+            f"Taken for EEG, though not named like electrodes: {', '.join(unusual)}. "
+            "dataset.channels names the channels to use."
+        )
     return picks
 
 
