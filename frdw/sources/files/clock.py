@@ -5,6 +5,7 @@ bursts, and stall and catch up. Only a delay that is never made up is a loss.
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,8 +17,10 @@ _USUAL_RATES = np.array(
     [100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048]
 )
 _CATCH_UP_S = 3.0
-# A longer pause is shortened to this, so that a wild timestamp cannot fill the memory.
-_LONGEST_GAP_S = 10.0
+# Gaps may add the signal's own length and this much. Beyond that the longest are shortened, so
+# that a wild timestamp or a night's pause cannot fill the memory.
+_GAPS_S = 600.0
+_SHORTENED_GAP_S = 10.0
 
 
 def measure_rate(times: FloatArray) -> tuple[float, bool]:
@@ -113,12 +116,18 @@ def lost_by_clock(times: FloatArray, sfreq: float, known: IntArray | None = None
 def open_gaps(parsed: Parsed, lost: IntArray) -> IntArray:
     """Put NaN for lost samples into the signal. Gives each sample's new place."""
     values, sfreq = parsed.values, parsed.sfreq
-    shown = np.minimum(lost, round(_LONGEST_GAP_S * sfreq))
+    shown = np.minimum(lost, round(_SHORTENED_GAP_S * sfreq))
+    if shown.sum() > 9 * values.shape[1] + 60 * sfreq:
+        raise UnreadableError("has timestamps by which over nine tenths of its samples are lost.")
+    longest = min(2 * values.shape[1] + _GAPS_S * sfreq, limits.MAX_VALUES / max(len(values), 1))
+    long = np.flatnonzero(lost > shown)
+    long = long[np.argsort(lost[long], kind="stable")]
+    lengths = values.shape[1] + shown.sum() + np.cumsum((lost - shown)[long], dtype=float)
+    in_full = long[lengths <= longest]
+    shown[in_full] = lost[in_full]
     parsed.n_skipped = int((lost - shown).sum(dtype=float))
     places = np.r_[0, np.cumsum(1 + shown)]
     n_times = int(places[-1]) + 1
-    if n_times > 10 * values.shape[1] + 60 * sfreq:
-        raise UnreadableError("has timestamps by which over nine tenths of its samples are lost.")
     if n_times > values.shape[1]:
         limits.check_shape(len(values), n_times)
         parsed.values = np.full((len(values), n_times), np.nan)
@@ -135,8 +144,34 @@ def move_markers(markers: list[Marker], places: IntArray) -> list[Marker]:
     return moved
 
 
-def samples_at(moments: FloatArray, times: FloatArray, places: IntArray, sfreq: float) -> IntArray:
-    """The sample taken at each moment, by the samples' timestamps with their jitter removed."""
+def place_markers(
+    markers: list[Marker],
+    moments: FloatArray,
+    stamps: tuple[FloatArray, IntArray],
+    sfreq: float,
+    notes: list[str],
+) -> list[Marker]:
+    """Move markers to the samples of their moments, by timestamps with their jitter removed.
+
+    Parameters
+    ----------
+    markers : list of Marker
+        Their texts and lengths are kept.
+    moments : ndarray, shape (n_markers,)
+        In seconds, on the clock of the timestamps.
+    stamps : tuple of ndarray, each of shape (n_recorded,)
+        The timestamps in seconds, and the places that `open_gaps` gave their samples.
+    sfreq : float
+        The rate in Hz.
+    notes : list of str
+        Gains a note if markers are left out.
+
+    Returns
+    -------
+    list of Marker
+        All but those in what was cut from the middle of a shortened gap.
+    """
+    times, places = stamps
     smooth = np.empty(len(times))
     edges = np.r_[0, np.flatnonzero(np.diff(places) > 1) + 1, len(times)]
     for start, stop in itertools.pairwise(edges):
@@ -144,8 +179,18 @@ def samples_at(moments: FloatArray, times: FloatArray, places: IntArray, sfreq: 
     smooth = np.maximum.accumulate(smooth)
     beyond = (moments - np.clip(moments, smooth[0], smooth[-1])) * sfreq
     exact = np.interp(moments, smooth, places) + np.clip(beyond, -1e12, 1e12)
-    # A cue that fell into a gap stays in it, however short the gap was made.
-    return np.floor(exact + 0.5).astype(np.int64)
+
+    # In a shortened gap, a marker keeps its distance from the nearer end.
+    following = np.clip(np.searchsorted(smooth, moments), 1, len(smooth) - 1)
+    since, until = (moments - smooth[following - 1]) * sfreq, (smooth[following] - moments) * sfreq
+    start, stop = places[following - 1], places[following]
+    shortened = (stop - start == round(_SHORTENED_GAP_S * sfreq) + 1) & (beyond == 0)
+    exact = np.where(shortened, np.where(since < until, start + since, stop - until), exact)
+    cut_out = shortened & (np.minimum(since, until) > (stop - start) / 2)
+    if cut_out.any():
+        notes.append(f"Left out {cut_out.sum():,} markers that lie deep in a long gap.")
+    samples = np.floor(exact + 0.5).astype(np.int64)
+    return [replace(markers[i], sample=int(samples[i])) for i in np.flatnonzero(~cut_out)]
 
 
 def _dejitter(times: FloatArray, sfreq: float) -> FloatArray:

@@ -72,4 +72,4 @@ class Parsed:
     untyped: bool = False  # nothing but its name and its signal tells whether a channel is EEG
     numbered: set[str] = field(default_factory=set)  # names that the reader made up
     stamps: tuple[FloatArray, IntArray] | None = None  # of a table's rows: seconds, and samples
-    n_skipped: int = 0  # lost samples that `values` has no NaN for, since long gaps are shortened
+    n_skipped: int = 0  # lost samples that `values` has no NaN for, as very long gaps are shortened

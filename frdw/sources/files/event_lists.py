@@ -92,15 +92,17 @@ def place(events: EventList, parsed: Parsed, owner: str) -> list[Marker]:
     lengths = np.clip(np.nan_to_num(lengths), 0, 1e6) * parsed.sfreq
     seconds = np.where(seconds < -_EARLY_S, seconds, np.maximum(seconds, 0))
     samples = np.floor(np.clip(seconds * parsed.sfreq, -1e12, 1e12) + 0.5).astype(np.int64)
-    if parsed.stamps:  # rows may have been lost
-        times, places = parsed.stamps
-        if unit_s == 1 / parsed.sfreq:
-            inside = np.clip(samples, 0, len(places) - 1)
-            samples += places[inside] - inside
-        elif (np.diff(times) > -1).all():
-            samples = clock.samples_at(times[0] + seconds, times, places, parsed.sfreq)
+    counts_rows = unit_s == 1 / parsed.sfreq
+    if parsed.stamps and counts_rows:  # rows may have been lost
+        places = parsed.stamps[1]
+        inside = np.clip(samples, 0, len(places) - 1)
+        samples += places[inside] - inside
     rows = zip(samples, events.labels, lengths, strict=True)
-    return [Marker(int(sample), label, round(length)) for sample, label, length in rows]
+    markers = [Marker(int(sample), label, round(length)) for sample, label, length in rows]
+    if parsed.stamps and not counts_rows and (np.diff(parsed.stamps[0]) > -1).all():
+        moments = parsed.stamps[0][0] + seconds
+        return clock.place_markers(markers, moments, parsed.stamps, parsed.sfreq, parsed.notes)
+    return markers
 
 
 def on_own_clock(onsets: FloatArray, parsed: Parsed) -> tuple[BoolArray, float]:

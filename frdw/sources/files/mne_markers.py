@@ -42,8 +42,7 @@ def open_pauses(path: Path, parsed: Parsed, onsets: Any) -> list[Marker]:
     places = clock.open_gaps(parsed, lost)
     markers = annotation_markers(mne.read_annotations(path), 0, sfreq)
     moments = np.array([marker.sample / sfreq for marker in markers])
-    samples = clock.samples_at(moments, times, places, sfreq)
-    return [Marker(int(at), m.text, m.n_samples) for at, m in zip(samples, markers, strict=True)]
+    return clock.place_markers(markers, moments, (times, places), sfreq, parsed.notes)
 
 
 def stim_markers(path: Path, raw: Any, parsed: Parsed, chosen: str | None) -> list[Marker]:

@@ -1,6 +1,7 @@
 """CSV, TSV and TXT, as OpenBCI's GUI, BrainFlow, a script or a spreadsheet writes them."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from frdw.sources.files.columns import Roles, assign_roles
 from frdw.sources.files.contents import Marker, Parsed, ReadOptions, UnreadableError
 from frdw.sources.files.epochs import join_epochs
 from frdw.sources.files.repeats import without_repeats
-from frdw.sources.files.table_time import Timing, read_timing
+from frdw.sources.files.table_time import Timing, read_timing, times_in
 from frdw.sources.files.triggers import markers_from_labels
 
 _UNIT_IN_NAME = re.compile(r"[(\[_ ](\w+)[)\]]?$")
@@ -34,6 +35,7 @@ def parse_cells(cells: Cells, options: ReadOptions) -> Parsed:
     values = np.stack([cells.numbers(index) for index in roles.signals])
     names = [roles.names[index] for index in roles.signals]
     events, is_sample = _event_rows(cells, roles, values)
+    every_row = cells
     if events:
         cells, values = cells.only(is_sample), values[:, is_sample]
     timing = read_timing(cells, roles, options.sfreq)
@@ -46,8 +48,13 @@ def parse_cells(cells: Cells, options: ReadOptions) -> Parsed:
         markers = markers_from_labels(codes, texts, timing.sfreq, new_trial)
         parsed = Parsed(values, timing.sfreq, names, [])
         places = clock.open_gaps(parsed, lost)
-        parsed.markers = clock.move_markers(markers + events, places)
+        parsed.markers = clock.move_markers(markers, places)
         parsed.stamps = None if timing.seconds is None else (timing.seconds, places)
+        if events and timing.column is not None:
+            times = times_in(every_row, timing.column)
+            parsed.markers += _place_events(events, times[~is_sample], times[is_sample], parsed)
+        else:
+            parsed.markers += clock.move_markers(events, places)
     parsed.untyped, parsed.numbered = True, {cells.names[index] for index in cells.unnamed}
     parsed.not_eeg = {roles.names[index] for index in roles.not_eeg}
     units = {parse_unit(found[1]) for name in names if (found := _UNIT_IN_NAME.search(name))}
@@ -85,6 +92,26 @@ def _event_rows(cells: Cells, roles: Roles, values: FloatArray) -> tuple[list[Ma
     samples = np.minimum(rows - np.arange(len(rows)), is_sample.sum() - 1)
     marked = zip(samples.tolist(), codes[rows], strict=True)
     return [Marker(at, tidy_marker(texts[code])) for at, code in marked], is_sample
+
+
+def _place_events(
+    events: list[Marker], event_times: FloatArray, row_times: FloatArray, parsed: Parsed
+) -> list[Marker]:
+    """An event belongs to the next sample, unless a gap comes first: then its own time tells."""
+    assert parsed.stamps is not None
+    seconds, places = parsed.stamps
+    after = np.array([event.sample for event in events])
+    before = np.maximum(after - 1, 0)
+    with np.errstate(all="ignore"):
+        share = (event_times - row_times[before]) / (row_times[after] - row_times[before])
+    in_gap = (places[after] - places[before] > 1) & np.isfinite(share)
+    in_gap &= (np.diff(seconds) > -1).all()
+    moments = seconds[before] + np.clip(share, 0, 1) * (seconds[after] - seconds[before])
+    on_rows = clock.move_markers([events[i] for i in np.flatnonzero(~in_gap)], places)
+    timed = [replace(events[i], n_samples=1) for i in np.flatnonzero(in_gap)]
+    return on_rows + clock.place_markers(
+        timed, moments[in_gap], parsed.stamps, parsed.sfreq, parsed.notes
+    )
 
 
 def _labels(cells: Cells, roles: Roles, values: FloatArray) -> tuple[IntArray, list[str]]:

@@ -31,6 +31,7 @@ class Timing:
     sfreq: float
     seconds: FloatArray | None  # of each row; None without times that agree with the rate
     notes: list[str]
+    column: int | None = None  # that the seconds come from
 
 
 def read_timing(cells: Cells, roles: Roles, given: float | None) -> Timing:
@@ -54,7 +55,9 @@ def read_timing(cells: Cells, roles: Roles, given: float | None) -> Timing:
         notes = clock.rate_note(measured, sfreq)
         if not (known or notes or even):
             notes = [f"Took {sfreq:g} Hz from the column {roles.names[index]}."]
-        return Timing(sfreq, seconds if abs(measured / sfreq - 1) <= 0.15 else None, notes)
+        if abs(measured / sfreq - 1) > 0.15:
+            return Timing(sfreq, None, notes)
+        return Timing(sfreq, seconds, notes, index)
     if not known and len(roles.rates) == 1 and not roles.times:
         return Timing(roles.rates[0], None, [f"Took that amplifier's rate, {roles.rates[0]:g} Hz."])
     if not known:
@@ -64,9 +67,14 @@ def read_timing(cells: Cells, roles: Roles, given: float | None) -> Timing:
     return Timing(known, None, [])
 
 
+def times_in(cells: Cells, index: int) -> FloatArray:
+    """A column of times as numbers in its own unit, with NaN where a row has none."""
+    return cells.numbers(index) if index in cells.numeric else _times_of_day(cells, index)
+
+
 def _seconds(cells: Cells, index: int, name: str, known: float | None) -> FloatArray | None:
     numeric = index in cells.numeric
-    times = cells.numbers(index) if numeric else _times_of_day(cells, index)
+    times = times_in(cells, index)
     valid = np.abs(times) < 1e20
     if valid.sum() < 3:
         return None

@@ -61,12 +61,13 @@ def parse(path: Path, options: ReadOptions) -> Parsed:
                 return parsed
     for stream in _marker_streams([s for s in streams if s is not eeg], chosen, notes):
         moments, texts = _events(stream)
-        samples = clock.samples_at(moments, times, places, pace)
-        if len(samples) and not ((samples >= 0) & (samples < values.shape[1])).any():
+        markers = [Marker(0, text) for text in texts]
+        markers = clock.place_markers(markers, moments, (times, places), pace, notes)
+        if markers and not any(0 <= marker.sample < values.shape[1] for marker in markers):
             notes.append(
                 f"No marker of {_field(stream, 'name')} falls within the EEG: their clocks differ."
             )
-        parsed.markers += [Marker(int(at), text) for at, text in zip(samples, texts, strict=True)]
+        parsed.markers += markers
     return parsed
 
 
