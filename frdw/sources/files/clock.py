@@ -184,7 +184,7 @@ def place_markers(
     following = np.clip(np.searchsorted(smooth, moments), 1, len(smooth) - 1)
     since, until = (moments - smooth[following - 1]) * sfreq, (smooth[following] - moments) * sfreq
     start, stop = places[following - 1], places[following]
-    shortened = (stop - start == round(_SHORTENED_GAP_S * sfreq) + 1) & (beyond == 0)
+    shortened = (stop - start > 1) & (since + until > stop - start + sfreq) & (beyond == 0)
     exact = np.where(shortened, np.where(since < until, start + since, stop - until), exact)
     cut_out = shortened & (np.minimum(since, until) > (stop - start) / 2)
     if cut_out.any():

@@ -48,9 +48,9 @@ def read_edf_header(path: Path) -> EdfHeader:
         labels = [label.strip().decode("latin-1") for label in column(0, 16)]
         units = [unit.strip().decode("latin-1") for unit in column(96, 8)]
         width, data_start = 3 if is_bdf else 2, 256 * (n_signals + 1)
-        present, spare = divmod(path.stat().st_size - data_start, width * sum(sizes))
+        present = (path.stat().st_size - data_start) // (width * sum(sizes))
         unfinished = n_records <= 0
-        if present < max(n_records, 1) or (unfinished and spare):
+        if present < max(n_records, 1):
             of = "" if unfinished else f" of {n_records:,}"
             raise UnreadableError(
                 f"is truncated: it ends after {max(present, 0):,}{of} records. Copy it again."

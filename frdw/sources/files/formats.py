@@ -24,6 +24,7 @@ _COMPANIONS = {
     ".eeg": (".vhdr", ".ahdr"),
     ".dat": (".vhdr", ".lay"),
     ".vmrk": (".vhdr",),
+    ".amrk": (".ahdr",),
     ".fdt": (".set",),
 }
 _CONVERSIONS = {

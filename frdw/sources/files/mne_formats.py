@@ -1,7 +1,6 @@
 """EDF, BDF, GDF, FIF, BrainVision, EEGLAB and some makers' own formats, through MNE."""
 
 import importlib.util
-import re
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -15,6 +14,7 @@ from frdw.conventions.markers import tidy_marker
 from frdw.conventions.units import MICROVOLTS_PER, parse_unit
 from frdw.errors import FrdwError
 from frdw.sources.files import bids, limits
+from frdw.sources.files.brainvision import open_brainvision
 from frdw.sources.files.containers import check_fif, check_mat
 from frdw.sources.files.contents import Marker, Parsed, ReadOptions, UnreadableError
 from frdw.sources.files.edf import EdfHeader, check_gdf, read_edf_header
@@ -28,6 +28,7 @@ from frdw.sources.files.mne_markers import (
     open_pauses,
     stim_markers,
 )
+from frdw.sources.files.neuroscan import open_neuroscan
 
 # MNE's reader for each further suffix, with the package that it needs beyond MNE's own.
 _MAKERS = {
@@ -58,13 +59,15 @@ def parse(path: Path, options: ReadOptions) -> Parsed:
     except (UnreadableError, FrdwError, MemoryError, PermissionError):
         raise
     except FileNotFoundError as error:
-        raise UnreadableError(f"needs a file that is missing: {error}") from error
+        raise UnreadableError(f"needs a file that is missing: {error.filename or error}") from error
     except Exception as error:  # a damaged file makes MNE raise nearly any kind
-        cause = str(error).strip().split("\n")[0][:160] or type(error).__name__
+        # Some of its readers wrap the cause in an error whose text is a traceback.
+        inner = error.__context__ if str(error).lstrip().startswith('File "') else None
+        cause = str(inner or error).strip().split("\n")[0][:160] or type(inner or error).__name__
         raise UnreadableError(f"is truncated, corrupt or not {suffix} ({cause}).") from error
     for message in (str(warning.message) for warning in caught):
         outside = message.startswith("Omitted") and "annotation" in message
-        if message.startswith("Invalid tag") or (outside and suffix == ".vhdr"):
+        if message.startswith("Invalid tag") or (outside and suffix in (".vhdr", ".ahdr")):
             raise UnreadableError("is truncated: its signal ends too early. Copy it again.")
         if outside and suffix not in (".edf", ".bdf"):
             parsed.notes.append(message)
@@ -90,10 +93,16 @@ def _read_makers(path: Path, options: ReadOptions) -> Parsed:
     if package and not importlib.util.find_spec(package):
         raise UnreadableError(f"needs one more package to be read: pip install {package}")
     settings = {"ch_type": "eeg"} if reader == "nicolet" else {}
-    raw = getattr(mne.io, f"read_raw_{reader}")(path, **settings)
+    notes: list[str] = []
+    if reader == "cnt":
+        raw = open_neuroscan(path, notes)
+    else:
+        raw = getattr(mne.io, f"read_raw_{reader}")(path, **settings)
     if reader == "egi" and len(raw.annotations):  # its stim channels say the same again
         raw.pick("eeg")
-    return _continuous(path, raw, options, "uV", _from_volts(raw, "uV"))
+    parsed = _continuous(path, raw, options, "uV", _from_volts(raw, "uV"))
+    parsed.notes += notes
+    return parsed
 
 
 def _read_edf(path: Path, options: ReadOptions) -> Parsed:
@@ -153,18 +162,13 @@ def _read_gdf(path: Path, options: ReadOptions) -> Parsed:
 
 
 def _read_brainvision(path: Path, options: ReadOptions) -> Parsed:
-    raw = mne.io.read_raw_brainvision(path)
-    text = path.read_text("latin-1")
-    n_bytes = Path(raw.filenames[0]).stat().st_size
-    limits.check_bytes(n_bytes)
-    if binary := re.search(r"^BinaryFormat=\D+(\d+)", text, re.M | re.I):
-        n_times, spare = divmod(n_bytes, int(binary[1]) // 8 * len(raw.ch_names))
-        claimed = re.search(r"^DataPoints=(\d+)", text, re.M | re.I)
-        if spare or (claimed and n_times < int(claimed[1])):
-            raise UnreadableError("is truncated: its signal ends too early. Copy it again.")
+    notes: list[str] = []
+    raw = open_brainvision(path, notes)
     spelled = Counter(parse_unit(unit) for unit in raw._orig_units.values())
     unit = spelled.most_common(1)[0][0] if spelled else None
-    return _continuous(path, raw, options, unit, _from_volts(raw, unit))
+    parsed = _continuous(path, raw, options, unit, _from_volts(raw, unit))
+    parsed.notes += notes
+    return parsed
 
 
 def _read_fif(path: Path, options: ReadOptions) -> Parsed:
