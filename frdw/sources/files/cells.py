@@ -25,6 +25,7 @@ from frdw.sources.files.dialect import (
 from frdw.sources.files.text import decode
 
 CLOCK_TIME = re.compile(r"(\d{1,2}):(\d\d):(\d\d)(?:[.,:](\d+))?")
+MAX_LABELS = 64  # a column with more distinct values is not taken for labels unasked
 
 _MISSING_SPELLINGS = sorted(
     {form for cell in MISSING for form in (cell, cell.upper(), cell.title())} | {"NaN"}
@@ -104,7 +105,12 @@ def read_cells(path: Path, axes: tuple[str, ...] | None) -> Cells:
     lines = upright(text.split(b"\n"), axes, notes)
     del text
     dialect = sniff(lines)
-    width = _check_widths(lines, dialect)
+    notes += dialect.notes
+    width = _width_with_late_markers(lines, dialect, notes)
+    if width is None:
+        width, header = _check_widths(lines, dialect), dialect.header or []
+    else:
+        header = [*(dialect.header or ()), *[""] * width][:width]
     body = io.BytesIO(b"\n".join([lines[row] for row in dialect.rows]))
     del lines
     try:
@@ -127,7 +133,6 @@ def read_cells(path: Path, axes: tuple[str, ...] | None) -> Cells:
     if len(frame) != len(dialect.rows):
         raise UnreadableError("has a quotation mark that is not closed on its line.")
 
-    header = dialect.header or []
     filled = [i for i in range(width) if frame[i].notna().any()]
     if header and filled and filled[-1] >= len(header):
         raise UnreadableError(
@@ -143,8 +148,35 @@ def read_cells(path: Path, axes: tuple[str, ...] | None) -> Cells:
         decimal=dialect.decimal,
         preamble=dialect.preamble,
         line_numbers=np.array(dialect.rows) + 1,
-        notes=notes + dialect.notes,
+        notes=notes,
     )
+
+
+def _width_with_late_markers(lines: list[bytes], dialect: Dialect, notes: list[str]) -> int | None:
+    """The number of columns, if the rows gain cells of markers at some line and keep them.
+
+    A recorder that writes its header before the first marker has come leaves them unnamed.
+    """
+    rows, delimiter = dialect.rows, dialect.delimiter
+    narrow, wide = (len(split_cells(lines[row], delimiter)) for row in (rows[0], rows[-1]))
+    if narrow >= wide or not dialect.header or len(dialect.header) not in (narrow, wide):
+        return None
+    n_narrow, added = 0, set()
+    for position, row in enumerate(rows):
+        cells = split_cells(lines[row], delimiter)
+        if len(cells) == narrow and position == n_narrow:
+            n_narrow += 1
+        elif len(cells) == wide and len(added) <= MAX_LABELS:
+            added.add(tuple(cells[narrow:]))
+        else:
+            return None
+    # One odd row at either end has lost or gained a cell, which may be any of them.
+    n_wide = len(rows) - n_narrow
+    if n_wide == 1 or (n_narrow == 1 and len(dialect.header) == wide):
+        return None
+    limits.check_shape(wide, len(rows))
+    notes.append(f"Column {narrow + 1} starts in line {rows[n_narrow] + 1}.")
+    return wide
 
 
 def _check_widths(lines: list[bytes], dialect: Dialect) -> int:

@@ -9,7 +9,7 @@ import pandas as pd
 from frdw.conventions.channels import is_eeg_name, is_electrode
 from frdw.dsp.arrays import FloatArray
 from frdw.sources.files.boards import find_board, rates_by_header
-from frdw.sources.files.cells import Cells
+from frdw.sources.files.cells import MAX_LABELS, Cells
 from frdw.sources.files.contents import ReadOptions, UnreadableError
 from frdw.sources.files.triggers import MAX_CODES
 
@@ -23,7 +23,6 @@ _MARKER = re.compile(
 _ABOUT_MARKER = re.compile(r"date|duration|onset|latency|index|^markertype$")
 _SENSOR = re.compile(r"acc|gyr|mag|quat|mot")
 _TRIAL = re.compile(r"(trial|epoch)[\s_.]*(id|no|nr|num|number|index|#)?")
-_MAX_LABELS = 64
 
 
 @dataclass
@@ -103,7 +102,7 @@ def _holds_words(cells: Cells, index: int) -> bool:
     """Words on a few rows escape the sample by which columns were told apart."""
     if index not in cells.numeric:
         return True
-    return cells.columns[index].dtype.kind == "O" and _has_few_values(cells, index, _MAX_LABELS)
+    return cells.columns[index].dtype.kind == "O" and _has_few_values(cells, index, MAX_LABELS)
 
 
 def _kind(values: FloatArray) -> str:
@@ -116,7 +115,7 @@ def _kind(values: FloatArray) -> str:
     whole = not (known % 1).any()
     if whole and np.mean(steps == 1) > 0.9:
         return "counter"
-    if whole and len(np.unique(known)) <= _MAX_LABELS:
+    if whole and len(np.unique(known)) <= MAX_LABELS:
         sparse = len(known) < len(values) / 2
         return "labels" if steps.any() and (sparse or np.mean(steps == 0) > 0.8) else "signal"
     # A slow sensor also seldom falls, but it rises no more often.
