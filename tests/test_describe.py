@@ -101,6 +101,46 @@ def test_classes_in_names_train_from_a_folder_named_like_a_number(
     assert [row["label"] for row in rows] == [row["prediction"] for row in rows] == expected
 
 
+def file_for_each_trial(folder, form, classes):
+    rng = np.random.default_rng(0)
+    for number, name in enumerate(classes, 1):
+        path = folder / form.format(number, name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        signal = rng.normal(0, 10, (3, 300)).round(1)
+        columns = {"time": np.arange(300) / 100, **dict(zip(writers.NAMES, signal, strict=True))}
+        writers.write_table(path, columns)
+    return str(folder)
+
+
+def test_the_advice_to_leave_a_class_out_works(tmp_path, capsys):
+    classes = ["UP", "RIGHT"] * 6 + ["LEFT", "DOWN"]
+    folder = file_for_each_trial(tmp_path / "trials", "trial_{:04}_{}.csv", classes)
+    (tmp_path / "trials" / "trial_0015_UP.csv").write_bytes(b"time,C3\n0,1\n1,2\n\0")
+    main([folder])
+    text = capsys.readouterr().out
+    assert "--events" in text.splitlines()[-1]
+    assert text.count("trial_0015_UP.csv has a byte") == 1
+    main([folder, "--events", "RIGHT", "UP"])
+    commands = [line for line in capsys.readouterr().out.splitlines() if "frdw.train" in line]
+    for command, n_tested in zip(commands, (12, 4), strict=True):
+        words = shlex.split(command)[3:]
+        run = train(tmp_path / str(n_tested), *words, "model=csp_svm", "aug=none")
+        labels = [row["label"] for row in read_rows(run / "decisions.csv", strategy="fw")]
+        assert sorted(labels) == sorted(["UP", "RIGHT"] * (n_tested // 2))
+
+
+@pytest.mark.parametrize("form", ["trial_{:04}_{}.csv", "{1}/{0}.csv", "{1}-{0}.csv"])
+def test_events_are_found_in_names_though_other_classes_were_proposed(tmp_path, capsys, form):
+    folder = file_for_each_trial(tmp_path, form, ["UP"] * 5 + ["LEFT", "RIGHT"] * 11)
+    main([folder])
+    assert "and likewise 4 more: No trials, so left out" in capsys.readouterr().out
+    main([folder, "--events", "right", "up"])
+    text = capsys.readouterr().out
+    assert "Markers   RIGHT (11), UP (5)" in text
+    assert "dataset.class_pattern" in text.splitlines()[-1]
+    assert text.splitlines()[-1].startswith("python -m frdw.train")
+
+
 def test_cross_validation_is_offered_where_the_end_cannot_be_held_out(tmp_path, capsys):
     main([str(writers.write_fif(tmp_path / "a.fif", labels=np.repeat([1, 2], 6)))])
     (command,) = [line for line in capsys.readouterr().out.splitlines() if "frdw.train" in line]
@@ -150,3 +190,29 @@ def test_awkward_files(real_data, name, n_channels, sfreq, classes, counts):
     assert (len(layout.ch_names), layout.sfreq, layout.classes) == (n_channels, sfreq, classes)
     assert np.bincount(np.concatenate([r.labels for r in whole])).tolist() == counts
     assert not any("missing" in note for note in layout.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "n_channels", "sfreq", "n_trials", "room_s"),
+    [
+        ("doubled_rows.csv", 4, 200, 10, 1.6),
+        ("emg_channels", 3, 125, 24, 4.4),
+        ("long_dropout.xdf", 3, 125, 20, 5),
+        ("emotiv_export", 3, 128, 20, 5),
+        ("vamp/run1.ahdr", 3, 125, 20, 5),
+        ("labels_any_name", 3, 125, 20, 4),
+        ("unclosed_mid_record.edf", 3, 125, 20, 5),
+        ("late_marker_column.csv", 4, 256, 10, 2.5),
+        ("no_sample_count.cnt", 3, 125, 20, 5),
+    ],
+)
+def test_more_awkward_files(real_data, name, n_channels, sfreq, n_trials, room_s):
+    sources = []
+    settings = {"sfreq": 125, "markers_from": "trainingVec.mat"} if "labels" in name else {}
+    path = real_data / "awkward-2" / name
+    text = describe([str(path)], settings, lambda s: sources.append(s) or rehearse(s))
+    layout, whole = sources[0].layout(()), sources[0].load_whole("1").train
+    assert (len(layout.ch_names), layout.sfreq, len(layout.classes)) == (n_channels, sfreq, 2)
+    assert sum(len(run.labels) for run in whole) == n_trials
+    assert layout.available_s == pytest.approx((0, room_s))
+    assert text.splitlines()[-1].startswith("python -m frdw.train")

@@ -45,9 +45,8 @@ def is_eeg_name(name: str) -> bool:
 
 def is_electrode(name: str) -> bool:
     """True for a name that says it is EEG, such as `C3`, `Fp1-F3`, `RAW_TP9` or `Channel 2`."""
-    return (
-        not name.isdigit() and bool(_ELECTRODE.fullmatch(channel_key(name))) and is_eeg_name(name)
-    )
+    has_letter = any(map(str.isalpha, name))
+    return has_letter and bool(_ELECTRODE.fullmatch(channel_key(name))) and is_eeg_name(name)
 
 
 def match_channels(wanted: Sequence[str], available: Sequence[str], source: str) -> list[int]:

@@ -161,7 +161,8 @@ def _width_with_late_markers(lines: list[bytes], dialect: Dialect, notes: list[s
     narrow, wide = (len(split_cells(lines[row], delimiter)) for row in (rows[0], rows[-1]))
     if narrow >= wide or not dialect.header or len(dialect.header) not in (narrow, wide):
         return None
-    n_narrow, added = 0, set()
+    n_narrow = 0
+    added: set[tuple[str, ...]] = set()
     for position, row in enumerate(rows):
         cells = split_cells(lines[row], delimiter)
         if len(cells) == narrow and position == n_narrow:

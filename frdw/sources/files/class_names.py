@@ -83,7 +83,7 @@ def propose_pattern(paths: Sequence[Path]) -> tuple[str, bool] | None:
     """A value for dataset.class_pattern, and whether its classes are plainly movements."""
     guess = None
     for up in range(3):  # the file's name, its folder's, and the folder above
-        parts = [path.absolute().with_suffix("").parts[-1 - up :][0] for path in paths]
+        parts = [_name_above(path, up) for path in paths]
         different, code = _differences(parts), _CODE if up else _CODE_IN_NAME
         movements, codes = ([_first(key, part) for part in parts] for key in (_KNOWN, code))
         # `left_hand` and `left_foot` are two classes, but `anna_left` and `ben_left` are one.
@@ -102,6 +102,34 @@ def propose_pattern(paths: Sequence[Path]) -> tuple[str, bool] | None:
         if not any(map(_NO_CLASS.fullmatch, different)):
             guess = guess or _pattern(paths, different, up)
     return (guess, False) if guess else None
+
+
+def pattern_for(paths: Sequence[Path], classes: Sequence[str]) -> str | None:
+    """A value for dataset.class_pattern that finds the classes that the user named.
+
+    Parameters
+    ----------
+    paths : sequence of Path
+        The recordings.
+    classes : sequence of str
+        Whole words of their names, or else of their folders', in any letter case.
+
+    Returns
+    -------
+    str or None
+        None unless every class is found.
+    """
+    choices = "|".join(map(re.escape, sorted(classes, key=len, reverse=True)))
+    word = re.compile(rf"(?<![^\W_])(?:{choices})(?![^\W_])", re.I)
+    for up in range(3):
+        names = [_first(word, _name_above(path, up)) for path in paths]
+        if set(map(normalise_marker, filter(None, names))) == set(classes):
+            return _pattern(paths, names, up)
+    return None
+
+
+def _name_above(path: Path, up: int) -> str:
+    return path.absolute().with_suffix("").parts[-1 - up :][0]
 
 
 def _first(pattern: re.Pattern[str], text: str) -> str:

@@ -12,15 +12,20 @@ class UnreadableError(Exception):
     """A fault of the file being read. The message goes on from the file's name."""
 
 
+class NoEegError(UnreadableError):
+    """The file is sound, but holds something else, such as the signals of motion sensors."""
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     unit: str | None = None  # of the numbers in the file; unset, it is checked or guessed
     sfreq: float | None = None  # for tables, XDF and arrays; other formats must agree with it
     channels: tuple[str, ...] | None = None  # in this order, EEG or not; unset, all EEG channels
-    markers_from: str | None = None  # a column, a variable, a stim channel or an XDF stream
+    markers_from: str | None = None  # a column, a variable, a stim channel, a stream or a file
     stream: str | None = None  # the XDF stream that holds the EEG
     signal_from: str | None = None  # the variable that holds the EEG, in a file of arrays
     axes: tuple[str, ...] | None = None  # the order of its trials, channels and samples
+    n_labels: int | None = None  # in a file of their own: it may settle the axes
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +57,7 @@ class EegFile:
     started: float | None = None  # Unix time, where the file says so
     first_stamp: float | None = None  # a table's first timestamp, in seconds on its own clock
     variables: str = ""  # those of a file of arrays, listed for people
+    label_file: Path | None = None  # that the user named, if all of its labels were taken
 
 
 @dataclass
@@ -69,6 +75,7 @@ class Parsed:
     epoching: Epoching | None = None
     started: float | None = None
     variables: str = ""
+    label_file: Path | None = None
     untyped: bool = False  # nothing but its name and its signal tells whether a channel is EEG
     numbered: set[str] = field(default_factory=set)  # names that the reader made up
     stamps: tuple[FloatArray, IntArray] | None = None  # of a table's rows: seconds, and samples

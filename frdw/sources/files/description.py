@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from frdw.conventions.markers import normalise_marker
 from frdw.conventions.quoting import override
 from frdw.errors import FrdwError
 from frdw.sources.files.catalogue import suggest
-from frdw.sources.files.class_names import is_one_block, propose_pattern
-from frdw.sources.files.events import list_markers
+from frdw.sources.files.class_names import is_one_block, pattern_for, propose_pattern
+from frdw.sources.files.events import count_markers, list_markers
+from frdw.sources.files.paths import find_in_path
 from frdw.sources.files.source import Files
 from frdw.sources.files.survey import Survey
 
@@ -17,6 +19,7 @@ _IN_DETAIL = 3
 _OPTION = re.compile(
     r"\bdataset\.(sfreq|unit|channels|stream|axes|events|tmin|tmax|\w+_from|\w+_pattern)\b"
 )
+_LISTS = {"events": " NAME NAME ...", "channels": " NAME NAME ...", "axes": " AXIS AXIS ..."}
 
 # Raises what training would, or gives each way of training that works: a title, and its overrides.
 Rehearsal = Callable[[Files], list[tuple[str, list[str]]]]
@@ -38,6 +41,10 @@ def describe(paths: list[str], settings: dict[str, Any], rehearse: Rehearsal) ->
         lines += _as_a_dataset(source, surveys[:_IN_DETAIL])
         ways = rehearse(source)
     except FrdwError as error:
+        lines += [f"Note: {note}" for note in source.left_out() if _row("Note", note) not in lines]
+        if "class_pattern" in keys:
+            found = override("dataset.class_pattern", keys["class_pattern"])
+            lines.append(f"Took the classes from the names, so training needs {found}")
         lines.append(f"Problem: {with_options(str(error))}")
     else:
         keys = {"train": paths[0] if len(paths) == 1 else paths} | keys | settings
@@ -55,20 +62,38 @@ def describe(paths: list[str], settings: dict[str, Any], rehearse: Rehearsal) ->
 def with_options(message: str) -> str:
     """The readers advise in the terms of training."""
     keys = dict.fromkeys(_OPTION.findall(message))
-    options = " and ".join(f"--{key.replace('_', '-')}" for key in keys)
+    options = " and ".join(f"--{key.replace('_', '-')}{_LISTS.get(key, '')}" for key in keys)
     return f"{message} (Here: {options}.)" if keys else message
 
 
 def _classes(source: Files) -> tuple[dict[str, Any], bool]:
     """The key that gives the classes, if one is wanting, and whether it leaves no doubt."""
-    if source.class_pattern is not None or source.events is not None:
+    if source.class_pattern is not None:
         return {}, True
     surveys = list(source.surveys.values())
+    keys, certain = _suggested(surveys)
+    if source.events is None:
+        return keys, certain
+    # The events choose among the classes, and do not say where those are.
+    wanted = [marker for markers in source.markers().values() for marker in markers]
+    pattern = keys.get("class_pattern")
+    paths = list(source.surveys)
+    if pattern and set(wanted) <= {normalise_marker(find_in_path(p, pattern)) for p in paths}:
+        return keys, True
+    marked = {normalise_marker(text) for text in count_markers([s.file.markers for s in surveys])}
+    # A number in a name is more often that of a run than of a class.
+    if marked.isdisjoint(wanted) and not any(marker.isdigit() for marker in wanted):
+        pattern = pattern_for(paths, wanted)
+        return {"class_pattern": pattern} if pattern else {}, True
+    return {}, True
+
+
+def _suggested(surveys: list[Survey]) -> tuple[dict[str, Any], bool]:
     suggestion = suggest(surveys)
     counts = (Counter(marker.text for marker in survey.file.markers) for survey in surveys)
     has_classes = any(sum(count > 1 for count in own.values()) > 1 for own in counts)
     wanting = not (suggestion.certain or has_classes) or all(map(is_one_block, surveys))
-    if wanting and (found := propose_pattern(list(source.surveys))):
+    if wanting and (found := propose_pattern([survey.file.path for survey in surveys])):
         return {"class_pattern": found[0]}, found[1]
     return {"events": suggestion.events} if suggestion.events else {}, suggestion.certain
 
@@ -106,8 +131,8 @@ def _about(survey: Survey) -> list[str]:
 
 def _as_a_dataset(source: Files, described: list[Survey]) -> list[str]:
     layout = source.layout(())
-    said = tuple(note for survey in described for note in survey.file.notes)
-    notes = [note for note in layout.notes if not note.endswith(said)]
+    said = {note for survey in described for note in survey.file.notes}
+    notes = [note for note in layout.notes if note.partition(": ")[2] not in said]
     notes += [note for subject in layout.subjects[:_IN_DETAIL] for note in source.notes(subject)]
     earliest, latest = layout.available_s
     return [

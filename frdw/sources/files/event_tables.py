@@ -106,15 +106,11 @@ def from_rows(rows: Rows, wanted: str | None) -> EventList:
     return EventList(labels, numbers[onset], unit, durations)
 
 
-def rows_about(
-    rows: Rows, events: EventList, path: Path, parsed: Parsed, is_own: bool
-) -> EventList | None:
+def rows_about(rows: Rows, events: EventList, path: Path, parsed: Parsed) -> EventList | None:
     """The events of one recording, in a table that may list those of many.
 
     Its rows are known by the file's name, by their timestamps, or by the number in the name.
     """
-    if is_own:
-        return events
     header, columns = _split(rows)
     if any(len(column) != len(events.labels) for column in columns):
         return None

@@ -16,7 +16,7 @@ from frdw.errors import FrdwError
 from frdw.sources.files import bids, limits
 from frdw.sources.files.brainvision import open_brainvision
 from frdw.sources.files.containers import check_fif, check_mat
-from frdw.sources.files.contents import Marker, Parsed, ReadOptions, UnreadableError
+from frdw.sources.files.contents import Marker, NoEegError, Parsed, ReadOptions, UnreadableError
 from frdw.sources.files.edf import EdfHeader, check_gdf, read_edf_header
 from frdw.sources.files.epochs import join_epochs
 from frdw.sources.files.event_lists import EventList
@@ -251,6 +251,8 @@ def _continuous(
     header: EdfHeader | None = None,
 ) -> Parsed:
     sfreq = raw.info["sfreq"]
+    if 0 < sfreq < limits.SFREQ_RANGE[0]:
+        raise NoEegError(f"has a rate of {sfreq:g} Hz, which is too low for EEG.")
     limits.check_sfreq(sfreq)
     limits.check_shape(len(raw.ch_names), raw.n_times)
     parsed = Parsed(raw.get_data(), sfreq, list(raw.ch_names), [], unit)

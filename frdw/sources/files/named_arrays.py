@@ -52,6 +52,8 @@ def _read(variables: Variables, name: str, options: ReadOptions, is_npz: bool) -
     sizes = {"channels": len(ch_names)} if ch_names else {}
     if events and signal.ndim == 3:
         sizes["trials"] = len(events.labels)
+    elif options.n_labels and signal.ndim == 3:
+        sizes["trials"] = options.n_labels
     documented = is_npz and signal.ndim == 3 and signal.shape[1] <= signal.shape[2]
     usual = AXES if documented else layout.axes if layout else None
     axes = roles.find_axes(name, signal.shape, sizes, options.axes, usual)

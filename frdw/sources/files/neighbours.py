@@ -33,6 +33,9 @@ def _says_labels(name: str) -> bool:
 def is_recording(path: Path) -> bool:
     """False for a file of labels, events or notes. A damaged file passes, to be refused by name."""
     named, reader = _says_labels(path.stem), READERS.get(suffix_of(path) or "")
+    motion = re.fullmatch(r"(.*)\.md(\.[be]df)", path.name, re.I)  # EmotivPRO's
+    if motion and path.with_name(motion[1] + motion[2]).exists():
+        return False
     with suppress(UnreadableError, OSError):
         if not 0 < path.stat().st_size <= (_NAMED_BYTES if named else _UNNAMED_BYTES):
             return True
@@ -75,8 +78,96 @@ def variables_beside(path: Path) -> Variables:
         elif reader == "named_arrays":
             loaded = load_variables(other)
             role = "y" if set(words(other.stem)).isdisjoint(roles.ONSETS) else "onsets"
-            variables |= {role: loaded.get(other.stem)} if other.suffix == ".npy" else loaded
+            if other.suffix == ".npy":
+                loaded = {role: loaded.get(other.stem)}
+            elif len(loaded) == 1 and _says_labels(other.stem) and not _says_labels(*loaded):
+                loaded[role] = next(iter(loaded.values()))  # the file's name says what it is
+            variables |= loaded
     return variables
+
+
+def named_label_file(path: Path, markers_from: str | None) -> Path | None:
+    """The file that `markers_from` names, unless its name ties it to another recording.
+
+    Parameters
+    ----------
+    path : Path
+        The recording.
+    markers_from : str or None
+        A file is looked for from the recording's folder, and then from the current one.
+
+    Returns
+    -------
+    Path or None
+        None also if it names no file, but perhaps a column or a variable.
+    """
+    if not markers_from or not suffix_of(Path(markers_from)):
+        return None
+    for other in (path.parent / markers_from, Path(markers_from)):
+        if other.is_file() and not other.samefile(path):
+            # One setting serves every recording, so `run1_events.csv` stands for the others' too.
+            its = identity(other.stem)
+            namesakes = (path.parent / n for n in _index(path.parent).by_identity.get(its, ()))
+            owners = [file for file in namesakes if not file.samefile(other) and _is_rival(file)]
+            return None if its and its != identity(path.stem) and owners else other
+    return None
+
+
+def markers_in(other: Path, path: Path, parsed: Parsed) -> list[Marker]:
+    """A recording's markers by a file of labels that the user named.
+
+    Parameters
+    ----------
+    other : Path
+        The file of labels. A table may list the events of several recordings.
+    path : Path
+        The recording.
+    parsed : Parsed
+        What it holds. It gains a note, and `label_file` if all the labels are taken.
+
+    Returns
+    -------
+    list of Marker
+    """
+    is_own = (other.resolve(), True) in ((file.resolve(), own) for file, own in _neighbours(path))
+    try:
+        events = None if is_own else _events(other, path, parsed, False, None)
+        if events is None and (is_own or not _lists_files(other)):
+            events, parsed.label_file = _all_events(other, None), other.resolve()
+    except UnreadableError as error:
+        raise UnreadableError(f"is to be labelled by {other.name}, which {error}") from error
+    if not events or not events.labels:
+        raise UnreadableError(
+            f"has no labels in {other.name}. That should hold one variable, or one named labels, "
+            "or a table with rows about this recording."
+        )
+    parsed.notes.append(f"Markers come from {other.name}.")
+    return place(events, parsed, other.name)
+
+
+def count_labels(other: Path) -> int | None:
+    """Count the labels in a file that the user named.
+
+    Parameters
+    ----------
+    other : Path
+        The file of labels.
+
+    Returns
+    -------
+    int or None
+        None if they are those of several recordings, or unreadable: `markers_in` tells why.
+    """
+    with suppress(UnreadableError):
+        events = None if _lists_files(other) else _all_events(other, None)
+        return len(events.labels) if events else None
+    return None
+
+
+def _lists_files(other: Path) -> bool:
+    if READERS[suffix_of(other) or ""] != "table":
+        return False
+    return any(re.search("file|path", name, re.I) for row in read_rows(other)[:1] for name in row)
 
 
 def markers_beside(path: Path, parsed: Parsed, column: str | None) -> list[Marker] | None:
@@ -84,7 +175,6 @@ def markers_beside(path: Path, parsed: Parsed, column: str | None) -> list[Marke
     for other, is_own in _neighbours(path):
         if is_own and parsed.variables and READERS[suffix_of(other) or ""] == "named_arrays":
             continue  # read with it
-        # One setting serves every recording, so `run1_events.csv` stands for the others' too.
         wanted = None if suffix_of(Path(column or "")) else column
         try:
             events = _events(other, path, parsed, is_own, wanted)
@@ -102,12 +192,16 @@ def markers_beside(path: Path, parsed: Parsed, column: str | None) -> list[Marke
 def _events(
     other: Path, path: Path, parsed: Parsed, is_own: bool, column: str | None
 ) -> EventList | None:
+    if READERS[suffix_of(other) or ""] == "table" and not is_own:
+        rows = read_rows(other)
+        return rows_about(rows, from_rows(rows, column), path, parsed)
+    return _all_events(other, column) if is_own else None
+
+
+def _all_events(other: Path, column: str | None) -> EventList | None:
     reader = READERS[suffix_of(other) or ""]
     if reader == "table":
-        rows = read_rows(other)
-        return rows_about(rows, from_rows(rows, column), path, parsed, is_own)
-    if not is_own:
-        return None
+        return from_rows(read_rows(other), column)
     if reader == "named_arrays":
         variables = load_variables(other)
         only = next(iter(variables)) if len(variables) == 1 else None
@@ -115,6 +209,8 @@ def _events(
             return None
         onsets = variables.get(roles.find(variables, "", roles.ONSETS) or "")
         return from_arrays(name, take(variables, name), onsets, [])
+    if other.suffix.lower() not in (".edf", ".bdf"):
+        return None
     from frdw.sources.files.mne_formats import annotations_of
 
     return annotations_of(other)

@@ -14,11 +14,24 @@ from frdw.conventions.units import choose_unit, parse_unit
 from frdw.dsp.arrays import BoolArray, FloatArray
 from frdw.errors import FrdwError
 from frdw.sources.files import bids, limits
-from frdw.sources.files.contents import EegFile, Marker, Parsed, ReadOptions, UnreadableError
+from frdw.sources.files.contents import (
+    EegFile,
+    Marker,
+    NoEegError,
+    Parsed,
+    ReadOptions,
+    UnreadableError,
+)
 from frdw.sources.files.event_lists import UNKNOWN_CUE
 from frdw.sources.files.formats import READERS, header_of, how_to_convert, suffix_of
 from frdw.sources.files.likeness import like_eeg
-from frdw.sources.files.neighbours import markers_beside, own_label_file
+from frdw.sources.files.neighbours import (
+    count_labels,
+    markers_beside,
+    markers_in,
+    named_label_file,
+    own_label_file,
+)
 from frdw.sources.files.triggers import split_joined
 
 __all__ = ["EegFile", "Marker", "ReadOptions", "read_file"]
@@ -46,9 +59,16 @@ def read_file(path: Path | str, options: ReadOptions | None = None) -> EegFile:
 def _parse(path: Path, options: ReadOptions) -> Parsed:
     """A file with its own markers or, if they name no classes, with those of a file beside it."""
     reader = importlib.import_module(f"{__package__}.{_reader_name(path)}")
+    label_file = named_label_file(path, options.markers_from)
+    if label_file:
+        n_labels = count_labels(label_file)
+        parsed = reader.parse(path, replace(options, markers_from=None, n_labels=n_labels))
+        limits.check_sfreq(parsed.sfreq)
+        parsed.markers = markers_in(label_file, path, parsed)
+        return parsed
     try:
         parsed = reader.parse(path, options)
-    except (UnreadableError, FrdwError):
+    except (UnreadableError, FrdwError) as error:
         if not options.markers_from:
             raise
         # What it names may be beside the file. If not, the first complaint stands.
@@ -56,6 +76,8 @@ def _parse(path: Path, options: ReadOptions) -> Parsed:
             parsed = reader.parse(path, replace(options, markers_from=None))
             if markers := markers_beside(path, parsed, options.markers_from):
                 return replace(parsed, markers=markers)
+        if suffix_of(Path(options.markers_from)) and options.markers_from in str(error):
+            raise UnreadableError(f"has no file {options.markers_from} beside it.") from error
         raise
     if options.markers_from or bids.sidecar(path, "events"):
         return parsed
@@ -129,6 +151,7 @@ def _finish(path: Path, parsed: Parsed, options: ReadOptions) -> EegFile:
         started=parsed.started,
         first_stamp=float(parsed.stamps[0][0]) if parsed.stamps else None,
         variables=parsed.variables,
+        label_file=parsed.label_file,
     )
 
 
@@ -138,7 +161,7 @@ def _pick_channels(path: Path, parsed: Parsed, options: ReadOptions) -> list[int
         return match_channels(options.channels, names, str(path))
     eeg = [name for name in names if name not in parsed.not_eeg and is_eeg_name(name)]
     if not eeg:
-        raise UnreadableError(
+        raise NoEegError(
             f"has no EEG channel among {', '.join(names) or 'its columns'}. "
             "Name them with dataset.channels."
         )

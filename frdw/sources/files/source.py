@@ -23,6 +23,7 @@ from frdw.sources.files.neighbours import is_recording
 from frdw.sources.files.parts import Part, find_trials
 from frdw.sources.files.paths import find_files, natural_key, subjects_of
 from frdw.sources.files.read import read_file
+from frdw.sources.files.readable import left_out_notes, read_most
 from frdw.sources.files.survey import Survey, survey
 from frdw.storage import digest
 
@@ -95,6 +96,16 @@ class Files(Source):
         sides = self._catalogue.sides[subject]
         return sides.whole_notes if self._plan[1] else sides.notes
 
+    def left_out(self) -> list[str]:
+        """Tell which files could not be read.
+
+        Returns
+        -------
+        list of str
+            Notes that name them.
+        """
+        return left_out_notes(self._left_out) if self._as_read else []
+
     def fingerprint(self, subject: str) -> str:
         sides = self._catalogue.sides[subject]
         parts = [
@@ -140,7 +151,8 @@ class Files(Source):
     def with_keys(self, **keys: Any) -> "Files":
         """The same files with other classes or trials, without reading them again."""
         other = replace(self, **keys)
-        vars(other).update(_paths=self._paths, _as_read=self._as_read, _kept=self._kept)
+        for name in ("_named", "_as_read", "_kept", "_left_out"):
+            vars(other)[name] = getattr(self, name)
         return other
 
     @cached_property
@@ -156,18 +168,22 @@ class Files(Source):
     @cached_property
     def _as_read(self) -> dict[Path, Survey]:
         surveys, n_bytes = {}, 0
-        for side in self._paths:
-            for path in (path for paths in side.values() for path in paths):
-                file = read_file(path, self._options)
-                surveys[path] = survey(file)
+        for paths in self._named:
+            for file in read_most(paths, self._options, self._left_out):
+                surveys[file.path] = survey(file)
                 if (n_bytes := n_bytes + file.signal.nbytes) <= _KEPT_BYTES:
                     file.signal.flags.writeable = False
-                    self._kept[path] = file
+                    self._kept[file.path] = file
                 del file  # before the next one is read
         return surveys
 
     @cached_property
     def _kept(self) -> dict[Path, EegFile]:
+        return {}
+
+    @cached_property
+    def _left_out(self) -> dict[Path, str]:
+        """The files that `_as_read` could not read, with their errors."""
         return {}
 
     def _read_again(self, path: Path) -> EegFile:
@@ -195,36 +211,47 @@ class Files(Source):
         return None if self.axes is None else tuple(re.findall(r"\w+", str(self.axes)))
 
     @cached_property
-    def _paths(self) -> tuple[dict[str, list[Path]], dict[str, list[Path]]]:
-        """The training files and the test files, by subject."""
-        test = _distinct_files(self.test)
-        train = [path for real, path in _distinct_files(self.train).items() if real not in test]
+    def _named(self) -> tuple[list[Path], list[Path]]:
+        """The training files and the test files, before any is read."""
+        test = _distinct_files(self.test, self.markers_from)
+        named = _distinct_files(self.train, self.markers_from)
+        train = [path for real, path in named.items() if real not in test]
         if not train:
             raise FrdwError(
                 "dataset.test names every file of dataset.train. Unset it to hold out the end."
             )
-        subject_of = subjects_of([*train, *test.values()], self.subject_pattern)
+        return train, list(test.values())
+
+    @cached_property
+    def _paths(self) -> tuple[dict[str, list[Path]], dict[str, list[Path]]]:
+        """The training files and the test files that can be read, by subject."""
+        train, test = ([path for path in side if path in self._as_read] for side in self._named)
+        subject_of = subjects_of([*train, *test], self.subject_pattern)
         names = sorted(set(subject_of.values()), key=natural_key)
         by_train: dict[str, list[Path]] = {name: [] for name in names}
         by_test: dict[str, list[Path]] = {name: [] for name in names}
-        for side, paths in ((by_train, train), (by_test, list(test.values()))):
+        for side, paths in ((by_train, train), (by_test, test)):
             for path in paths:
                 side[subject_of[path]].append(path)
         for key, side in (("train", by_train), ("test", by_test if test else {})):
             if lacking := [name for name, paths in side.items() if not paths]:
+                causes = "".join(f" {note}" for note in self.left_out())
                 raise FrdwError(
                     f"dataset.{key} has no file of subject {', '.join(lacking)}. Each subject "
                     "needs both kinds; without dataset.test, the end of its data is held out."
+                    f"{causes}"
                 )
         return by_train, by_test if test else {}
 
     @cached_property
     def _path_notes(self) -> list[str]:
-        train, notes = [path for paths in self._paths[0].values() for path in paths], []
-        if self.test is not None and (both := len(_distinct_files(self.train)) - len(train)):
+        train = [path for paths in self._paths[0].values() for path in paths]
+        notes = self.left_out()
+        both = len(_distinct_files(self.train, self.markers_from)) - len(self._named[0])
+        if self.test is not None and both:
             notes.append(f"Files that dataset.test also names are only tested on ({both}).")
         named = (path for entry in _entries(self.train) for path in find_files(entry, True))
-        read = {path.resolve() for path in self.surveys}
+        read = {path.resolve() for path in (*self.surveys, *self._left_out)}
         if others := [path.name for path in named if path.resolve() not in read]:
             more = f" and {len(others) - 5} more" if others[5:] else ""
             notes.append(f"Not taken for recordings: {', '.join(others[:5])}{more}.")
@@ -296,12 +323,14 @@ def _entries(given: Name | list[Name] | None) -> list[str]:
     return [str(entry) for entry in entries if entry not in (None, "")]
 
 
-def _distinct_files(given: Name | list[Name] | None) -> dict[Path, Path]:
+def _distinct_files(given: Name | list[Name] | None, markers_from: Name | None) -> dict[Path, Path]:
     """Each file as it was named, by its real path."""
     files: dict[Path, Path] = {}
     for entry in _entries(given):
         for path in find_files(entry):
             files.setdefault(path.resolve(), path)
+    labels = Path(str(markers_from)).name
+    files = {real: path for real, path in files.items() if path.name != labels} or files
     if len(_entries(given)) > 1:  # a shell expands *.csv to the files of labels too
         return {real: path for real, path in files.items() if is_recording(path)} or files
     return files

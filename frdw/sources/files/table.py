@@ -12,7 +12,7 @@ from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.sources.files import clock
 from frdw.sources.files.cells import Cells, read_cells
 from frdw.sources.files.columns import Roles, assign_roles
-from frdw.sources.files.contents import Marker, Parsed, ReadOptions, UnreadableError
+from frdw.sources.files.contents import Marker, NoEegError, Parsed, ReadOptions, UnreadableError
 from frdw.sources.files.epochs import join_epochs
 from frdw.sources.files.repeats import without_repeats
 from frdw.sources.files.table_time import Timing, read_timing, times_in
@@ -31,7 +31,7 @@ def parse_cells(cells: Cells, options: ReadOptions) -> Parsed:
     if distinct is not cells:  # the repeats may have hidden a counter
         cells, roles = distinct, assign_roles(distinct, options)
     if not roles.signals:
-        raise UnreadableError(f"has no column of EEG among {', '.join(roles.names)}.")
+        raise NoEegError(f"has no column of EEG among {', '.join(roles.names)}.")
     values = np.stack([cells.numbers(index) for index in roles.signals])
     names = [roles.names[index] for index in roles.signals]
     events, is_sample = _event_rows(cells, roles, values)

@@ -40,7 +40,8 @@ def markers_from_labels(
 
 
 def _zero_is_rare(runs: list[Marker], n_times: int) -> bool:
-    return sum(run.n_samples for run in runs if run.text == "0") < n_times / 2
+    """Counted from the first label, since a column may start late."""
+    return sum(run.n_samples for run in runs if run.text == "0") < (n_times - runs[0].sample) / 2
 
 
 def markers_from_stim(values: FloatArray, sfreq: float, name: str) -> list[Marker]:

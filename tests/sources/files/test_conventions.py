@@ -1,3 +1,4 @@
+import mne
 import numpy as np
 import pytest
 from hypothesis import given
@@ -27,6 +28,18 @@ def test_missing_and_doubled_channels_are_named():
 def test_names_tell_eeg_from_the_rest():
     assert all(map(is_eeg_name, ["Fp1", "EXG Channel 1", "EEG-0", "T7..", "Ch 3", "TP10", "A1"]))
     assert not any(map(is_eeg_name, ["EOG-left", "VEOG", "Accel X", "ECG1", "STI 014", "EXG1"]))
+
+
+@pytest.mark.parametrize("sensor", ["EMG", "EOG", "ECG", "GSR", "AUX"])
+@pytest.mark.parametrize("form", ["{}left", "{}Left", "left{}", "{}_l"])
+def test_a_word_joined_to_a_sensors_name_does_not_hide_it(sensor, form):
+    assert not is_eeg_name(form.format(sensor))
+
+
+def test_no_electrode_of_a_standard_cap_is_taken_for_a_sensor():
+    names = mne.channels.make_standard_montage("biosemi64").ch_names
+    names += mne.channels.make_standard_montage("brainproducts-RNP-BA-128").ch_names
+    assert all(is_eeg_name(form) for name in names for form in (name, name.upper(), f"EEG{name}"))
 
 
 def test_spellings_of_a_marker_are_one():

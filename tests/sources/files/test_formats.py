@@ -1,6 +1,7 @@
 """Binary formats, written by other libraries, give back what went in."""
 
 import gzip
+import inspect
 import io
 import zipfile
 
@@ -31,6 +32,7 @@ from tests.sources.files.writers import (
     write_bci2000,
     write_egi,
     write_fif,
+    write_neuroscan,
     write_persyst,
     write_xdf,
     xdf_stream,
@@ -118,6 +120,77 @@ def test_brainvision(tmp_path):
     (tmp_path / "run.eeg").unlink()
     with pytest.raises(FrdwError, match=r"missing.*run\.eeg"):
         read_file(tmp_path / "run.vhdr")
+
+
+def test_vamp_stores_a_channel_more(tmp_path):
+    header = brainvision(tmp_path)
+    values = np.fromfile(tmp_path / "run.eeg", "<f4").reshape(-1, 3)
+    data = np.pad(values, ((0, 0), (0, 1))).tobytes()
+    (tmp_path / "run.eeg").write_bytes(data)
+    (tmp_path / "run.vmrk").rename(tmp_path / "run.amrk")
+    header.write_bytes(header.read_bytes().replace(b".vmrk", b".amrk"))
+    path = header.rename(tmp_path / "run.ahdr")
+    assert_same(read_file(path))
+    for n_bytes in (len(data) - 4, len(data) // 2):
+        (tmp_path / "run.eeg").write_bytes(data[:n_bytes])
+        with pytest.raises(FrdwError, match="is truncated"):
+            read_file(path)
+
+
+@pytest.mark.parametrize("suffixes", [(".eeg", ".vmrk"), (".eeg",), (".vmrk",)])
+def test_renamed_brainvision_files_are_found_by_the_headers_name(tmp_path, suffixes):
+    path = brainvision(tmp_path).rename(tmp_path / "Zoé 1.vhdr")
+    for suffix in suffixes:
+        (tmp_path / f"run{suffix}").rename(path.with_suffix(suffix))
+    if "overrides" not in inspect.signature(mne.io.read_raw_brainvision).parameters:
+        with pytest.raises(FrdwError, match=f"Edit it to say .*File=Zoé 1{suffixes[0]}"):
+            read_file(path)
+        return
+    assert_same(read_file(path))
+    assert read_file(path).notes == tuple(
+        f"Its header names run{suffix}, which is missing, so Zoé 1{suffix} is read."
+        for suffix in suffixes
+    )
+
+
+def test_a_brainvision_header_is_followed_while_its_files_are_there(tmp_path):
+    path = brainvision(tmp_path).rename(tmp_path / "copy.vhdr")
+    (tmp_path / "copy.eeg").write_bytes(bytes(1200))
+    assert_same(read_file(path))
+    assert "and not copy.eeg" in read_file(path).notes[0]
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".bdf"])
+@pytest.mark.parametrize("count", [b"-1", b"0"])
+def test_an_unclosed_edf_gives_its_whole_records(tmp_path, suffix, count):
+    path = export(tmp_path / f"a{suffix}")
+    data = path.read_bytes()
+    path.write_bytes(data[:236] + count.ljust(8) + data[244:-101])
+    file = read_file(path)
+    assert_allclose(file.signal, SIGNAL[:, :-SFREQ], atol=0.01)
+    assert events_of(file) == EVENTS
+    assert "did not close" in file.notes[0]
+
+
+@pytest.mark.parametrize("n_samples", [SIGNAL.shape[1], 0, 1234])
+@pytest.mark.parametrize("n_channels", [3, 4])
+@pytest.mark.parametrize(("dtype", "count_uv"), [("<i2", 0.01), ("<i4", 0.01), ("<i4", 2e-5)])
+def test_neuroscan_whatever_count_its_header_has(tmp_path, n_samples, n_channels, dtype, count_uv):
+    signal = np.vstack([SIGNAL, SIGNAL[1, ::-1]])[:n_channels]
+    file = read_file(write_neuroscan(tmp_path / "a.cnt", dtype, n_samples, signal, count_uv))
+    assert_allclose(file.signal, signal, atol=0.01)
+    assert events_of(file) == EVENTS
+    assert len(file.notes) == (n_samples != SIGNAL.shape[1])
+
+
+def test_a_damaged_neuroscan_file_gets_its_cause(tmp_path):
+    path = write_neuroscan(tmp_path / "a.cnt", "<i2", 0)
+    data = path.read_bytes()
+    path.write_bytes(data[:5000])
+    with pytest.raises(FrdwError, match=r"a\.cnt is truncated"):
+        read_file(path)
+    with pytest.raises(FrdwError, match="whether its samples have 16 bits or 32"):
+        read_file(write_neuroscan(path, "<i2", 0, 0 * SIGNAL))
 
 
 @pytest.mark.parametrize(("unit", "scale"), [("mV", 1e-3), ("UV", 1), ("", 1), ("V", 1)])

@@ -17,7 +17,7 @@ from tests.sources.files import writers
 _PIECES = [b"\n", b",", b";", b'"', b"\t", b" ", b"\0", b"\xff", b"-", b".", b"nan", b"inf", b"#"]
 _PIECES += [b"1e308", b"9" * 25, b"\xff" * 8, b"12:00:00", b"%Sample Rate = 0\n", b"0"]
 _KINDS = ["csv", "txt", "rows", "beside", "xdf", "npz", "npy", "mat", "mat73", "edf", "gdf", "fif"]
-_KINDS += ["set", "bids", "dat", "raw", "lay"]
+_KINDS += ["set", "bids", "dat", "raw", "lay", "cnt"]
 _SUFFIXES = {"bids": "edf", "mat73": "mat", "rows": "csv", "beside": "csv"}
 
 
@@ -71,6 +71,8 @@ def sample(folder, kind):
         writers.write_bci2000(path, signal, codes)
     elif kind in ("raw", "lay"):
         (writers.write_egi if kind == "raw" else writers.write_persyst)(path, signal, cues, labels)
+    elif kind == "cnt":
+        writers.write_neuroscan(path, "<i2", 0, signal)
     elif kind == "csv":
         writers.write_table(path, columns)
     elif kind == "txt":

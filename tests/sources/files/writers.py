@@ -181,3 +181,26 @@ def write_persyst(path, signal=SIGNAL, cues=CUES, labels=LABELS):
     lines += ["[Comments]", *(f"{c / SFREQ},0,0,0,{y}" for c, y in zip(cues, labels, strict=True))]
     path.write_text("\n".join(lines) + "\n")
     return path
+
+
+def write_neuroscan(path, dtype, n_samples, signal=SIGNAL, count_uv=0.01):
+    """A .cnt file whose header claims `n_samples`."""
+    n_channels = len(signal)
+    head = bytearray(900 + 75 * n_channels)
+    data = (signal.T / count_uv).round().astype(dtype)
+    struct.pack_into("<H", head, 370, n_channels)
+    struct.pack_into("<H", head, 376, SFREQ)
+    struct.pack_into("<i", head, 864, n_samples)
+    struct.pack_into("<i", head, 886, len(head) + data.nbytes)
+    for index in range(n_channels):
+        at = 900 + 75 * index
+        struct.pack_into("10s", head, at, [*NAMES, "Pz"][index].encode())
+        struct.pack_into("<2f", head, at + 19, index + 1, index**2 + 1)
+        struct.pack_into("<f", head, at + 59, 204.8)
+        struct.pack_into("<f", head, at + 71, count_uv)
+    events = b"".join(
+        struct.pack("<HBBl", label, 0, 0, len(head) + (cue + 1) * data[0].nbytes)
+        for cue, label in zip(CUES, LABELS, strict=True)
+    )
+    path.write_bytes(head + data.tobytes() + struct.pack("<Bll", 1, len(events), 0) + events)
+    return path
