@@ -114,8 +114,8 @@ def test_markers_are_mapped_ignored_or_unlabelled(
 def test_a_decoder_of_own_files_knows_their_markers(recording, predicted, tmp_path):
     markers = [(m.sample, {"left_hand": "1"}.get(m.text, "2")) for m in recording.markers]
     first, second = (
-        save_raw(tmp_path / f"{n}_raw.fif", recording, markers, recording.signal * n)
-        for n in (1, 2)
+        save_raw(tmp_path / f"{n}_raw.fif", recording, markers, signal)
+        for n, signal in enumerate([recording.signal[:, ::-1], recording.signal])
     )
     files = f"dataset.train='{first}'", f"dataset.test='{second}'", "dataset.events={a:1,b:2}"
     run = train(tmp_path / "run", "dataset=files", *files, "model=csp_svm")

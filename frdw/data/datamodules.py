@@ -118,6 +118,8 @@ class FoldData(LightningDataModule):
 
     def setup(self, stage: str | None = None) -> None:
         if "training" not in self._loaded:
+            if self.kind.cross_subject and self.kind.tests:
+                self.prepared.check_subjects_differ()
             splits = [self.prepared.split(name, self.options.fold) for name in self.sources]
             self._loaded["training"] = TrainingSet(splits, self.design)
 

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import Counter
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,10 @@ from frdw.conventions.own_code import own_code
 from frdw.data.cache import Cache
 from frdw.data.folds import choose_blocks
 from frdw.data.keys import trials_key
+from frdw.data.leaks import check_subject, find_twins
 from frdw.data.splits import Split, split_off_validation
 from frdw.data.trials import Cut, Trials, cut_trials, whole_trials
-from frdw.dsp.arrays import IntArray
+from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout, Recording, Source
 from frdw.sources.time_split import cut_between_trials
@@ -33,6 +34,7 @@ class SubjectTrials:
     # For cross-validation both sides have every trial, and these are each side's blocks.
     train_blocks: IntArray
     test_blocks: IntArray
+    landmarks: IntArray  # by which a copy of the subject is found
 
     @property
     def n_bytes(self) -> int:
@@ -41,7 +43,8 @@ class SubjectTrials:
     def fold(self, block: int) -> "SubjectTrials":
         train, test = self.train_blocks != block, self.test_blocks == block
         blocks = self.train_blocks[train], self.test_blocks[test]
-        return SubjectTrials(self.train.select(train), self.test.select(test), self.notes, *blocks)
+        sides = self.train.select(train), self.test.select(test)
+        return SubjectTrials(*sides, self.notes, *blocks, self.landmarks)
 
 
 class PreparedData:
@@ -64,6 +67,8 @@ class PreparedData:
         self._kept: dict[str, SubjectTrials] = {}
         self._latest: dict[str, SubjectTrials] = {}
         self._splits: dict[tuple[str, int | None], Split] = {}
+        self._landmarks: dict[str, IntArray] = {}  # until all subjects have been compared
+        self._twins: str | None = None  # which subjects share signal; empty if none do
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process reads the trials from the cache."""
@@ -87,10 +92,39 @@ class PreparedData:
     def load(self, subject: str, fold: int | None = None) -> SubjectTrials:
         if (trials := self._kept.get(subject) or self._latest.get(subject)) is None:
             self._latest.clear()
-            trials = self._fetch(subject)
+            trials = self._compared(subject, self._fetch(subject))
             size = sum(each.n_bytes for each in (trials, *self._kept.values()))
             (self._latest if self._cache and size > KEPT_BYTES else self._kept)[subject] = trials
         return trials if fold is None else trials.fold(fold)
+
+    def check_subjects_differ(self) -> None:
+        """Refuse to test across subjects if two of them share signal."""
+        for subject in self.subjects:
+            if self._twins is None and subject not in self._landmarks:
+                self.load(subject)
+        if self._twins:
+            raise FrdwError(
+                f"{self._twins}, so one person would both train and test. Leave one of them out."
+            )
+
+    def _compared(self, subject: str, trials: SubjectTrials) -> SubjectTrials:
+        """The last subject to be loaded gets a note if any two share signal."""
+        if self._twins is not None or len(self.subjects) < 2:
+            return trials
+        self._landmarks[subject] = trials.landmarks
+        if len(self._landmarks) < len(self.subjects):
+            return trials
+
+        def signals(name: str) -> tuple[FloatArray, FloatArray]:
+            loaded = trials if name == subject else self._kept.get(name) or self._fetch(name)
+            return loaded.train.raw, loaded.test.raw
+
+        twins = find_twins(self._landmarks, signals, self.layout.sfreq)
+        self._landmarks, self._twins = {}, ""
+        if twins is None:
+            return trials
+        self._twins = f"Subject {twins[1]} holds the same signal as subject {twins[0]}"
+        return replace(trials, notes=(*trials.notes, f"{self._twins}, in whole or in part."))
 
     def split(self, subject: str, fold: int | None = None) -> Split:
         """Made once, for all the folds that train on the subject."""
@@ -121,11 +155,14 @@ class PreparedData:
             stored = read_arrays(path)
             sides = _side(stored, "train"), _side(stored, "test")
             blocks = stored["train_blocks"], stored["test_blocks"]
-            return SubjectTrials(*sides, tuple(stored["notes"].tolist()), *blocks)
+            return SubjectTrials(
+                *sides, tuple(stored["notes"].tolist()), *blocks, stored["landmarks"]
+            )
         prepared = self._prepare(subject)
         arrays = {f"train.{name}": array for name, array in vars(prepared.train).items()}
         arrays |= {f"test.{name}": array for name, array in vars(prepared.test).items()}
         arrays |= {"train_blocks": prepared.train_blocks, "test_blocks": prepared.test_blocks}
+        arrays["landmarks"] = prepared.landmarks
         with contextlib.suppress(OSError):  # a full or read-only cache only costs time
             write_arrays(path, {**arrays, "notes": np.array(prepared.notes, dtype=str)})
         self._cache.prune()
@@ -158,7 +195,9 @@ class PreparedData:
             if dropped:
                 notes.append(f"Subject {subject}: dropped {side} trials, {_counts(dropped)}.")
             sides.append(trials)
-        return SubjectTrials(sides[0], sides[1], tuple(notes), *blocks)
+        signals = sides[0].raw, sides[1].raw
+        marks = check_subject(subject, (train, test), signals, blocks[1], self.cut, notes)
+        return SubjectTrials(sides[0], sides[1], tuple(notes), blocks[0], blocks[1], marks)
 
     def _in_blocks(
         self, subject: str, recordings: tuple[Recording, ...], notes: list[str]

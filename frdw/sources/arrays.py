@@ -20,7 +20,6 @@ from frdw.sources.in_memory import (
     Stretch,
     check_rate_and_unit,
     held_out_share,
-    kept_apart,
 )
 from frdw.sources.mne_objects import from_mne
 
@@ -125,7 +124,7 @@ def from_arrays(
         name=name,
         unit=choice.unit,
         test_share=share,
-        stretches=kept_apart(stretches),
+        stretches=tuple(stretches),
         classes={str(label): [code] for label, code in classes.items()},
         notes=(f"{choice.note} unit= sets it.",) if choice.note else (),
     )

@@ -24,6 +24,7 @@ class Recording:
     # (n_trials,), the sample at which each trial's imagery ends, where the file says so. A trial
     # that would run past it is dropped and counted.
     ends: IntArray | None = None
+    name: str = ""  # where it comes from, such as its file, for messages
 
 
 @dataclass(frozen=True)

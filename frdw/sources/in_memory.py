@@ -1,6 +1,5 @@
 """The source that `from_arrays` and `from_mne` return. It finds its trials as `files` does."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -45,14 +44,6 @@ class Stretch:
     def of(cls, subject: str, file: EegFile, is_test: bool | BoolArray) -> "Stretch":
         file.signal.flags.writeable = False
         return cls(subject, survey(file), file.signal, is_test)
-
-    def digests(self) -> set[str]:
-        """One for the recording, or for each epoch but the flat ones, which are alike by chance."""
-        if not self.survey.file.epoching:
-            return {self.survey.digest}
-        epochs = self.signal.reshape(len(self.signal), -1, self.survey.block)
-        moving = np.flatnonzero(self.survey.moves.any(axis=0))
-        return {hashlib.sha256(epochs[:, n].tobytes()).hexdigest() for n in moving}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,18 +141,6 @@ class InMemory(Source):
         return {
             s: find_trials(s.survey, self.classes, self.tmin, self.tmax) for s in self.stretches
         }
-
-
-def kept_apart(stretches: list[Stretch]) -> tuple[Stretch, ...]:
-    """The stretches, unless the test repeats a recording or an epoch that trains."""
-    if tests := [stretch for stretch in stretches if stretch.is_test is True]:
-        trained = set().union(*(own.digests() for own in stretches if own.is_test is not True))
-        if test := next((own for own in tests if trained & own.digests()), None):
-            raise FrdwError(
-                f"test= repeats training data, for subject {test.subject}, so trials would both "
-                "train and test. Give it other trials, or leave it out to hold out the end."
-            )
-    return tuple(stretches)
 
 
 def held_out_share(test: Any) -> float | None:

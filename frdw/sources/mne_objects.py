@@ -21,7 +21,6 @@ from frdw.sources.in_memory import (
     Stretch,
     check_rate_and_unit,
     held_out_share,
-    kept_apart,
 )
 
 Events = Sequence[Any] | Mapping[Any, Any]
@@ -115,7 +114,7 @@ def from_mne(
         name=name,
         unit=str(chosen),
         test_share=share,
-        stretches=kept_apart(stretches),
+        stretches=tuple(stretches),
         classes=classes,
         live_markers=classes if markers_from else _live_markers(training, classes),
         notes=tuple(notes),

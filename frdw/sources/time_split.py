@@ -101,4 +101,7 @@ def cut_between_trials(
         for (start, stop), (a, b) in zip(samples, pairwise([0, *changes, len(cues)]), strict=True):
             ends = None if whole.ends is None else whole.ends[a:b] - start
             signal = whole.signal[:, start:stop]
-            yield int(own[a]), Recording(signal, cues[a:b] - start, whole.labels[a:b], ends)
+            yield (
+                int(own[a]),
+                Recording(signal, cues[a:b] - start, whole.labels[a:b], ends, whole.name),
+            )

@@ -181,7 +181,6 @@ def test_the_fingerprint_follows_content_and_settings():
         ({"test": np.arange(30, 40)}, "40 booleans"),
         ({"test": Y}, "40 booleans"),
         ({"test": np.zeros(40, bool)}, "no test trial"),
-        ({"test": (X[-4:], Y[-4:])}, "both train and test"),
         ({"test": (X[:, :2], Y)}, "same channels and samples"),
         ({"test": (-X, Y + 1)}, '"2" is only in the test'),
         ({"test": (-X, Y), "subjects": Y}, r"\(X, y, subjects\)"),

@@ -72,8 +72,8 @@ def test_physionet_leaves_one_subject_out_of_a_pool(real_data, cache, tmp_path):
 
 
 def test_a_corrupt_file_of_a_later_subject_stops_the_run_before_training(tmp_path, capsys):
-    for name in ("B01T", "B01E", "B02T", "B02E"):
-        write_mat(tmp_path / "eeg" / f"{name}.mat", make_session(0, 2, 5, n_empty=0, letter="B"))
+    for n, name in enumerate(("B01T", "B01E", "B02T", "B02E")):
+        write_mat(tmp_path / "eeg" / f"{name}.mat", make_session(n, 2, 5, n_empty=0, letter="B"))
     (tmp_path / "eeg" / "B02E.mat").write_text("<html>")
     root = f"dataset.root='{tmp_path / 'eeg'}'"
     with pytest.raises(SystemExit, match="1"):

@@ -148,7 +148,6 @@ def with_rest():
         (lambda: from_mne(make_epochs(make_raw())["left"]), "Two classes"),
         (lambda: from_mne(make_epochs(make_raw(), reject={"eeg": 1e-9})), "no epochs"),
         (lambda: from_mne(make_epochs(make_raw()), markers_from="task"), "no column"),
-        (lambda: from_mne(make_raw(), test=make_raw()), "both train and test"),
         (lambda: from_mne({"a": make_raw()}, test=make_raw(1)), "no recording of subject a"),
     ],
 )

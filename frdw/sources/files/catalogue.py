@@ -16,7 +16,6 @@ from frdw.dsp.timing import to_samples
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout
 from frdw.sources.files import events as marker_rules
-from frdw.sources.files.copies import find_copy
 from frdw.sources.files.events import Classes
 from frdw.sources.files.holdout import hold_out, of_one_class
 from frdw.sources.files.parts import Part, available_s, find_trials
@@ -90,7 +89,6 @@ def build_catalogue(
     train_parts = [part for side in sides.values() for part in side.train]
     test_parts = [part for side in sides.values() for part in side.test]
     _check_rates(train_parts + test_parts)
-    _check_copies(train_parts + test_parts, notes)
     ch_names = _channels(train_parts, settings.keep_bad, notes)
     for part in test_parts:
         file_notes += _check_test_channels(part.survey, ch_names)
@@ -160,21 +158,6 @@ def _check_rates(parts: list[Part]) -> None:
                 f"{file.path} is at {file.sfreq:g} Hz, but {first.path} is at {first.sfreq:g} Hz. "
                 "Files are never resampled: train on those of one rate."
             )
-
-
-def _check_copies(parts: list[Part], notes: list[str]) -> None:
-    surveys = list({part.survey.file.path: part.survey for part in parts}.values())
-    first: dict[str, int] = {}
-    equal = ((first.setdefault(s.digest, n), n, 1.0) for n, s in enumerate(surveys))
-    found = next((pair for pair in equal if pair[0] != pair[1]), None)
-    if found := found or find_copy([survey.landmarks for survey in surveys]):
-        twin, copy, gain = surveys[found[0]].file.path, surveys[found[1]].file.path, found[2]
-        leak = (
-            "in whole or in part, so its trials could both train and test. Leave one of them out."
-        )
-        if math.isclose(gain, 1, rel_tol=0.1):
-            raise FrdwError(f"{copy} holds the same signal as {twin}, {leak}")
-        notes.append(f"{copy} holds {gain:.3g} times the signal of {twin}, {leak}")
 
 
 def _channels(parts: list[Part], keep_bad: bool, notes: list[str]) -> tuple[str, ...]:

@@ -55,18 +55,20 @@ class Part:
 
     def recordings(self, signal: FloatArray) -> list[Recording]:
         """This part of the file's signal (n_channels, n_times)."""
+        name = str(self.survey.file.path)
         if epoching := self.survey.file.epoching:
             return [
                 Recording(
                     signal[:, cue + epoching.start :][:, : epoching.n_times],
                     np.array([-epoching.start]),
                     np.array([label]),
+                    name=name,
                 )
                 for cue, label in zip(self.cues, self.labels, strict=True)
             ]
         ends = self.ends - self.start if (self.ends < NO_END).any() else None
         own = signal[:, self.start : self.stop]
-        return [Recording(own, self.cues - self.start, self.labels, ends)]
+        return [Recording(own, self.cues - self.start, self.labels, ends, name)]
 
 
 def find_trials(

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
+from frdw.dsp.arrays import BoolArray, IntArray
 from frdw.sources.files.contents import EegFile
-from frdw.sources.files.copies import landmarks
 from frdw.sources.files.read import lost_samples
 
 # Far below any amplifier's resolution, and far above the rounding of a change of unit.
@@ -22,7 +21,6 @@ class Survey:
     lost: IntArray  # (n_gaps, 2), where each gap starts and stops
     block: int  # a second, or an epoch, in samples
     moves: BoolArray  # (n_channels, n_blocks)
-    landmarks: FloatArray  # by which a copy is found
 
     def flat_channels(self, stop: int) -> list[str]:
         """Those that stand still for most of the time before a sample, while others move."""
@@ -54,5 +52,4 @@ def survey(file: EegFile) -> Survey:
         lost=edges.reshape(-1, 2),
         block=block,
         moves=moves,
-        landmarks=landmarks(file),
     )

@@ -4,11 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.signal import lfilter
 
 from frdw.errors import FrdwError
-from frdw.sources.files.contents import EegFile, Marker
-from frdw.sources.files.copies import find_copy, landmarks
+from frdw.sources.files.contents import Marker
 from frdw.sources.files.events import suggest_events
 from frdw.sources.files.read import ReadOptions, read_file
 from frdw.sources.files.source import Files
@@ -21,7 +19,6 @@ from tests.sources.files.writers import (
     SIGNAL,
     events_of,
     impulses,
-    recording,
     table_columns,
     write_fif,
     write_table,
@@ -169,27 +166,3 @@ def test_markers_that_come_together_are_one_class():
     order = np.random.default_rng(0).permutation(18) % 3
     markers = [Marker(300 * n + i, t) for n, k in enumerate(order) for i, t in enumerate(trials[k])]
     assert suggest_events([markers], epoched=False).events == ["1", "2"]
-
-
-def marks(signal, sfreq=250):
-    return landmarks(EegFile(None, signal, sfreq, ("a",), (), "uV", ()))
-
-
-@pytest.mark.parametrize("sfreq", [125, 250, 1000])
-def test_copies_are_found_by_their_signal_and_hum_is_no_copy(sfreq):
-    noise = np.random.default_rng(sfreq).normal(size=(40, 1, 30 * sfreq))
-    hum = 40 * np.sin(2 * np.pi * 50 * np.arange(30 * sfreq) / sfreq)
-    signals = list(lfilter([4], [1, -0.9], noise) + hum * (np.arange(40) % 2)[:, None, None])
-    known = [marks(signal, sfreq) for signal in signals]
-    assert find_copy(known) is None
-    excerpt = np.hstack([signals[4][:, -5 * sfreq :], 10 * noise[0, :, ::-1]])
-    for copy, gain in [(signals[4].round(1), 1), (3 * signals[4] + 7, 3), (excerpt, 1)]:
-        assert find_copy([*known, marks(copy, sfreq)]) == (4, 40, pytest.approx(gain, rel=0.01))
-
-
-def test_an_excerpt_with_other_rounding_cannot_test_its_source(tmp_path):
-    signal, cues, labels = recording(n_trials=20)
-    write_fif(tmp_path / "a.fif", signal, cues, labels)
-    write_fif(tmp_path / "b.fif", signal[:, 3000:].round(1), cues[10:] - 3000, labels[10:])
-    with pytest.raises(FrdwError, match=r"b\.fif holds the same signal as .*a\.fif"):
-        Files(name="files", train=str(tmp_path), test=str(tmp_path / "b.fif")).layout(())

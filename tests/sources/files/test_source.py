@@ -1,4 +1,3 @@
-import shutil
 import subprocess
 import sys
 
@@ -104,8 +103,6 @@ def test_only_training_data_decide_which_channels_are_flat(tmp_path):
 def test_files_that_cannot_go_together_are_refused_by_name(run, tmp_path):
     with pytest.raises(FrdwError, match=r"fast\.fif is at 200 Hz, but .*run\.fif is at 100"):
         files([run, other_run(tmp_path / "fast.fif", 1, sfreq=200)]).layout(())
-    with pytest.raises(FrdwError, match=r"copy\.fif holds the same signal"):
-        files(run, test=str(shutil.copy(run, tmp_path / "copy.fif"))).layout(())
     with pytest.raises(FrdwError, match="names every file"):
         files(run, test=str(run)).layout(())
 
