@@ -142,10 +142,13 @@ def test_events_are_found_in_names_though_other_classes_were_proposed(tmp_path, 
 
 
 def test_cross_validation_is_offered_where_the_end_cannot_be_held_out(tmp_path, capsys):
-    main([str(writers.write_fif(tmp_path / "a.fif", labels=np.repeat([1, 2], 6)))])
-    (command,) = [line for line in capsys.readouterr().out.splitlines() if "frdw.train" in line]
+    labels = [1, 1, 2, 1, 2, 1, 2, 2, 1, 2]
+    main([str(writers.write_fif(tmp_path / "a.fif", cues=writers.CUES[:10], labels=labels))])
+    text = capsys.readouterr().out
+    assert "too few trials" in text and "one class after another" not in text
+    (command,) = [line for line in text.splitlines() if "frdw.train" in line]
     folder = train(tmp_path / "out", *shlex.split(command)[3:], "model=csp_svm", "aug=none")
-    assert len(read_rows(folder / "decisions.csv", strategy="fw")) == 12
+    assert len(read_rows(folder / "decisions.csv", strategy="fw")) == 10
 
 
 _TWO = ("1", "2")

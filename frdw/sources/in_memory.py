@@ -9,24 +9,17 @@ from typing import Any
 import numpy as np
 
 from frdw.conventions.units import parse_unit
-from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
+from frdw.dsp.arrays import BoolArray, FloatArray
 from frdw.dsp.timing import to_samples
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout, Recordings, Source
 from frdw.sources.files.contents import EegFile
 from frdw.sources.files.events import Classes
-from frdw.sources.files.holdout import too_few
+from frdw.sources.files.holdout import of_one_class
 from frdw.sources.files.limits import SFREQ_RANGE
-from frdw.sources.files.parts import Part, available_s, counted_trials, find_trials
+from frdw.sources.files.parts import Part, available_s, find_trials
 from frdw.sources.files.survey import Survey, survey
-from frdw.sources.time_split import (
-    MIN_TEST,
-    MIN_TRAIN,
-    cut_between_trials,
-    is_fair,
-    last_of_each_class,
-    last_trials,
-)
+from frdw.sources.time_split import DRIFT_NOTE, cut_between_trials, hold_out, split_note
 
 TEST_SHARE = 0.2
 
@@ -92,42 +85,25 @@ class InMemory(Source):
 
     def load(self, subject: str) -> Recordings:
         parts = self._parts(subject)
-        labels, counted = counted_trials(list(parts.values()), len(self.classes))
-        in_turn = int(np.count_nonzero(np.diff(labels))) >= len(self.classes)
-        notes = []
+        labels = np.concatenate([part.labels for part in parts.values()])
+        classes = list(self.classes)
         if self.test_share is None:
             sides = [np.broadcast_to(own.is_test, len(part.cues)) for own, part in parts.items()]
             is_test = np.concatenate(sides)
+            notes = [DRIFT_NOTE] if np.count_nonzero(np.diff(labels)) < len(classes) else []
         else:
-            is_test, in_turn = self._hold_out(subject, labels, counted, self.test_share)
-            counts = np.bincount(labels[is_test], minlength=len(self.classes))
-            listed = ", ".join(f"{c} ({n})" for c, n in zip(self.classes, counts, strict=True))
-            which = "the last" if in_turn else "the last of each class,"
-            notes.append(f"{which} {is_test.sum()} of {len(labels)} trials are the test: {listed}.")
-        if not in_turn:
-            notes.append(
-                "its trials come class by class. If they were recorded in that order, drift "
-                "alone may explain the score; if they were sorted, give them as recorded."
+            usable = np.concatenate([part.whole for part in parts.values()])
+            runs = np.repeat(np.arange(len(parts)), [len(part.cues) for part in parts.values()])
+            units = [runs] if of_one_class(list(parts.values())) else []
+            is_test = hold_out(
+                labels, classes, self.test_share, f"Subject {subject}", usable=usable, units=units
             )
+            notes = [split_note(labels, classes, is_test)]
         lead = max(0, -to_samples(self.tmin or 0, self.stretches[0].survey.file.sfreq))
         whole = InMemory.load_whole(self, subject).train  # a subclass's may call `load`
         pieces = list(cut_between_trials(whole, is_test, lead_samples=lead))
         train, test = (tuple(piece for side, piece in pieces if side == n) for n in (0, 1))
         return Recordings(train, test, tuple(f"Subject {subject}: {note}" for note in notes))
-
-    def _hold_out(
-        self, subject: str, labels: IntArray, counted: BoolArray, share: float
-    ) -> tuple[BoolArray, bool]:
-        """Which trials test, and whether they all come after those that train."""
-        is_test = last_trials(counted, labels, share)
-        if is_test is not None and is_fair(labels, ~is_test):
-            return is_test, True
-        if counted.sum(axis=0).min() < MIN_TRAIN + MIN_TEST:
-            raise FrdwError(
-                f"Subject {subject} {too_few(list(self.classes), counted)} "
-                "Add trials, or leave the class out."
-            )
-        return last_of_each_class(labels, share), False
 
     def _parts(self, subject: str) -> dict[Stretch, Part]:
         parts = {own: part for own, (part, _) in self._found.items() if own.subject == subject}

@@ -1,7 +1,7 @@
 """Parting a subject's trials into an earlier training set and a later test set.
 
-A split is a mask over the trials in recorded order, true for the test. It is chosen from labels
-and boundaries alone, and `cut_between_trials` then parts the signal.
+A split is a mask over the trials in recorded order, true for the test. `hold_out` chooses it from
+labels and boundaries alone, for every source, and `cut_between_trials` then parts the signal.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,65 +10,129 @@ from itertools import pairwise
 import numpy as np
 
 from frdw.dsp.arrays import BoolArray, IntArray
+from frdw.errors import FrdwError
 from frdw.sources.base import Recording
 
 # Of each class. Training needs two trials to fit and one to validate.
 MIN_TRAIN, MIN_TEST = 3, 2
-NEEDS = f"Each class needs {MIN_TRAIN} early trials to train on and {MIN_TEST} late ones to test."
+DRIFT_NOTE = (
+    "The classes are not mixed evenly in time. If they were recorded in that order, drift alone "
+    "may explain the score; if they were sorted, give them as recorded."
+)
 
 
-def last_trials(
-    counted: BoolArray, labels: IntArray, share: float, may_start: BoolArray | bool = True
-) -> BoolArray | None:
-    """The last `share` of the trials, or as much more as gives the test every class, if any does.
+class CannotHoldOutError(FrdwError):
+    """The trials can be trained on, but not split."""
 
-    `counted` (n_trials, n_classes) is true at each trial's class, unless it will be dropped.
-    `may_start` (n_trials,) is true at those with which the test may start.
+
+def hold_out(
+    labels: IntArray,
+    classes: Sequence[str],
+    share: float,
+    owner: str,
+    *,
+    usable: BoolArray | None = None,
+    units: Sequence[IntArray] = (),
+) -> BoolArray:
+    """Choose the test trials: the last in time or, if that is unfair, the last of each class.
+
+    Parameters
+    ----------
+    labels : array (n_trials,)
+        Indices into `classes`, in recorded order.
+    classes : list of str
+        Their names.
+    share : float
+        The share of trials to aim for in the test.
+    owner : str
+        Whose trials they are, for the error.
+    usable : array (n_trials,), optional
+        False for the trials that will be dropped.
+    units : list of arrays (n_trials,)
+        What should stay on one side if it can, coarsest first: each trial's session, then its run.
+
+    Returns
+    -------
+    array (n_trials,)
+        True for the test trials.
+
+    Raises
+    ------
+    CannotHoldOutError
+        If there are too few trials.
     """
-    before: IntArray = np.cumsum(counted, axis=0) - counted  # if a trial is the first of the test
-    after = counted.sum(axis=0) - before
-    cuts = np.flatnonzero(((before >= MIN_TRAIN) & (after >= MIN_TEST)).all(axis=1) & may_start)
-    if not len(cuts):
-        return None
-    excess = after[cuts].sum(axis=1) - round(share * counted.sum())
-    miss = np.abs(excess) + 0.5 * (excess < 0)
-    # If trials always come in runs of a class, each may be one imagery, for one side only.
-    runs = np.diff(np.flatnonzero(np.r_[True, labels[1:] != labels[:-1], True]))
-    if np.mean(runs > 1) > 0.9:
-        miss += runs.max() * (labels[cuts] == labels[cuts - 1])
-    return np.arange(len(labels)) >= cuts[np.argmin(miss)]
+    counted = labels[:, None] == np.arange(len(classes))
+    if usable is not None:
+        counted &= usable[:, None]
+    units = [*units, np.arange(len(labels))]
+    for is_test in _last_trials(counted, labels, share, units):
+        if is_fair(labels, ~is_test):
+            return is_test
 
-
-def last_of_each_class(labels: IntArray, share: float) -> BoolArray:
+    counts = counted.sum(axis=0)
+    # A short run in mixed order lacks trials. Its order is not at fault.
+    is_short = share * counts.sum() < MIN_TEST * len(classes) and not _in_runs(labels)
+    if is_short or counts.min() < MIN_TRAIN + MIN_TEST:
+        lost = len(labels) - counts.sum()
+        dropped = f" Another {lost} have gaps or no room for dataset.tmin to dataset.tmax."
+        raise CannotHoldOutError(
+            f"{owner} has too few trials to split: {_listed(classes, counts)}."
+            f"{dropped if lost else ''} Each class needs {MIN_TRAIN} early trials to train on and "
+            f"{MIN_TEST} late ones to test. Add trials or leave a class out, or try split=cv."
+        )
     is_test = np.zeros(len(labels), dtype=bool)
-    for label in np.unique(labels):
-        trials = np.flatnonzero(labels == label)
-        is_test[trials[-max(1, round(share * len(trials))) :]] = True
+    for label in range(len(classes)):
+        own = labels == label
+        own_units = [unit[own] for unit in units]
+        is_test[own] = next(_last_trials(counted[own][:, [label]], labels[own], share, own_units))
     return is_test
 
 
-def last_sessions(
-    labels: IntArray, sessions: Sequence[str], runs: Sequence[str], share: float
-) -> tuple[BoolArray, str]:
-    """The coarsest split that is fair, and its name. Each trial has a session and a run."""
-    order, target = np.arange(len(labels)), len(labels) * (1 - share)
-    names = np.array([sessions, runs])
-    named = np.asarray(np.char.endswith(names, "test").any(axis=0))
-    splits = [(named, "the dataset's own test set")] if (named[1:] >= named[:-1]).all() else []
-    changes = names[:, 1:] != names[:, :-1]
-    for unit, changed in (("session", changes[0]), ("run", changes.any(axis=0))):
-        starts = np.flatnonzero(changed) + 1
-        for start in sorted(starts, key=lambda start: abs(start - target)):
-            n = (starts >= start).sum()
-            splits.append(
-                (order >= start, f"the last {n} {unit}s" if n > 1 else f"the last {unit}")
-            )
-    splits.append((order >= round(target), f"the last {share:.0%} of the trials"))
-    for is_test, what in splits:
-        if is_fair(labels, is_test) and is_fair(labels, ~is_test):
-            return is_test, what
-    what = "the last trials of each class, since the classes were not recorded in turn"
-    return last_of_each_class(labels, share), what
+def _last_trials(
+    counted: BoolArray, labels: IntArray, share: float, units: Sequence[IntArray]
+) -> Iterator[BoolArray]:
+    """For each unit, the cut nearest to `share` that leaves both sides enough of every class.
+
+    `counted` (n_trials, n_classes) is true at each usable trial's class.
+    """
+    before: IntArray = np.cumsum(counted, axis=0) - counted  # if a trial is the first of the test
+    after = counted.sum(axis=0) - before
+    enough = ((before >= MIN_TRAIN) & (after >= MIN_TEST)).all(axis=1)
+    excess = after.sum(axis=1) - round(share * counted.sum())
+    miss = np.abs(excess) + 0.5 * (excess < 0)
+    # If trials always come in runs of a class, each may be one imagery, for one side only.
+    if _in_runs(labels):
+        miss[1:] += _run_lengths(labels).max() * (labels[1:] == labels[:-1])
+    for unit in units:
+        cuts = np.flatnonzero(enough[1:] & (unit[1:] != unit[:-1])) + 1
+        if len(cuts):
+            yield np.arange(len(labels)) >= cuts[np.argmin(miss[cuts])]
+
+
+def _run_lengths(labels: IntArray) -> IntArray:
+    return np.diff(np.flatnonzero(np.r_[True, labels[1:] != labels[:-1], True]))
+
+
+def _in_runs(labels: IntArray) -> bool:
+    return bool(np.mean(_run_lengths(labels) > 1) > 0.9)
+
+
+def _listed(classes: Sequence[str], counts: IntArray) -> str:
+    return ", ".join(f"{name} ({count})" for name, count in zip(classes, counts, strict=True))
+
+
+def tests_last(is_test: BoolArray) -> bool:
+    """Whether every test trial comes after every training trial."""
+    return bool((is_test[1:] >= is_test[:-1]).all())
+
+
+def split_note(labels: IntArray, classes: Sequence[str], is_test: BoolArray) -> str:
+    """What the user should know of the test trials that `hold_out` chose."""
+    listed = _listed(classes, np.bincount(labels[is_test], minlength=len(classes)))
+    tested = f"{is_test.sum()} of {len(labels)} trials are the test: {listed}."
+    if tests_last(is_test):
+        return f"the last {tested}"
+    return f"the last of each class, {tested} {DRIFT_NOTE}"
 
 
 def is_fair(labels: IntArray, side: BoolArray) -> bool:

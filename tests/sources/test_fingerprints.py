@@ -57,7 +57,7 @@ def test_files(tmp_path):
 
 
 def test_moabb():
-    options = {"n_subjects": 1, "n_sessions": 1, "n_runs": 1, "duration": 60, "n_events": 14}
+    options = {"n_subjects": 1, "n_sessions": 1, "n_runs": 1, "duration": 120, "n_events": 30}
     changes = [
         {"options": options | {"seed": 5}},
         {"events": ["fake2", "fake1", "fake3"]},

@@ -17,7 +17,7 @@ from frdw.errors import FrdwError
 from frdw.sources.base import Layout
 from frdw.sources.files import events as marker_rules
 from frdw.sources.files.events import Classes
-from frdw.sources.files.holdout import hold_out, of_one_class
+from frdw.sources.files.holdout import of_one_class, split_parts
 from frdw.sources.files.parts import Part, available_s, find_trials
 from frdw.sources.files.survey import Survey
 
@@ -32,7 +32,6 @@ class Settings:
     tmax: float | None
     test_share: float
     keep_bad: bool  # the user named the channels
-    by_name: bool  # the classes are in the files' paths
 
 
 @dataclass(frozen=True)
@@ -75,14 +74,17 @@ def build_catalogue(
         first = with_trials(surveys, every_class=True)
         last = with_trials(test[subject], every_class=False) if test else []
         drift = _drift_notes(subject, first + last, len(classes))
+        by_class = None
         if not test:
             _check_rates(first)
             lead = max(0, -to_samples(settings.tmin or 0, first[0].survey.file.sfreq))
             owner = _name([part.survey for part in first])
-            first, last = hold_out(
-                first, list(classes), settings.test_share, lead, owner, settings.by_name
+            first, last, by_class = split_parts(
+                first, list(classes), settings.test_share, lead, owner
             )
         split = _split_notes(subject, first, last, classes, not test)
+        if by_class:
+            split = (f"Subject {subject}: {by_class}",)
         told = test or any("drift" in note for note in split)
         sides[subject] = Sides(first, last, split if told else split + drift, drift)
 

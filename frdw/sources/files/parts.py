@@ -166,13 +166,6 @@ def _until_ended(others: list[Marker], cues: IntArray, sfreq: float, notes: list
     return np.zeros(len(cues), np.int64)
 
 
-def counted_trials(parts: list[Part], n_classes: int) -> tuple[IntArray, BoolArray]:
-    """The labels (n_trials,), and a mask (n_trials, n_classes) of each whole trial's class."""
-    labels = np.concatenate([part.labels for part in parts])
-    whole = np.concatenate([part.whole for part in parts])
-    return labels, (labels[:, None] == np.arange(n_classes)) & whole[:, None]
-
-
 def _come_in_pairs(cues: IntArray, labels: IntArray) -> bool:
     if len(cues) < 8 or len(cues) % 2 or (labels[::2] != labels[1::2]).any():
         return False

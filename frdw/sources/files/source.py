@@ -18,13 +18,13 @@ from frdw.sources.files.catalogue import Catalogue, Settings, Sides, build_catal
 from frdw.sources.files.class_names import in_recorded_order, with_class
 from frdw.sources.files.contents import AXES, EegFile, ReadOptions
 from frdw.sources.files.events import count_markers, parse_events
-from frdw.sources.files.holdout import CannotHoldOutError
 from frdw.sources.files.neighbours import is_recording
 from frdw.sources.files.parts import Part, find_trials
 from frdw.sources.files.paths import find_files, natural_key, subjects_of
 from frdw.sources.files.read import read_file
 from frdw.sources.files.readable import left_out_notes, read_most
 from frdw.sources.files.survey import Survey, survey
+from frdw.sources.time_split import CannotHoldOutError
 from frdw.storage import digest
 
 # Hydra reads `1` as a number, whether it is a marker, a channel or a folder.
@@ -293,12 +293,17 @@ class Files(Source):
             classes = parse_events(found)
         elif classes is None and (shown := recorded_classes(next(iter(self.surveys)))):
             classes = parse_events(shown)
-        keep_bad, by_name = self.channels is not None, self.class_pattern is not None
-        settings = Settings(classes, self.tmin, self.tmax, self.test_share, keep_bad, by_name)
+        keep_bad = self.channels is not None
+        settings = Settings(classes, self.tmin, self.tmax, self.test_share, keep_bad)
         try:
             return build_catalogue(train, test, settings), None
         except CannotHoldOutError as error:
-            return build_catalogue(train, test, replace(settings, test_share=0)), str(error)
+            unsplit = build_catalogue(train, test, replace(settings, test_share=0))
+            parts = [part for sides in unsplit.sides.values() for part in sides.train]
+            advice = "dataset.events names the classes."
+            if self.class_pattern is not None and any(len(part.cues) > 1 for part in parts):
+                advice += " A lower dataset.tmax cuts a block into more trials."
+            return unsplit, f"{error} {advice}"
 
     @cached_property
     def _ordered(self) -> list[dict[str, list[Survey]]]:

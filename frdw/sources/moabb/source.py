@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import Field
 
 from frdw.conventions.quoting import override
-from frdw.dsp.arrays import IntArray
+from frdw.dsp.arrays import BoolArray, IntArray
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout, Recording, Recordings, Source
 from frdw.sources.moabb.datasets import open_dataset, read_runs
 from frdw.sources.moabb.store import moabb_settings
-from frdw.sources.time_split import cut_between_trials, last_sessions
+from frdw.sources.time_split import cut_between_trials, hold_out, is_fair, split_note, tests_last
 from frdw.storage import digest
 
 
@@ -88,12 +88,30 @@ class Moabb(Source):
     def load(self, subject: str) -> Recordings:
         names, recordings = self._recordings(subject)
         labels = np.concatenate([recording.labels for recording in recordings])
-        sessions, runs = np.repeat(names, [len(r.cues) for r in recordings], axis=0).T.tolist()
-        is_test, what = last_sessions(labels, sessions, runs, self.test_share)
+        each = np.repeat(names, [len(recording.cues) for recording in recordings], axis=0)
+        is_test, note = self._test_trials(f"Subject {subject}", labels, each)
         imagery_samples = round(self._available_s()[1] * self._summary(subject).sfreq)
         pieces = list(cut_between_trials(recordings, is_test, imagery_samples=imagery_samples))
         train, test = (tuple(piece for side, piece in pieces if side == n) for n in (0, 1))
-        return Recordings(train, test, (f"Testing on {what}.",))
+        return Recordings(train, test, (note,))
+
+    def _test_trials(self, owner: str, labels: IntArray, names: Any) -> tuple[BoolArray, str]:
+        """Which trials test, and a note. `names` (n_trials, 2) are their sessions and runs."""
+        named = np.asarray(np.char.endswith(names, "test").any(axis=1))
+        if tests_last(named) and is_fair(labels, named) and is_fair(labels, ~named):
+            return named, "Testing on the dataset's own test set."
+        changes = names[1:] != names[:-1]
+        units = {
+            "sessions": np.cumsum(np.r_[0, changes[:, 0]]),
+            "runs": np.cumsum(np.r_[0, changes.any(axis=1)]),
+        }
+        classes = list(self._classes)
+        is_test = hold_out(labels, classes, self.test_share, owner, units=list(units.values()))
+        note = f"{owner}: {split_note(labels, classes, is_test)}"
+        for what, unit in units.items():
+            if not np.isin(unit[is_test], unit[~is_test]).any():
+                return is_test, f"{note} They are whole {what}."
+        return is_test, note
 
     def load_whole(self, subject: str) -> Recordings:
         return Recordings(self._recordings(subject)[1], ())
@@ -103,9 +121,11 @@ class Moabb(Source):
         runs = self._runs(subject)
         self._summary(subject, runs)  # or `_ch_names` would read them again
         ch_names = self._ch_names(subject)
-        return [run[:2] for run in runs], tuple(
-            Recording(self._signal(raw, ch_names), *self._trials(raw)) for _, _, raw in runs
-        )
+        recordings = []
+        for session, run, raw in runs:
+            signal, name = self._signal(raw, ch_names), f"session {session}, run {run}"
+            recordings.append(Recording(signal, *self._trials(raw), name=name))
+        return [run[:2] for run in runs], tuple(recordings)
 
     def _excluding(self, *subjects: str) -> str:
         return override("dataset.exclude", [*map(str, self.exclude), *subjects])

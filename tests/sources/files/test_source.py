@@ -51,12 +51,9 @@ def test_too_few_trials_are_refused_with_their_counts(tmp_path):
     path = write_fif(tmp_path / "a.fif", SIGNAL, CUES[:8], LABELS[:8])
     with pytest.raises(FrdwError, match=r"too few trials to split: 1 \(4\), 2 \(4\)"):
         files(path, events=[1, 2]).load("1")
-    write_fif(path, SIGNAL, CUES, np.repeat([1, 2], 10))
-    with pytest.raises(FrdwError, match="one class after another"):
-        files(path, events=[1, 2]).load("1")
 
 
-@pytest.mark.parametrize("labels", [LABELS, np.repeat([1, 2], 10)])
+@pytest.mark.parametrize("labels", [LABELS, np.repeat([1, 2], [16, 4])])
 def test_the_whole_is_uncut_even_where_nothing_can_be_held_out(tmp_path, labels):
     source = files(write_fif(tmp_path / "a.fif", SIGNAL, CUES, labels), events=[1, 2])
     refused = any("Nothing can be held out" in note for note in source.layout(()).notes)

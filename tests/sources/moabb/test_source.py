@@ -119,7 +119,7 @@ def test_a_licence_is_left_to_the_user_to_accept(host, monkeypatch):
 
 
 def test_the_whole_is_every_run_uncut():
-    source = fake({"n_sessions": 1})
+    source = fake({"n_sessions": 1, "duration": 120, "n_events": 30})
     split, whole = source.load("1"), source.load_whole("1")
     assert (len(whole.train), whole.test, whole.notes) == (1, (), ())
     pieces = [piece.signal for piece in split.train + split.test]
