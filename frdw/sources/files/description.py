@@ -19,7 +19,7 @@ _IN_DETAIL = 3
 _OPTION = re.compile(
     r"\bdataset\.(sfreq|unit|channels|stream|axes|events|tmin|tmax|\w+_from|\w+_pattern)\b"
 )
-_LISTS = {"events": " NAME NAME ...", "channels": " NAME NAME ...", "axes": " AXIS AXIS ..."}
+_LISTS = {"events": " NAME NAME", "channels": " NAME NAME", "axes": " AXIS AXIS"}
 
 # Raises what training would, or gives each way of training that works: a title, and its overrides.
 Rehearsal = Callable[[Files], list[tuple[str, list[str]]]]

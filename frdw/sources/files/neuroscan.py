@@ -55,7 +55,7 @@ def open_neuroscan(path: Path, notes: list[str]) -> Any:
 
     settings = {}
     if "recompute_n_samples" in inspect.signature(mne.io.read_raw_cnt).parameters:
-        settings["recompute_n_samples"] = True  # older releases always do
+        settings["recompute_n_samples"] = True  # older releases do if the count is 0 or too large
     with warnings.catch_warnings(record=True):  # the wrong size puts markers past the end
         narrow, wide = (
             _amplitude(mne.io.read_raw_cnt(path, data_format=data_format, **settings))

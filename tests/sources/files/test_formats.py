@@ -176,6 +176,9 @@ def test_an_unclosed_edf_gives_its_whole_records(tmp_path, suffix, count):
 @pytest.mark.parametrize("n_channels", [3, 4])
 @pytest.mark.parametrize(("dtype", "count_uv"), [("<i2", 0.01), ("<i4", 0.01), ("<i4", 2e-5)])
 def test_neuroscan_whatever_count_its_header_has(tmp_path, n_samples, n_channels, dtype, count_uv):
+    known = inspect.signature(mne.io.read_raw_cnt).parameters
+    if n_samples == 1234 and "recompute_n_samples" not in known:
+        pytest.skip("this MNE trusts a count that is too small")
     signal = np.vstack([SIGNAL, SIGNAL[1, ::-1]])[:n_channels]
     file = read_file(write_neuroscan(tmp_path / "a.cnt", dtype, n_samples, signal, count_uv))
     assert_allclose(file.signal, signal, atol=0.01)
