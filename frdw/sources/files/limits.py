@@ -1,6 +1,7 @@
 """How large a file may be. Readers check what a header claims before they allocate for it."""
 
 from frdw.sources.files.contents import UnreadableError
+from frdw.sources.memory import check_room
 
 MAX_BYTES = 8 * 2**30
 MAX_TABLE_BYTES = 4 * 2**30
@@ -9,6 +10,7 @@ USUAL_CHANNELS = 257  # the largest caps: a longer axis is not taken for channel
 MAX_VALUES = 2_000_000_000  # channels times samples
 MAX_MARKERS = 1_000_000
 SFREQ_RANGE = (20.0, 100_000.0)
+_READING_BYTES = 16  # for each value: the signal in double precision, and one copy
 
 
 def check_bytes(n_bytes: int, limit: int = MAX_BYTES) -> None:
@@ -17,6 +19,7 @@ def check_bytes(n_bytes: int, limit: int = MAX_BYTES) -> None:
             f"holds {n_bytes / 2**30:.1f} GiB, over the limit of {limit / 2**30:g} GiB. "
             "Save it as several files."
         )
+    check_room(n_bytes)
 
 
 def check_shape(n_channels: int, n_times: int) -> None:
@@ -30,6 +33,7 @@ def check_shape(n_channels: int, n_times: int) -> None:
             f"has {n_channels} channels of {n_times:,} samples, over the limit of "
             f"{MAX_VALUES:,} values. Save it as several files."
         )
+    check_room(int(n_channels) * int(n_times) * _READING_BYTES)
 
 
 def check_markers(n_markers: int) -> None:

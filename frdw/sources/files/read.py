@@ -33,6 +33,7 @@ from frdw.sources.files.neighbours import (
     own_label_file,
 )
 from frdw.sources.files.triggers import split_joined
+from frdw.sources.memory import NoRoomError
 
 __all__ = ["EegFile", "Marker", "ReadOptions", "read_file"]
 
@@ -50,6 +51,8 @@ def read_file(path: Path | str, options: ReadOptions | None = None) -> EegFile:
         return _finish(path, _parse(path, options), options)
     except UnreadableError as error:
         raise FrdwError(f"{path} {' '.join(str(error).split())}") from error
+    except NoRoomError as error:
+        raise FrdwError(f"{path} {error}") from None
     except MemoryError:
         raise FrdwError(f"{path} does not fit in memory. Save it as several files.") from None
     except OSError as error:

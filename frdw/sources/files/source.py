@@ -12,6 +12,7 @@ from frdw.conventions.channels import channel_key, match_channels
 from frdw.conventions.quoting import override
 from frdw.conventions.units import parse_unit
 from frdw.errors import FrdwError
+from frdw.method.paper import TRIAL_S
 from frdw.sources.base import Layout, Recording, Recordings, Source
 from frdw.sources.files.bids import recorded_classes
 from frdw.sources.files.catalogue import Catalogue, Settings, Sides, build_catalogue
@@ -24,6 +25,7 @@ from frdw.sources.files.paths import find_files, natural_key, subjects_of
 from frdw.sources.files.read import read_file
 from frdw.sources.files.readable import left_out_notes, read_most
 from frdw.sources.files.survey import Survey, survey
+from frdw.sources.memory import NoRoomError, check_room
 from frdw.sources.time_split import CannotHoldOutError
 from frdw.storage import digest
 
@@ -33,6 +35,8 @@ MarkerName = str | bool | int | float
 
 # Signals stay in memory from the survey to their loading up to this size, or are read again.
 _KEPT_BYTES = 2**28
+# For each value: of a signal, of a trial before and after one filter, and while it is filtered.
+_SIGNAL_BYTES, _TRIAL_BYTES, _FILTERING_BYTES = 8, 8, 36
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +125,10 @@ class Files(Source):
     def load(self, subject: str) -> Recordings:
         if refusal := self._plan[1]:
             raise FrdwError(refusal)
-        return self._read(self._catalogue.sides[subject])
+        sides = self._catalogue.sides[subject]
+        runs = [part.stop - part.start for part in sides.train if not part.survey.file.epoching]
+        self._check_room(subject, [*sides.train, *sides.test], max(runs, default=0))
+        return self._read(sides)
 
     def load_whole(self, subject: str) -> Recordings:
         sides, classes = self._catalogue.sides[subject], self._catalogue.classes
@@ -132,7 +139,22 @@ class Files(Source):
             for file in files
             if file.file.path in used
         ]
+        self._check_room(subject, parts, 0)  # a cross-validation filters them block by block
         return self._read(Sides(parts, [], sides.whole_notes))
+
+    def _check_room(self, subject: str, parts: list[Part], n_filtered: int) -> None:
+        """Refuse what cannot be read and cut into trials, filtering so many samples at once."""
+        layout = self._catalogue.layout
+        lengths = {part.survey.file.path: part.survey.n_times for part in parts}
+        n_unread = sum(n_times for path, n_times in lengths.items() if path not in self._kept)
+        tmax = min(TRIAL_S[1], layout.available_s[1]) if self.tmax is None else self.tmax
+        tmin = TRIAL_S[0] if self.tmin is None else self.tmin
+        n_cut = sum(int(part.whole.sum()) for part in parts) * max(tmax - tmin, 0) * layout.sfreq
+        each = _SIGNAL_BYTES * n_unread + _TRIAL_BYTES * n_cut + _FILTERING_BYTES * n_filtered
+        try:
+            check_room(len(layout.ch_names) * each)
+        except NoRoomError as error:
+            raise FrdwError(f"Subject {subject} {error}") from None
 
     def _read(self, sides: Sides) -> Recordings:
         ch_names, signals = self._catalogue.layout.ch_names, {}
