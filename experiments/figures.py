@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from frdw.dsp.filters import Band, Filter
 from frdw.method import paper
-from frdw.method.replication import to_window
+from frdw.method.fill import replicate_front
 from frdw.reporting.curves import Lookup
 from frdw.reporting.figure import COLOURS, Drawing
 from frdw.reporting.jobs import find_jobs
@@ -39,7 +39,7 @@ def draw_method(figure: Figure) -> None:
     trial = recording.signal[:1, recording.cues[0] + 250 :][:, :N_TIMES]
     n_seen, design = SHORTEST, Filter((Band(8, 26, 5),), SFREQ, causal=False)
     times = np.arange(N_TIMES) / SFREQ
-    window = to_window(design, trial[:, :n_seen], N_TIMES)[0, 0]
+    window = replicate_front(design.apply_to_prefix(trial[:, :n_seen]), N_TIMES)[0, 0]
     figure.set(size_inches=(9.6, 2.7), dpi=150, layout_engine="constrained")
     prefix, copies, stopping = figure.subplots(1, 3, sharex=True)
 

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from frdw.api.estimator import FRDWClassifier
     from frdw.api.jobs import Result, dataset, evaluate, fit, make_module
     from frdw.data.datamodules import LeaveOneSubjectOut, WithinSubject
-    from frdw.decoder.streaming import Decision, Decoder
+    from frdw.decoder.decision import Decision
+    from frdw.decoder.streaming import Decoder
     from frdw.evaluation.simulation import OnlineSimulation
     from frdw.models.network_module import NetworkModule
     from frdw.models.sklearn_module import SklearnModule
@@ -40,7 +41,8 @@ _HOMES = {
     "api.estimator": ("FRDWClassifier",),
     "api.jobs": ("Result", "dataset", "evaluate", "fit", "make_module"),
     "data.datamodules": ("LeaveOneSubjectOut", "WithinSubject"),
-    "decoder.streaming": ("Decision", "Decoder"),
+    "decoder.decision": ("Decision",),
+    "decoder.streaming": ("Decoder",),
     "evaluation.simulation": ("OnlineSimulation",),
     "models.network_module": ("NetworkModule",),
     "models.sklearn_module": ("SklearnModule",),

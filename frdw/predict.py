@@ -36,7 +36,7 @@ def _predict(args: Namespace) -> None:
     from frdw.decoder.streaming import Decoder
     from frdw.online.cues import cue_markers
     from frdw.online.prediction import decode
-    from frdw.online.scoring import COLUMNS, Tally
+    from frdw.online.scoring import COLUMNS, REASON, Tally
     from frdw.sources.playback import load_playback
     from frdw.storage import csv_text, write_text
 
@@ -52,7 +52,7 @@ def _predict(args: Namespace) -> None:
         print(note, file=sys.stderr)
     trials = decode(decoder, playback, cues, args.calibrate)
 
-    text = csv_text(COLUMNS, map(vars, trials))
+    text = csv_text((*COLUMNS, REASON), map(vars, trials))
     if args.out:
         write_text(args.out, text)
     else:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -15,22 +16,18 @@ from frdw.benchmarks.baselines import Classify, PlainUpdate
 from frdw.benchmarks.timing import Samples, in_turn, time_ms
 from frdw.benchmarks.workload import (
     BATCH,
-    FILTER,
     MIN_SAMPLES,
-    SFREQ,
     STEP,
     Workload,
 )
 from frdw.decoder.classifier import Classifier, Part
-from frdw.decoder.description import Description
 from frdw.decoder.predictors import Predictor
 from frdw.decoder.streaming import Decoder
 from frdw.dsp.csp import csp_filters
 from frdw.dsp.features import log_variance
-from frdw.evaluation.filling import quickest_fill
-from frdw.method.alignment import Aligner
+from frdw.evaluation.tabulation import tabulate
+from frdw.method.pipeline import Pipeline
 from frdw.method.stopping import StoppingRule, update_lengths
-from frdw.method.table import OnlineTrials, tabulate
 from frdw.models.csp_svm import fit_pipeline, freeze
 from frdw.models.network_module import NetworkModule
 from frdw.models.networks.csp_transformer import PlainCSPTransformer
@@ -61,16 +58,17 @@ def update_csp_svm(load: Workload, device: str) -> Iterator[Samples]:
 def simulation(load: Workload, device: str) -> Iterator[Samples]:
     """Ours fills the table at every length. The baseline is spared those below the minimum."""
     module, classify = _ensemble(load, EEGNet, EEGNet.to_braindecode, device)
-    module, whitener = module.to(device), _aligner(load).whitener
-    raw = load.test.raw[..., : load.shape.n_times]
+    module, pipeline = module.to(device), _pipeline(load)
+    raw, whitener = load.test.raw[..., : load.shape.n_times], pipeline.whitener
+    assert whitener is not None
     whiteners = np.broadcast_to(whitener, (len(raw), *whitener.shape))
-    trials = OnlineTrials(raw, load.test.n_usable, FILTER, whiteners)
+    trials = replace(load.test, raw=raw, whiteners=whiteners)
     lengths = update_lengths(load.shape.n_times, STEP)
     shown, plain = lengths >= MIN_SAMPLES, PlainUpdate(classify, whitener[0], load.shape.n_times)
     tables = {}
 
     def ours() -> None:
-        tables["ours"] = tabulate(quickest_fill(module, FILTER, [0], True), trials, lengths)
+        tables["ours"] = tabulate(module, [0], pipeline, trials)[0]
 
     def baseline() -> None:
         batches = np.array_split(raw, range(BATCH, len(raw), BATCH))
@@ -97,29 +95,20 @@ def _ensemble(
     return NetworkModule(network), baselines.torch_ensemble(copies, device)
 
 
-def _aligner(load: Workload) -> Aligner:
+def _pipeline(load: Workload) -> Pipeline:
     """One that has heard its first trials, so that each update aligns."""
-    aligner = Aligner(load.alignment, np.eye(load.shape.n_channels)[None])
-    for trial in load.test.raw[: load.alignment.n_trials, :, : load.shape.n_times]:
-        aligner.add(FILTER.zero_phase(trial))
-    return aligner
+    settings = replace(load.data.settings, start_samples=0)
+    pipeline = load.data.training_set.pipeline(settings, load.alignment)
+    pipeline.follow(load.test.select(slice(2 * load.alignment.n_trials)))
+    return pipeline
 
 
 def _updates(load: Workload, predictor: Predictor, classify: Classify) -> Samples:
     """Each trial goes to one side and then the other. No threshold is met, so all run to N."""
-    layout, n_times = load.source.layout(("1",)), load.shape.n_times
-    description = Description(
-        classes=layout.classes,
-        ch_names=layout.ch_names,
-        sfreq=SFREQ,
-        filter=FILTER,
-        start_samples=0,
-        window_samples=n_times,
-        step_samples=STEP,
-    )
-    rule, aligner = StoppingRule(MIN_SAMPLES, math.inf), _aligner(load)
-    decoder = Decoder(description, Classifier((Part(predictor, (0,)),), rule), aligner)
-    plain = PlainUpdate(classify, aligner.whitener[0], n_times)
+    pipeline, n_times = _pipeline(load), load.shape.n_times
+    rule = StoppingRule(MIN_SAMPLES, math.inf)
+    decoder = Decoder(pipeline, Classifier((Part(predictor, (0,)),), rule))
+    plain = PlainUpdate(classify, np.asarray(pipeline.whitener)[0], n_times)
     lengths = range(MIN_SAMPLES, n_times + 1, STEP)
     ours, expected = [], []
     found: list[Any] = []

@@ -7,10 +7,10 @@ from typing import Any
 
 from frdw.benchmarks.catalogue import Shape
 from frdw.data.datamodules import WithinSubject
-from frdw.data.trials import Trials
 from frdw.data.windows import WindowLoader
 from frdw.dsp.filters import Band, Filter
-from frdw.method.alignment import Alignment
+from frdw.method.alignment import AlignmentSpec
+from frdw.method.trials import Trials
 from frdw.models.task import Task
 from frdw.sources.synthetic import Synthetic
 
@@ -40,8 +40,8 @@ class Workload:
         return Task(self.shape.n_channels, self.shape.n_times, self.shape.n_classes, SFREQ)
 
     @property
-    def alignment(self) -> Alignment:
-        return Alignment("initial", self.size(10, 2), self.shape.n_times)
+    def alignment(self) -> AlignmentSpec:
+        return AlignmentSpec("initial", self.size(10, 2))
 
     @cached_property
     def source(self) -> Synthetic:
@@ -67,7 +67,9 @@ class Workload:
         """Training windows as they are across subjects, whitened by their own mean."""
         training, loader = self.data.training_set, self.data.train_dataloader()
         masks = [~split.validates for split in training.splits]
-        return replace(loader, trials=training.gather(masks, (0,), self.alignment))
+        return replace(
+            loader, trials=training.gather(masks, (0,), self.alignment, self.data.settings)
+        )
 
 
 def trainer_options(device: str, epochs: int = 1) -> dict[str, Any]:

@@ -20,17 +20,18 @@ from frdw.data.order import by_class
 from frdw.data.prepared import PreparedData
 from frdw.data.splits import SPLITS
 from frdw.data.training_set import TrainingSet
-from frdw.data.trials import Trials
 from frdw.data.windows import WindowLoader
-from frdw.dsp.arrays import BoolArray, IntArray
+from frdw.dsp.arrays import BoolArray
 from frdw.dsp.quality import rms
 from frdw.dsp.timing import at_rate
 from frdw.errors import FrdwError
-from frdw.method.alignment import Aligner, Alignment
+from frdw.method.alignment import AlignmentSpec
 from frdw.method.calibration import Lesson
 from frdw.method.itr import Clock
+from frdw.method.pipeline import Pipeline
+from frdw.method.settings import Settings
 from frdw.method.stopping import update_lengths
-from frdw.method.table import OnlineTrials
+from frdw.method.trials import Trials
 from frdw.sources.base import Source
 
 _EVALUATION_BATCH = 256
@@ -147,14 +148,14 @@ class FoldData(LightningDataModule):
         return self._loaded["test"]
 
     @property
-    def alignment(self) -> Alignment | None:
+    def alignment(self) -> AlignmentSpec | None:
         """The paper aligns across subjects only."""
         options = self.options
         if options.alignment == "running":
             mode: Any = "fixed" if self.training_set.by_class else "running"
-            return Alignment(mode, options.ea_memory, self.shown_lengths[0])
+            return AlignmentSpec(mode, options.ea_memory)
         if options.alignment == "initial" and self.kind.cross_subject:
-            return Alignment("initial", options.n_ea, self.n_times)
+            return AlignmentSpec("initial", options.n_ea)
         return None
 
     @property
@@ -177,9 +178,12 @@ class FoldData(LightningDataModule):
     def test_dataloader(self) -> DataLoader[Any] | WindowLoader:
         if self.options.idle:
             return self.train_dataloader()
-        trials, labels, _ = self.online_test()
-        windows = trials.windows(self.n_times, self.n_times)[:, self.bands]
-        tensors = torch.from_numpy(windows).flatten(1, 2), torch.from_numpy(labels)
+        pipeline = self.pipeline()
+        trials = pipeline.follow(self.test_trials).select(self.scored_trials())
+        signals = trials.online_input(self.design)[..., : self.n_times]
+        windows, _, _ = pipeline.windows(signals, trials.n_usable, trials.whiteners, trials.limits)
+        windows = windows[:, self.bands]
+        tensors = torch.from_numpy(windows).flatten(1, 2), torch.from_numpy(trials.labels)
         return DataLoader(TensorDataset(*tensors), _EVALUATION_BATCH)
 
     def scored_trials(self) -> BoolArray:
@@ -194,34 +198,25 @@ class FoldData(LightningDataModule):
             )
         return scored
 
-    def lessons(self, fixed: bool = False) -> tuple[list[Lesson], Aligner | None]:
-        """The calibration trials that can be learnt from, and the alignment after them all."""
-        alignment, training = self.alignment, self.training_set
+    def pipeline(self, fixed: bool = False, settings: Settings | None = None) -> Pipeline:
+        """As it is before the first test trial. With `fixed`, its alignment stays so."""
+        alignment = self.alignment
         followed = replace(alignment, mode="fixed") if alignment and fixed else alignment
-        first = self.test_trials.select(slice(self.options.calibration))
-        lessons, aligner = training.lessons(first, followed)
-        low, high = training.rms_range(alignment)
-        return [x for x in lessons if low <= rms(x.first(self.n_times)[None])[0] <= high], aligner
-
-    def online_test(self, fixed: bool = False) -> tuple[OnlineTrials, IntArray, BoolArray]:
-        """The scored trials as they arrive, their labels, and which came before the alignment.
-
-        With `fixed`, the alignment stays as training left it.
-        """
-        stream, alignment, training = self.test_trials, self.alignment, self.training_set
-        scored = self.scored_trials()
-        test = stream.select(scored)
-        whiteners, waiting = None, np.zeros(len(test), dtype=bool)
-        if alignment is not None:
-            followed = replace(alignment, mode="fixed") if fixed else alignment
-            whiteners, waiting = training.follow(stream, followed)
-            whiteners, waiting = whiteners[scored], waiting[scored]
-        signal, scale = test.online_input(self.design), training.rms_range(alignment)
-        return (
-            OnlineTrials(signal, test.n_usable, self.design, whiteners, scale),
-            test.labels,
-            waiting,
+        return self.training_set.pipeline(
+            settings or self.settings, followed, self.kind.cross_subject
         )
+
+    def lessons(self, pipeline: Pipeline) -> list[Lesson]:
+        """Take the calibration trials through a pipeline, and return those that it can read."""
+        first, lessons = self.test_trials.select(slice(self.options.calibration)), []
+        low, high = self.training_set.rms_range(self.alignment)
+        signals = first.online_input(self.design)
+        for signal, n_usable, label in zip(signals, first.n_usable, first.labels, strict=True):
+            pipeline.partial_fit(signal[..., : pipeline.n_remembered], n_usable)
+            lesson = pipeline.calibration_trial(signal, n_usable, int(label))
+            if lesson and low <= rms(lesson.first(self.n_times)[None])[0] <= high:
+                lessons.append(lesson)
+        return lessons
 
     def order_note(self) -> str | None:
         """What the order of the trials does to the alignment. Test labels change only this text."""
@@ -256,10 +251,22 @@ class FoldData(LightningDataModule):
                 self.min_samples, given.min_s, self.sfreq, self.step, self.n_times
             )
         self.lengths = update_lengths(self.n_times, self.step)
+        self.settings = Settings(
+            classes=self.classes,
+            ch_names=self.layout.ch_names,
+            sfreq=self.sfreq,
+            markers=self.prepared.source.markers(),
+            filter=self.design,
+            start_samples=cut.start_samples,
+            trial_samples=cut.n_samples,
+            window_samples=self.n_times,
+            step_samples=self.step,
+            min_samples=self.min_samples,
+        )
         self.bands = list(given.bands or range(len(self.design.bands)))
 
     def _loader(self, masks: Sequence[BoolArray], batch_size: int, training: bool) -> WindowLoader:
-        trials = self.training_set.gather(masks, self.bands, self.alignment)
+        trials = self.training_set.gather(masks, self.bands, self.alignment, self.settings)
         # Augmentations that do not draw prefixes are the same for any minimum length.
         lengths = self.shown_lengths if self.aug.as_online else (self.n_times,)
         device = self.trainer.strategy.root_device if self.trainer else "cpu"

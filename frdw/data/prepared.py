@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import Counter
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,10 @@ from frdw.data.folds import choose_blocks
 from frdw.data.keys import trials_key
 from frdw.data.leaks import check_subject, find_twins
 from frdw.data.splits import Split, split_off_validation
-from frdw.data.trials import Cut, Trials, cut_trials, whole_trials
+from frdw.data.trials import Cut, cut_trials, opening_of, whole_trials
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError
+from frdw.method.trials import Trials
 from frdw.sources.base import Layout, Recording, Source
 from frdw.sources.time_split import cut_between_trials
 from frdw.storage import read_arrays, write_arrays
@@ -35,6 +36,7 @@ class SubjectTrials:
     train_blocks: IntArray
     test_blocks: IntArray
     landmarks: IntArray  # by which a copy of the subject is found
+    opening: tuple[Recording, ...] = ()  # the test recordings, up to the end of their first trials
 
     @property
     def n_bytes(self) -> int:
@@ -132,7 +134,7 @@ class PreparedData:
             self._splits[subject, fold] = split_off_validation(
                 subject,
                 partial(self._training, subject, fold),
-                self.layout.classes,
+                self.layout,
                 self.source.validation,
             )
         return self._splits[subject, fold]
@@ -155,14 +157,22 @@ class PreparedData:
             stored = read_arrays(path)
             sides = _side(stored, "train"), _side(stored, "test")
             blocks = stored["train_blocks"], stored["test_blocks"]
+            opening = tuple(
+                Recording(stored[f"opening.{i}.signal"], cues, np.zeros_like(cues))
+                for i in range(int(stored["n_opening"]))
+                for cues in [stored[f"opening.{i}.cues"]]
+            )
             return SubjectTrials(
-                *sides, tuple(stored["notes"].tolist()), *blocks, stored["landmarks"]
+                *sides, tuple(stored["notes"].tolist()), *blocks, stored["landmarks"], opening
             )
         prepared = self._prepare(subject)
-        arrays = {f"train.{name}": array for name, array in vars(prepared.train).items()}
-        arrays |= {f"test.{name}": array for name, array in vars(prepared.test).items()}
+        arrays = {f"train.{name}": array for name, array in prepared.train.arrays().items()}
+        arrays |= {f"test.{name}": array for name, array in prepared.test.arrays().items()}
         arrays |= {"train_blocks": prepared.train_blocks, "test_blocks": prepared.test_blocks}
         arrays["landmarks"] = prepared.landmarks
+        arrays["n_opening"] = np.array(len(prepared.opening))
+        for i, recording in enumerate(prepared.opening):
+            arrays |= {f"opening.{i}.signal": recording.signal, f"opening.{i}.cues": recording.cues}
         with contextlib.suppress(OSError):  # a full or read-only cache only costs time
             write_arrays(path, {**arrays, "notes": np.array(prepared.notes, dtype=str)})
         self._cache.prune()
@@ -197,7 +207,8 @@ class PreparedData:
             sides.append(trials)
         signals = sides[0].raw, sides[1].raw
         marks = check_subject(subject, (train, test), signals, blocks[1], self.cut, notes)
-        return SubjectTrials(sides[0], sides[1], tuple(notes), blocks[0], blocks[1], marks)
+        opening = opening_of(test, self.cut)
+        return SubjectTrials(sides[0], sides[1], tuple(notes), blocks[0], blocks[1], marks, opening)
 
     def _in_blocks(
         self, subject: str, recordings: tuple[Recording, ...], notes: list[str]
@@ -237,7 +248,8 @@ class PreparedData:
 
 
 def _side(stored: dict[str, Any], side: str) -> Trials:
-    return Trials(*(stored[f"{side}.{field.name}"] for field in fields(Trials)))
+    names = [name for name in stored if name.startswith(f"{side}.")]
+    return Trials(**{name.removeprefix(f"{side}."): stored[name] for name in names})
 
 
 def _counts(dropped: Counter[str]) -> str:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from frdw.data.order import by_class, interleaved
-from frdw.data.trials import Trials
+from frdw.data.screening import Screening, screen
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.dsp.covariance import covariance
 from frdw.dsp.quality import rms
 from frdw.errors import FrdwError
+from frdw.method.trials import Trials
+from frdw.sources.base import Layout
 
 # Two to train on, because Platt's sigmoids need two folds, and one to validate.
 MIN_TRAINING_TRIALS = 2
@@ -46,15 +48,26 @@ class Split:
     subject: str
     labels: IntArray  # (n_trials,)
     validates: BoolArray  # (n_trials,)
-    # If the trials were stored class by class, the order in which the classes take turns here.
-    order: IntArray | None
+    # (n_trials,), each one's place among the stored trials. Those with artifacts are left out, and
+    # if the trials were stored class by class, the classes take turns here.
+    rows: IntArray
+    by_class: bool
+    screening: Screening
     reference: FloatArray  # (n_bands, n_channels, n_channels), of those that do not validate
     sizes: FloatArray  # (n_trials,), each one's RMS
     shape: tuple[int, ...]  # a filtered trial's: (n_bands, n_channels, n_times)
     read: Callable[[], Trials]  # in stored order
 
     def trials(self) -> Trials:
-        return self.read() if self.order is None else self.read().select(self.order)
+        return _in_order(self.screening.repaired(self.read()), self.rows)
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"Subject {self.subject}: {finding}" for finding in self.screening.findings]
+
+
+def _in_order(trials: Trials, rows: IntArray) -> Trials:
+    return trials if np.array_equal(rows, np.arange(len(trials))) else trials.select(rows)
 
 
 def n_validating(n_trials: int, validation: int | float) -> int:
@@ -62,15 +75,19 @@ def n_validating(n_trials: int, validation: int | float) -> int:
 
 
 def split_off_validation(
-    subject: str, read: Callable[[], Trials], classes: tuple[str, ...], validation: int | float
+    subject: str, read: Callable[[], Trials], layout: Layout, validation: int | float
 ) -> Split:
     """The last trials of each class validate: `validation` is their count, or their share."""
     trials = read()
+    screening = screen(trials, layout.ch_names)
+    rows = np.flatnonzero(screening.kept)
     # In stored order a running alignment, or a weight for recent trials, would follow the class.
-    if (order := interleaved(trials.labels) if by_class(trials.labels) else None) is not None:
-        trials = trials.select(order)
+    is_by_class = by_class(trials.labels)
+    if is_by_class:
+        rows = rows[interleaved(trials.labels[rows])]
+    trials = _in_order(screening.repaired(trials), rows)
     validates = np.zeros(len(trials), dtype=bool)
-    for label, name in enumerate(classes):
+    for label, name in enumerate(layout.classes):
         own = np.flatnonzero(trials.labels == label)
         n_held = n_validating(len(own), validation)
         if len(own) < n_held + MIN_TRAINING_TRIALS:
@@ -79,11 +96,11 @@ def split_off_validation(
                 f'Subject {subject} has too few trials to split: the class "{name}" has {len(own)} '
                 f"for training, and needs {n_held + MIN_TRAINING_TRIALS} ({MIN_TRAINING_TRIALS} to "
                 f"train on, {n_held} to validate). Add recordings{lower} or leave the class out."
+                + "".join(f" The check of the signal {each}" for each in screening.findings)
             )
         validates[own[-n_held:]] = True
     kept, filtered = np.flatnonzero(~validates), trials.filtered
     reference = np.asarray(sum(covariance(filtered[i]) for i in kept)) / len(kept)
     sizes = rms(filtered) if filtered.size else np.zeros(len(trials))
-    return Split(
-        subject, trials.labels, validates, order, reference, sizes, filtered.shape[1:], read
-    )
+    order, shape = (rows, is_by_class, screening), filtered.shape[1:]
+    return Split(subject, trials.labels, validates, *order, reference, sizes, shape, read)

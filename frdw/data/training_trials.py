@@ -10,7 +10,7 @@ from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.covariance import covariance
 from frdw.dsp.filters import Filter
 from frdw.method.calibration import Lesson
-from frdw.method.replication import to_window
+from frdw.method.fill import replicate_front
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class TrainingTrials:
         """These trials, and after them whole calibration trials."""
         bands, new = list(bands), []
         for lesson in lessons:
-            filtered = to_window(lesson.filter, lesson.signal, lesson.n_times)[bands]
+            filtered = lesson.filter.apply_to_prefix(lesson.signal)[bands]
             whitener = None if lesson.whitener is None else lesson.whitener[bands]
             new.append(Trial(filtered, lesson.signal, whitener))  # unread if the filter runs on
         return replace(
@@ -96,11 +96,12 @@ class TrainingTrials:
             at = zip(trials[which], starts[which], strict=True)
             pieces = np.stack([raw[i][..., start : start + n_seen] for i, start in at])
             if pieces.ndim == 3:
-                filled = to_window(self.filter, pieces, n_times)
+                filled = self.filter.apply_to_prefix(pieces)
             else:
                 designs = [replace(self.filter, bands=(band,)) for band in self.filter.bands]
-                own = [to_window(one, pieces[:, b], n_times) for b, one in enumerate(designs)]
+                own = [one.apply_to_prefix(pieces[:, b]) for b, one in enumerate(designs)]
                 filled = np.concatenate(own, axis=1)
+            filled = replicate_front(filled, n_times)
             if whiteners:
                 filled = np.stack([whiteners[i] for i in trials[which]]) @ filled
             windows[which] = filled.reshape(len(which), -1, n_times)

@@ -2,14 +2,17 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.dsp.filters import Filter
-from frdw.dsp.quality import usable_length
+from frdw.dsp.quality import most_usable, usable_lengths
+from frdw.method.trials import Trials
 from frdw.sources.base import Recording
+
+# So many test trials are kept as they were recorded, to be replayed through a Decoder.
+N_OPENING = 14
 
 
 @dataclass(frozen=True)
@@ -20,31 +23,6 @@ class Cut:
     n_samples: int
     filter: Filter
     folds: int = 0  # for cross-validation, the recordings are first cut into so many blocks
-
-
-@dataclass(frozen=True)
-class Trials:
-    """Trials in recorded order."""
-
-    raw: FloatArray  # (n_trials, n_channels, n_times), unfiltered, less each one's first sample
-    # (n_trials, n_bands, n_channels, n_times), cut from the filtered recording. Test trials have
-    # no bands here unless the filter runs on: it would mix in the future, or the uncharged past.
-    filtered: FloatArray
-    labels: IntArray  # (n_trials,)
-    n_usable: IntArray  # (n_trials,), the samples before a gap or a flat signal, if any
-    # (n_trials,). A test trial with a gap is not scored, but online it would still have been
-    # heard, and perhaps aligned by, so it keeps its place in the stream.
-    scored: BoolArray
-
-    def __len__(self) -> int:
-        return len(self.labels)
-
-    def select(self, which: BoolArray | IntArray | slice) -> "Trials":
-        return Trials(*(getattr(self, field.name)[which] for field in fields(self)))
-
-    def online_input(self, design: Filter) -> FloatArray:
-        """What `to_window` takes prefixes of."""
-        return self.filtered if design.runs_on else self.raw
 
 
 def cut_trials(
@@ -59,7 +37,7 @@ def cut_trials(
         raw=np.empty((n_trials, n_channels, cut.n_samples), dtype=np.float32),
         filtered=np.empty((n_trials, n_bands, n_channels, cut.n_samples), dtype=np.float32),
         labels=np.empty(n_trials, dtype=np.int64),
-        n_usable=np.empty(n_trials, dtype=np.int64),
+        n_usable=np.empty((n_trials, n_channels), dtype=np.int64),
         scored=np.empty(n_trials, dtype=bool),
     )
     done = 0
@@ -70,7 +48,7 @@ def cut_trials(
             raw = recording.signal[:, part]
             trials.raw[i] = raw - raw[:, :1]
             trials.scored[i] = np.isfinite(raw).all()
-            trials.n_usable[i] = usable_length(raw, cut.filter.sfreq)
+            trials.n_usable[i] = usable_lengths(raw, cut.filter.sfreq)
         # A band at a time: a whole filter bank of a long recording would not fit in memory.
         for b, band in enumerate(cut.filter.bands[: n_bands if parts else 0]):
             design = Filter((band,), cut.filter.sfreq, cut.filter.causal)
@@ -80,6 +58,19 @@ def cut_trials(
         trials.labels[done : done + len(parts)] = recording.labels[indices]
         done += len(parts)
     return trials, dropped
+
+
+def opening_of(recordings: Sequence[Recording], cut: Cut) -> tuple[Recording, ...]:
+    """The test recordings from their first sample to the end of the first N_OPENING trials."""
+    opening, n_left = [], N_OPENING
+    for recording in recordings:
+        kept = whole_trials(recording, cut, False, Counter())[:n_left] if n_left else []
+        if kept:
+            end = recording.cues[kept[-1]] + max(cut.start_samples + cut.n_samples, 0)
+            signal = recording.signal[:, :end].copy()
+            opening.append(Recording(signal, recording.cues[kept], recording.labels[kept]))
+            n_left -= len(kept)
+    return tuple(opening)
 
 
 def whole_trials(
@@ -101,7 +92,7 @@ def whole_trials(
             if not for_training:
                 kept.append(i)
         # A flat test trial stays: online it is met, and gives no command.
-        elif for_training and usable_length(signal, cut.filter.sfreq) < cut.n_samples:
+        elif for_training and most_usable(usable_lengths(signal, cut.filter.sfreq)) < cut.n_samples:
             dropped["with a flat signal"] += 1
         else:
             kept.append(i)

@@ -1,6 +1,5 @@
 """A trained ensemble with its calibration and stopping rule, ready for the decoder."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -51,17 +50,19 @@ class Classifier:
             parts.append(Part(part.predictor.taught(lessons, part.bands), part.bands))
         return replace(self, parts=tuple(parts))
 
-    def can_read(self, window: FloatArray) -> bool:
-        """In another unit a model answers one class every time, so that is refused, and told."""
+    def predict(self, window: FloatArray, n_seen: int, update: int) -> FloatArray:
+        """The same, or NaN if `scale_fault` finds one."""
+        return np.array([np.nan]) if self.scale_fault(window) else self(window, n_seen, update)
+
+    def scale_fault(self, window: FloatArray) -> str | None:
+        """Why the window is too small or large. In another unit a model names one class always."""
         (low, high), size = self.rms_range, float(rms(window[None])[0])
         if low <= size <= high:
-            return True
+            return None
         if size > high or np.isnan(size):
             cause = "far larger than in training, as if in nanovolts or an amplifier's counts"
         elif size < low / 150:
             cause = "far smaller than in training, as if in volts (MNE's unit: multiply by 1e6)"
         else:
             cause = "far smaller than in training, as if in millivolts (multiply by 1000)"
-        message = f"A trial gave no command: its signal is {cause}. The decoder takes microvolts."
-        warnings.warn(message, stacklevel=1)
-        return False
+        return f"the signal is {cause}"

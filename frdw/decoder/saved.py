@@ -3,25 +3,30 @@
 import json
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from hashlib import sha256
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field, TypeAdapter
 
 from frdw.decoder.classifier import Classifier, Part
-from frdw.decoder.description import Description
 from frdw.decoder.own_parts import CannotSave, EstimatorPredictor, UnsavedPredictor, pack, unpack
 from frdw.decoder.predictors import PREDICTORS, OnnxPredictor, Predictor
+from frdw.dsp.filters import Filter
 from frdw.dsp.quality import RmsRange, rms_range
 from frdw.errors import FrdwError
-from frdw.method.alignment import Aligner, Alignment
+from frdw.method.aligner import Aligner
+from frdw.method.alignment import AlignmentSpec
+from frdw.method.channels import ChannelCheck
+from frdw.method.fill import Fill
+from frdw.method.pipeline import Pipeline
+from frdw.method.settings import Settings
 from frdw.method.stopping import StoppingRule
 from frdw.storage import atomic_file, file_digest, newest, npz_bytes, read_arrays, write_json
 
-FORMAT = 2
+FORMAT = 3
 INDEX = "decoder.json"
 # Format 1 does not say how large its training signal was: only what is far below EEG is refused.
 _EEG_OR_LARGER: RmsRange = (rms_range(5.0)[0], 1e30)
@@ -61,19 +66,33 @@ class _Model:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Index(Description):
+class _Index:
+    classes: tuple[str, ...]
+    ch_names: tuple[str, ...]
+    sfreq: float
+    unit: Literal["uV"] = "uV"
+    markers: dict[str, list[str]] = field(default_factory=dict)
+    filter: Filter
+    start_samples: int
+    window_samples: int
+    step_samples: int
+    trial_samples: int = 0
+    min_samples: int | None = None  # since format 3
+    replicate: bool = True
+    rest_s: float = 2.0
     model: _Model
-    alignment: Alignment | None
+    alignment: AlignmentSpec | None
     alignment_state: _File | None
     unaligned_model: _Model | None
+    channel_check: _File | None = None  # since format 3
+
+
+# These have the same names and values in a Settings.
+_SETTINGS = [each.name for each in fields(Settings) if each.name != "fill"]
 
 
 def write(
-    folder: Path,
-    description: Description,
-    classifier: Classifier,
-    aligner: Aligner | None,
-    unaligned: Classifier | None,
+    folder: Path, pipeline: Pipeline, classifier: Classifier, unaligned: Classifier | None
 ) -> None:
     """Files are named by their content and the index comes last, so a crash spoils no decoder."""
     files: dict[str, bytes] = {}
@@ -83,23 +102,27 @@ def write(
         files[name := f"{stem}-{checksum[:8]}{suffix}"] = content
         return _File(name, checksum)
 
-    state = None
-    if aligner is not None:
-        arrays = {"prior": aligner.prior, "mean": aligner.mean, "count": aligner.count}
-        state = add("alignment", ".npz", npz_bytes(arrays))
+    settings, aligner, check = pipeline.settings, pipeline.aligner, pipeline.check
     index = _Index(
-        **vars(description),
+        **{name: getattr(settings, name) for name in _SETTINGS},
+        replicate=settings.replicate,
         model=_stored_model(add, "model", classifier),
-        alignment=aligner.settings if aligner else None,
-        alignment_state=state,
+        alignment=aligner.spec if aligner else None,
+        alignment_state=add("alignment", ".npz", npz_bytes(aligner.arrays())) if aligner else None,
         unaligned_model=_stored_model(add, "unaligned", unaligned) if unaligned else None,
+        channel_check=add("channels", ".npz", npz_bytes(check.arrays())) if check else None,
     )
     for name, stored in files.items():  # only now, so that what cannot be saved leaves nothing
         with atomic_file(folder / name) as file:
             file.write(stored)
     content = TypeAdapter(_Index).dump_python(index, mode="json")
     write_json(folder / INDEX, {"format": FORMAT, **content})
-    for stem in ("alignment", "model", "unaligned"):  # what changes as a decoder is used
+    for stem in (
+        "alignment",
+        "channels",
+        "model",
+        "unaligned",
+    ):  # what changes as a decoder is used
         for earlier in folder.glob(f"{stem}-{'[0-9a-f]' * 8}.npz"):
             if earlier.name not in files:
                 earlier.unlink()
@@ -140,10 +163,7 @@ def read(folder: Path, build: Callable[..., Built], trust: Collection[str] = ())
 
 def _assemble(
     folder: Path, index: _Index, trust: Collection[str]
-) -> tuple[Description, Classifier, Aligner | None, Classifier | None]:
-    description = Description(
-        **{name: getattr(index, name) for name in Description.__dataclass_fields__}
-    )
+) -> tuple[Pipeline, Classifier, Classifier | None]:
     rule = index.model.stopping
     if not 0 < rule.min_samples <= index.window_samples or (rule.tau is None) != bool(rule.own):
         raise ValueError("its stopping rule is out of range")
@@ -159,12 +179,23 @@ def _assemble(
             raise ValueError("a part of its alignment is missing")
         state = read_arrays(_verified(folder, index.alignment_state))
         aligner = Aligner(index.alignment, state["prior"])
-        aligner.restore(state["mean"], int(state["count"]))
+        aligner.restore(state)
+    check = None
+    if index.channel_check is not None:
+        check = ChannelCheck.from_arrays(read_arrays(_verified(folder, index.channel_check)))
+    min_samples = index.min_samples or rule.min_samples
+    if not 0 < min_samples <= index.window_samples:
+        raise ValueError("its minimum length is out of range")
+    shared: dict[str, Any] = {name: getattr(index, name) for name in _SETTINGS} | {
+        "min_samples": min_samples
+    }
+    shared["trial_samples"] = max(index.trial_samples, aligned or 0)  # format 1 has none
+    settings = Settings(**shared, fill=Fill("replicate" if index.replicate else "none"))
     scale = rms_range(1.0) if aligner else _EEG_OR_LARGER
     classifier, unaligned = _read_model(folder, index.model, scale, trust), None
     if index.unaligned_model:
         unaligned = _read_model(folder, index.unaligned_model, _EEG_OR_LARGER, trust)
-    return description, classifier, aligner, unaligned
+    return Pipeline(settings, check, aligner), classifier, unaligned
 
 
 def _stored_model(

@@ -1,58 +1,39 @@
 """The streaming decoder: chunks of EEG in, decisions out."""
 
 import math
+import warnings
 from collections.abc import Iterable
-from copy import copy
 from dataclasses import dataclass, replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from frdw.decoder import saved
 from frdw.decoder.classifier import Classifier
-from frdw.decoder.description import Description
-from frdw.decoder.history import History
-from frdw.dsp.arrays import FloatArray
-from frdw.dsp.filters import RunningFilter
-from frdw.dsp.quality import usable_length
-from frdw.dsp.timing import to_samples
-from frdw.errors import FrdwError
-from frdw.method.algorithms import DynamicWindow, with_alignment
-from frdw.method.alignment import Aligner
-from frdw.method.calibration import Lesson
-from frdw.method.replication import to_window
-from frdw.method.stopping import StoppingRule, update_lengths
+from frdw.decoder.decision import Decision
+from frdw.decoder.stream import Stream
+from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.errors import FrdwError, SignalWarning
+from frdw.method.algorithms import DynamicWindow, next_trial
+from frdw.method.channels import describe_faults
+from frdw.method.pipeline import Pipeline
+from frdw.method.stopping import StoppingRule
 
-MAX_CUE_DELAY_S = 10.0
-# No amplifier gives a thousand volts. Such a sample is damage, and would overflow the models.
-_MAX_MICROVOLTS = 1e9
-
-Status = Literal["decided", "abstained", "invalid", "unfinished"]
-
-
-@dataclass(frozen=True)
-class Decision:
-    """How a trial ended. Only the status `decided` has a label; otherwise send no command."""
-
-    label: str | None
-    confidence: float  # the top probability; NaN if the trial is invalid or unfinished
-    n_samples: int  # the length of the window that it rests on
-    status: Status = "decided"
+_CHECK_THE_ELECTRODES = "Check the electrodes and their cables."
 
 
 @dataclass
-class _Trial:
+class _OpenTrial:
     start: int  # the window's first sample, counted from the stream's first
     method: DynamicWindow
+    n_remembered: int  # how many of its samples the pipeline takes in
     update: int = 0  # the next update to look at
     ended: bool = False
-    absorbed: bool = False  # by the alignment
-    # For `learn`, once the trial's last sample is in: its signal, which is empty if it has a gap.
-    whole: FloatArray | None = None
+    remembered: bool = False
+    # For `learn`, once the trial's last sample is in: its samples, and each channel's usable ones.
+    whole: tuple[FloatArray, IntArray] | None = None
     learnt: bool = False
 
 
@@ -60,6 +41,13 @@ class Decoder:
     """Decides as the simulation does, whatever the size of the chunks.
 
     Get one from `Decoder.load`, `frdw.fit` or `frdw.evaluate`.
+
+    Attributes
+    ----------
+    description
+        The settings that it was trained with, such as `window_samples` and `trial_samples`.
+    probabilities : array (n_classes,) or None
+        Those of the latest update, in the order of `classes`.
 
     Examples
     --------
@@ -70,23 +58,15 @@ class Decoder:
     """
 
     def __init__(
-        self,
-        description: Description,
-        classifier: Classifier,
-        aligner: Aligner | None = None,
-        unaligned: Classifier | None = None,
+        self, pipeline: Pipeline, classifier: Classifier, unaligned: Classifier | None = None
     ) -> None:
-        self.description = description
-        self._classifier, self._aligner, self._unaligned = classifier, aligner, unaligned
-        self._lengths: list[int] = update_lengths(
-            description.window_samples, description.step_samples
-        ).tolist()
-        self._block = math.ceil(description.sfreq)
-        self._trial: _Trial | None = None
-        self._can_learn = all(c.can_learn for c in filter(None, (classifier, unaligned)))
-        # The latest update's probabilities, in the order of `classes`.
+        self.description = pipeline.settings
+        self._pipeline, self._classifier, self._unaligned = pipeline, classifier, unaligned
+        self._lengths: list[int] = self.description.lengths.tolist()
+        self._stream = Stream(self.description)
+        self._trial: _OpenTrial | None = None
+        self._can_learn = all(each.can_learn for each in filter(None, (classifier, unaligned)))
         self.probabilities: FloatArray | None = None
-        self.reset()
         self._warm_up()
 
     @classmethod
@@ -98,36 +78,49 @@ class Decoder:
         path : path
             A folder that `save` wrote, or that a run wrote as `decoders/<subject>`.
         trust : list of str
-            The top-level packages whose classes it may name, such as `["mine"]`. Only a pipeline
-            or a stopping rule of one's own needs any. Nothing is unpickled.
+            The top-level packages whose classes it may name, such as `["mine"]`. Only a decoder
+            with custom parts needs any. Nothing is unpickled.
+
+        Returns
+        -------
+        Decoder
         """
         packages = {trust} if isinstance(trust, str) else set(trust)
         return saved.read(Path(path).expanduser(), cls, packages)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the decoder to a folder, with its alignment and all that it has learnt."""
-        parts = self.description, self._classifier, self._aligner, self._unaligned
-        saved.write(Path(path).expanduser(), *parts)
+        """Write the decoder with its alignment and all that it has learnt.
+
+        Parameters
+        ----------
+        path : path
+            A folder. It is made if it does not exist.
+        """
+        saved.write(Path(path).expanduser(), self._pipeline, self._classifier, self._unaligned)
 
     def with_rule(self, rule: StoppingRule | None = None) -> "Decoder":
-        """A copy at the start of a stream, with the same models and perhaps another rule."""
+        """Return a copy at the start of a stream, with the same models and perhaps another rule."""
         classifier = replace(self._classifier, rule=rule or self._classifier.rule)
-        return Decoder(self.description, classifier, copy(self._aligner), self._unaligned)
+        return Decoder(self._pipeline.copy(), classifier, self._unaligned)
 
     @property
     def classes(self) -> tuple[str, ...]:
+        """The names of the classes."""
         return self.description.classes
 
     @property
     def ch_names(self) -> tuple[str, ...]:
+        """The channels that `push` takes, in order."""
         return self.description.ch_names
 
     @property
     def sfreq(self) -> float:
+        """The sampling rate that `push` takes, in Hz."""
         return self.description.sfreq
 
     @property
     def tau(self) -> float:
+        """The threshold of the stopping rule. NaN under a custom rule."""
         return self._classifier.rule.tau
 
     @property
@@ -137,30 +130,51 @@ class Decoder:
 
     @property
     def can_learn(self) -> bool:
-        """Whether `learn` works. Only the filter bank's does."""
+        """Whether `learn` works. It does only for the filter bank."""
         return self._can_learn
 
     def push(self, chunk: ArrayLike) -> Decision | None:
-        """Take (n_channels, n_samples) in microvolts, with NaN for lost samples."""
-        samples = self._checked(chunk)
+        """Take the next samples of the stream.
+
+        Parameters
+        ----------
+        chunk : array (n_channels, n_samples)
+            In microvolts, with NaN for lost samples. It may have any length, even 0.
+
+        Returns
+        -------
+        Decision or None
+            The open trial's decision, if these samples ended it.
+        """
+        samples, size = self._stream.checked(chunk), self._stream.block_samples
+        if self._pipeline.aligner and not self.in_trial:
+            # A little at a time between trials, so that no push takes long with many channels.
+            self._pipeline.aligner.catch_up(n_parts=1)
         decision = None
         # An empty chunk gets one turn as well: after a late cue there may be work to do.
-        for at in range(0, max(samples.shape[1], 1), self._block):
-            block = samples[:, at : at + self._block]
-            self._raw.append(block)
-            if self._running is not None:
-                self._input.append(self._running.push(block))
+        for at in range(0, max(samples.shape[1], 1), size):
+            self._stream.append(samples[:, at : at + size])
             decision = self._advance() or decision
         return decision
 
     def cue(self, samples_ago: int = 0) -> Decision | None:
-        """Start a trial whose cue is the next sample pushed, or the one `samples_ago` before it.
+        """Start a trial.
 
-        Returns the trial before as `unfinished` if it had no decision yet.
+        Parameters
+        ----------
+        samples_ago : int
+            How many samples before the next pushed one the cue was, up to 10 s.
+
+        Returns
+        -------
+        Decision or None
+            The trial before, as `unfinished`, if it had no decision yet.
         """
-        at = self._raw.end - int(samples_ago)
-        unfinished = self._close_trial(at)
-        self._trial = _Trial(at + self.description.start_samples, self._next_method())
+        at = self._stream.end - int(samples_ago)
+        unfinished = self._close_trial(at, "the next cue came before the decision")
+        method = next_trial(self._pipeline, self._classifier, self._unaligned)
+        start = at + self.description.start_samples
+        self._trial = _OpenTrial(start, method, self._pipeline.n_remembered)
         self.probabilities = None
         return unfinished
 
@@ -168,32 +182,44 @@ class Decoder:
         """Learn from the trial that is over, before the next `cue`.
 
         It takes all that was pushed of the trial, up to `description.trial_samples`. The more the
-        better, so let the user go on after the decision. Returns False, having learnt nothing, if
-        that signal has a gap, is flat, or is too short.
+        better, so let the user go on after the decision.
+
+        Parameters
+        ----------
+        label : str
+            The trial's true class.
+
+        Returns
+        -------
+        bool
+            False if nothing was learnt, because the trial has a gap or a faulty channel, or is
+            too short.
         """
         self.check_can_learn()
         if not isinstance(label, str) or label not in self.classes:
             raise FrdwError(f"{label!r} is not one of the classes: {', '.join(self.classes)}.")
-        if (trial := self._trial) is None or trial.learnt:
+        trial = self._trial
+        if trial is None or trial.learnt:
             raise FrdwError("There is no trial to learn from. Call cue, push, and then learn once.")
         if not trial.ended:
             raise FrdwError("The trial is not over. Push it until it is decided, and then learn.")
         trial.learnt = True
-        signal = trial.whole if trial.whole is not None else self._heard(trial)
-        if signal.shape[-1] < self._classifier.shortest_lesson:
+        whole = trial.whole or self._whole(trial)
+        if whole is None or whole[0].shape[-1] < self._classifier.shortest_lesson:
             return False
-        whitener = self._aligner.whitener_so_far if self._aligner else None
-        lesson = Lesson(signal, self.classes.index(label), self.description.filter, whitener)
-        if not self._classifier.can_read(lesson.first(self.description.window_samples)):
+        lesson = self._pipeline.calibration_trial(*whole, self.classes.index(label))
+        n_times = self.description.window_samples
+        if lesson is None or self._classifier.scale_fault(lesson.first(n_times)):
             return False
         self._classifier = self._classifier.taught([lesson])
         if self._unaligned is not None:
             plain = replace(lesson, whitener=None)
-            if self._unaligned.can_read(plain.first(self.description.window_samples)):
+            if not self._unaligned.scale_fault(plain.first(n_times)):
                 self._unaligned = self._unaligned.taught([plain])
         return True
 
     def check_can_learn(self) -> None:
+        """Raise a FrdwError that says what to do, unless `can_learn`."""
         if not self._can_learn:
             raise FrdwError(
                 "This decoder cannot learn: only a filter bank trained by frdw 0.2 or later can. "
@@ -203,138 +229,107 @@ class Decoder:
     def reset(self) -> Decision | None:
         """Start a new recording: forget the samples and the trial, and keep the alignment.
 
-        Returns the open trial, if any, as `unfinished`.
+        Returns
+        -------
+        Decision or None
+            The open trial, if there is one, as `unfinished`.
         """
-        unfinished = self._close_trial(self._raw.end) if self._trial else None
-        described = self.description
-        longest = self._aligner.settings.n_samples if self._aligner else 0
-        n_kept = max(longest, described.window_samples, described.trial_samples) + abs(
-            described.start_samples
-        )
-        n_kept += to_samples(MAX_CUE_DELAY_S, described.sfreq) + self._block
-        self._raw: History = History((len(described.ch_names),), n_kept, np.float64)
-        self._input, self._running = self._raw, None
-        if described.filter.runs_on:
-            shape = len(described.filter.bands), len(described.ch_names)
-            self._input = History(shape, n_kept, np.float32)
-            self._running = RunningFilter(described.filter)
-        self.probabilities = None
+        unfinished = self._close_trial(self._stream.end, "the recording ended before the decision")
+        self._stream, self.probabilities = Stream(self.description), None
         return unfinished
 
     def reset_alignment(self) -> None:
-        """Forget the user: align the trials to come as if they were the first."""
+        """Forget the user: align and check the trials to come as if they were the first."""
         if self._trial is not None:
-            self._trial.absorbed = True
-        if self._aligner is not None:
-            self._aligner.reset()
-
-    def _checked(self, chunk: ArrayLike) -> FloatArray:
-        n_channels = len(self.ch_names)
-        try:
-            samples = np.asarray(chunk, dtype=np.float64)
-        except (TypeError, ValueError) as error:
-            raise FrdwError(f"A chunk must be an array of numbers: {error}.") from error
-        if samples.size == 0:
-            return np.empty((n_channels, 0))
-        if samples.ndim != 2 or len(samples) != n_channels:
-            hint = " Transpose it." if samples.shape[1:] == (n_channels,) else ""
-            raise FrdwError(
-                f"A chunk must have the shape ({n_channels}, n_samples), a row for each of "
-                f"{', '.join(self.ch_names)}, but this one has {samples.shape}.{hint}"
-            )
-        sound = np.abs(samples) < _MAX_MICROVOLTS
-        return samples if sound.all() else np.where(sound, samples, np.nan)
+            self._trial.remembered = True
+        self._pipeline.reset()
 
     def _advance(self) -> Decision | None:
         trial, decision = self._trial, None
         if trial is None:
             return None
-        n_heard = self._raw.end - trial.start
+        n_heard = self._stream.end - trial.start
         while not trial.ended and self._lengths[trial.update] <= n_heard:
-            decision = self._update(trial)
+            decision = self._update(trial, self._lengths[trial.update])
             trial.update += 1
             trial.ended = decision is not None
-        aligner = self._aligner
-        if trial.ended and aligner is not None and n_heard >= aligner.settings.n_samples:
-            self._absorb(trial, aligner, aligner.settings.n_samples)
+        if trial.ended and n_heard >= trial.n_remembered:
+            self._remember(trial, trial.n_remembered)
         if self._can_learn and trial.whole is None and n_heard >= self.description.trial_samples:
-            trial.whole = self._heard(trial)  # the label may come when the history has moved on
+            trial.whole = self._whole(trial)  # the label may come when the stream has moved on
         return decision
 
-    def _heard(self, trial: _Trial) -> FloatArray:
-        n_heard = min(self._raw.end - trial.start, self.description.trial_samples)
-        if not self._usable(trial, n_heard):
-            return np.empty(0)
-        return self._input.view(trial.start, n_heard).copy()
-
-    def _next_method(self) -> DynamicWindow:
-        described, classifier = self.description, self._classifier
-        method = DynamicWindow(
-            partial(self._classify, classifier),
-            classifier.rule,
-            described.filter,
-            described.window_samples,
-            described.replicate,
-        )
-        if self._aligner is None:
-            return method
-        unaligned = partial(self._classify, self._unaligned) if self._unaligned else None
-        return with_alignment(method, self._aligner, unaligned)
-
-    def _classify(self, classifier: Classifier, window: FloatArray, n_seen: int) -> FloatArray:
-        if not classifier.can_read(window):
-            return np.full(len(self.classes), np.nan)
-        return classifier(window, n_seen, (n_seen - 1) // self.description.step_samples)
-
-    def _update(self, trial: _Trial) -> Decision | None:
-        n_seen, method = self._lengths[trial.update], trial.method
+    def _update(self, trial: _OpenTrial, n_seen: int) -> Decision | None:
+        method = trial.method
         if n_seen < method.rule.min_samples:
             return None
-        if not self._usable(trial, n_seen):
-            return Decision(None, math.nan, n_seen, "invalid")
-        verdict = method.update(self._input.view(trial.start, n_seen))
-        if verdict is not None and math.isnan(verdict.confidence):
-            return Decision(None, math.nan, n_seen, "invalid")
-        self.probabilities = method.probabilities[-1]
-        if verdict is None:
+        if not self._stream.holds(trial.start):
+            reason = "the cue is older than the samples that the decoder holds"
+            return Decision(None, math.nan, n_seen, "invalid", reason)
+        stops = method.update(*self._stream.prefix(trial.start, n_seen))
+        if not method.is_readable:
+            return Decision(None, math.nan, n_seen, "invalid", self._why_unreadable(method))
+        self.probabilities = p = method.probabilities[-1]
+        if not stops:
             return None
-        if verdict.sure or not method.rule.abstain:
-            return Decision(self.classes[verdict.best], verdict.confidence, n_seen)
-        return Decision(None, verdict.confidence, n_seen, "abstained")
+        if method.faults.any() and self._pipeline.check:
+            faults = describe_faults(method.faults, self.description.ch_names)
+            _warn(f"{faults}, and was replaced by an estimate. {_CHECK_THE_ELECTRODES}")
+        best = int(p.argmax())
+        if method.is_sure or not method.rule.abstain:
+            return Decision(self.classes[best], float(p[best]), n_seen)
+        reason = "the model was not sure by the end of the window"
+        return Decision(None, float(p[best]), n_seen, "abstained", reason)
 
-    def _usable(self, trial: _Trial, n_samples: int) -> bool:
-        if trial.start < self._raw.first:
-            return False
-        return usable_length(self._raw.view(trial.start, n_samples), self.sfreq) == n_samples
+    def _why_unreadable(self, method: DynamicWindow) -> str:
+        if method.window is not None:
+            assert isinstance(method.model, Classifier)
+            reason = method.model.scale_fault(method.window) or "the model gave NaN"
+            _warn(f"A trial gave no command: {reason}. The decoder takes microvolts.")
+        elif method.faults.any():
+            reason = describe_faults(method.faults, self.description.ch_names)
+            _warn(f"A trial gave no command: {reason}. {_CHECK_THE_ELECTRODES}")
+        else:
+            reason = "samples were lost"
+        return reason
 
-    def _absorb(self, trial: _Trial, aligner: Aligner, n_samples: int) -> None:
-        if not trial.absorbed and aligner.listening and self._usable(trial, n_samples):
-            heard = self._input.view(trial.start, n_samples)
-            aligner.add(to_window(self.description.filter, heard, n_samples))
-        trial.absorbed = True
+    def _whole(self, trial: _OpenTrial) -> tuple[FloatArray, IntArray] | None:
+        if not self._stream.holds(trial.start):
+            return None
+        n_heard = min(self._stream.end - trial.start, self.description.trial_samples)
+        signal, n_usable = self._stream.prefix(trial.start, n_heard)
+        return signal.copy(), n_usable
 
-    def _close_trial(self, end: int) -> Decision | None:
+    def _remember(self, trial: _OpenTrial, n_samples: int) -> None:
+        if not trial.remembered and self._stream.holds(trial.start):
+            self._pipeline.partial_fit(*self._stream.prefix(trial.start, n_samples))
+        trial.remembered = True
+
+    def _close_trial(self, end: int, reason: str) -> Decision | None:
         trial, self._trial = self._trial, None
         if trial is None:
             return None
-        n_heard = max(min(end, self._raw.end) - trial.start, 0)
+        n_heard = max(min(end, self._stream.end) - trial.start, 0)
         if not trial.ended:
-            return Decision(None, math.nan, n_heard, "unfinished")
-        aligner = self._aligner
+            return Decision(None, math.nan, n_heard, "unfinished", reason)
         # Cues may follow each other faster than in training; what was heard still counts.
-        if aligner and aligner.settings.mode == "running" and n_heard >= self._lengths[0]:
-            self._absorb(trial, aligner, min(n_heard, aligner.settings.n_samples))
+        if n_heard >= self._lengths[0]:
+            self._remember(trial, min(n_heard, trial.n_remembered))
         return None
 
     def _warm_up(self) -> None:
-        """Build the prefix matrices and sessions now, so that the first trial is not late."""
-        described = self.description
-        shape = *self._input.shape, described.window_samples
-        noise = np.random.default_rng(0).normal(size=shape)
+        """Build the filter's matrices and the sessions now, so that the first trial is not late."""
+        settings = self.description
+        noise = np.random.default_rng(0).normal(size=(*self._stream.shape, self._lengths[-1]))
         for update, n_seen in enumerate(self._lengths):
             if n_seen >= self._classifier.rule.min_samples:
-                n_times = described.window_samples if described.replicate else n_seen
-                window = to_window(described.filter, noise[..., :n_seen], n_times)
+                filtered = settings.filter.apply_to_prefix(noise[..., :n_seen])
+                window = settings.fill(filtered, settings.window_samples)
                 for classifier in filter(None, (self._classifier, self._unaligned)):
                     if classifier(window, n_seen, update).shape != (len(self.classes),):
                         raise ValueError("the model and the list of classes differ")
+
+
+def _warn(message: str) -> None:
+    """Python shows each text once."""
+    warnings.warn(message, SignalWarning, stacklevel=1)

@@ -1,12 +1,15 @@
 """Butterworth band-pass filters: zero-phase as in the paper, or causal with a running state."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from frdw.dsp.arrays import BoolArray, FloatArray
+
+# Past this many samples, filtering a prefix by a matrix costs more memory than it saves time.
+_LONGEST_BY_MATRIX = 400
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,23 @@ class Filter:
         return np.stack(
             [_scipy().sosfilt(_sections(b, self.sfreq), centred) for b in self.bands], -3
         )
+
+    def apply_to_prefix(self, prefix: FloatArray) -> FloatArray:
+        """Filter a trial's samples so far, to float32 (..., n_bands, n_channels, n_seen).
+
+        A stateful filter has run already, and its prefix has that shape. Any other filter takes
+        the unfiltered (..., n_channels, n_seen), and sees nothing else.
+        """
+        n_seen = prefix.shape[-1]
+        if self.runs_on:
+            filtered = prefix
+        elif n_seen > _LONGEST_BY_MATRIX:
+            filtered = self.afresh(np.nan_to_num(prefix))
+            filtered[~np.isfinite(prefix).all(axis=(-2, -1))] = np.nan
+        else:
+            rows = prefix.reshape(-1, n_seen) @ _prefix_matrix(self, n_seen)
+            filtered = rows.reshape(*prefix.shape[:-1], -1, n_seen).swapaxes(-2, -3)
+        return np.ascontiguousarray(filtered, dtype=np.float32)
 
     def whole(self, signal: FloatArray) -> FloatArray:
         """Filter a recording (n_channels, n_times). Each stretch between NaNs starts afresh."""
@@ -100,6 +120,12 @@ def stretches(mask: BoolArray) -> list[slice]:
         return [slice(0, len(mask))] if len(mask) else []
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+@lru_cache(maxsize=256)
+def _prefix_matrix(filter: Filter, n_seen: int) -> FloatArray:
+    """Filtering is linear: one (n_seen, n_bands * n_seen) matrix."""
+    return np.concatenate(list(filter.afresh(np.eye(n_seen))), axis=1)
 
 
 @cache

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from frdw.dsp.arrays import FloatArray
-from frdw.dsp.filters import finite_samples, stretches
+from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.dsp.filters import finite_samples
 from frdw.dsp.timing import to_samples
 
 FLAT_S = 0.1
@@ -14,21 +14,31 @@ RmsRange = tuple[float, float]
 ANY_SCALE: RmsRange = (0.0, 1e30)
 
 
-def usable_length(raw: FloatArray, sfreq: float) -> int:
-    """The longest prefix of unfiltered (n_channels, n_times) that can be classified.
+def flat_samples(sfreq: float) -> int:
+    """After so many repeats of one value, a channel counts as flat."""
+    return max(to_samples(FLAT_S, sfreq), 2)
 
-    It ends before a NaN, or once most channels have not moved for FLAT_S. One dead electrode
-    among several is not enough: the models cope with that.
+
+def usable_lengths(raw: FloatArray, sfreq: float) -> IntArray:
+    """For each channel of unfiltered (n_channels, n_times), the longest prefix that holds EEG.
+
+    It ends before a NaN in any channel, or once this channel has not moved for FLAT_S.
     """
     finite = finite_samples(raw)
-    n_usable = len(finite) if finite.all() else int(finite.argmin())
-    frozen = 2 * (raw[:, 1:] == raw[:, :-1]).sum(axis=0) > len(raw)
-    n_flat = max(to_samples(FLAT_S, sfreq), 2)
-    if np.count_nonzero(frozen) >= n_flat:
-        for run in stretches(frozen):
-            if run.stop - run.start >= n_flat:
-                return min(n_usable, run.start + n_flat)
-    return n_usable
+    lengths = np.full(len(raw), len(finite) if finite.all() else finite.argmin())
+    repeats, n_flat = raw[:, 1:] == raw[:, :-1], flat_samples(sfreq)
+    if np.count_nonzero(repeats) >= n_flat:
+        for channel in np.flatnonzero(repeats.sum(axis=1) >= n_flat):
+            counts = np.append(0, repeats[channel].cumsum())
+            starts = np.flatnonzero(counts[n_flat:] - counts[:-n_flat] == n_flat)
+            if len(starts):
+                lengths[channel] = min(lengths[channel], starts[0] + n_flat)
+    return lengths
+
+
+def most_usable(lengths: IntArray) -> IntArray:
+    """The longest prefix in which at least half of the channels (..., n_channels) are usable."""
+    return np.sort(lengths)[..., lengths.shape[-1] // 2]
 
 
 def rms_range(typical: float) -> RmsRange:

@@ -27,6 +27,8 @@ class Played:
     table: ProbabilityTable
     tuned: Tuned
     numbers: IntArray  # (n_trials,), counted from 1 over the subject's test trials
+    faults: IntArray  # (n_trials, n_channels)
+    stream: ProbabilityTable  # of every test trial, the unscored ones too
 
 
 @dataclass
@@ -47,9 +49,8 @@ class Outcome:
         notes = [f"Subject {subject}: {tuned.note}"] if tuned.note else []
         return cls(subject, tuned.validation_itr, notes)
 
-    def remark(self, note: str | None) -> None:
-        if note and note not in self.notes:
-            self.notes.append(note)
+    def remark(self, *notes: str | None) -> None:
+        self.notes += [note for note in notes if note and note not in self.notes]
 
     def add_strategies(
         self,

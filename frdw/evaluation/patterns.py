@@ -11,10 +11,10 @@ from io import BytesIO
 import numpy as np
 from scipy import fft, linalg
 
-from frdw.data.trials import Trials
 from frdw.decoder.predictors import Predictor, SvmPredictor, TangentPredictor
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.covariance import inverse_sqrt
+from frdw.method.trials import Trials
 
 MOST = 4
 _ALIKE = 0.95  # the cosine at which a second pattern of the same band adds nothing

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from lightning.pytorch import Callback, LightningModule, Trainer
@@ -11,11 +10,14 @@ from frdw.conventions.schema import validated
 from frdw.data.datamodules import FoldData
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
+from frdw.evaluation.batches import BATCH_NOTE
+from frdw.evaluation.faults import fault_notes
 from frdw.evaluation.outcome import Outcome, Played
+from frdw.evaluation.replay import replay
 from frdw.evaluation.settings import SimulationSettings, Stop, parse_stop
 from frdw.evaluation.summary import MEASURES
 from frdw.evaluation.trained import Trained
-from frdw.method.alignment import Aligner
+from frdw.method.calibration import Lesson
 from frdw.method.stopping import OwnRule
 from frdw.method.tuning import Tuned
 from frdw.models.module import ModelModule
@@ -107,31 +109,33 @@ class OnlineSimulation(Callback):
         tuned, main = self._tuned(trained, module), trained.taught()
         outcome = self.outcome = Outcome.begun(data.subject, tuned)
         outcome.remark(data.order_note())
-        described, classifier = main.description(), main.classifier(tuned)
-        aligner = Aligner(data.alignment, data.training_set.prior) if data.alignment else None
-        if calibration := data.options.calibration if data.tests else 0:
-            _, aligner = data.lessons()
-        outcome.decoder = Decoder(described, classifier, aligner)
+        for split in data.training_set.splits:
+            for note in split.notes:
+                outcome.remark(note)
+        if main.depends_on_batch:
+            outcome.remark(BATCH_NOTE)
+        pipeline, classifier = main.pipeline(), main.classifier(tuned)
+        aligner, calibration = pipeline.aligner, data.options.calibration if data.tests else 0
+        lessons = data.lessons(pipeline) if calibration else []
+        outcome.decoder = Decoder(pipeline, classifier)
 
         # Across subjects there are two models: Algorithm 2's f, here `plain`, and its f_EA.
         plain, plain_tuned, plain_decoder = main, tuned, None
         if aligner and data.kind.cross_subject and self.unaligned is None:
-            fixed = Aligner(replace(aligner.settings, mode="fixed"), aligner.prior)
             plain = trained.taught(fixed=True) if calibration else main
-            plain_decoder = Decoder(described, plain.classifier(tuned), fixed)
+            plain_decoder = Decoder(plain.pipeline(fixed=True), plain.classifier(tuned))
         elif aligner and data.kind.cross_subject and self.unaligned is not None:
             plain = self._trained(self.unaligned.to(module.device), data.but(alignment=None))
             plain_tuned, plain = plain.tune(), plain.taught()
-            plain_decoder = Decoder(described, plain.classifier(plain_tuned))
-            if aligner.settings.mode == "initial":
-                outcome.decoder = Decoder(
-                    described, classifier, aligner, plain.classifier(plain_tuned)
-                )
+            plain_decoder = Decoder(plain.pipeline(), plain.classifier(plain_tuned))
+            if aligner.spec.mode == "initial":
+                outcome.decoder = Decoder(pipeline, classifier, plain.classifier(plain_tuned))
         if not data.tests:
             if folds:
                 timed = data.training_set.splits[0].trials().raw[: self.settings.timed_trials]
                 outcome.add_strategies("", folds, outcome.decoder, tuned, timed)
                 outcome.remark_on_chance(folds)
+                outcome.remark(*fault_notes(data.subject, folds, data.layout.ch_names))
             return outcome
 
         test = data.test_trials
@@ -141,15 +145,21 @@ class OnlineSimulation(Callback):
         if plain_decoder is not None:
             first, prefix = plain.play(plain_tuned, fixed=True), "ea_"
             outcome.add_strategies("", [first], plain_decoder, plain_tuned, timed, calibration)
-            table.probabilities[table.full_length] = first.table.probabilities[table.full_length]
+            for ours, theirs in ((table, first.table), (played.stream, first.stream)):
+                ours.probabilities[ours.full_length] = theirs.probabilities[ours.full_length]
         outcome.add_strategies(prefix, [played], outcome.decoder, tuned, timed, calibration)
         outcome.remark_on_chance([played])
+        outcome.remark(*fault_notes(data.subject, [played], data.layout.ch_names))
+        fresh = outcome.decoder.with_rule()
+        fresh.reset_alignment()
+        opening = data.prepared.load(data.subject).opening
+        outcome.remark(replay(data.subject, fresh, opening, played.stream.decide(tuned.rule)))
         if calibration:
-            outcome.remark(_lessons_note(data))
+            outcome.remark(_lessons_note(data, lessons))
         if aligner and table.full_length.all():
             outcome.remark(
                 f"Subject {data.subject} has {len(test)} test trials, and the alignment starts "
-                f"after online.n_ea={aligner.settings.n_trials}: its ea_ strategies are unaligned."
+                f"after online.n_ea={aligner.spec.n_trials}: its ea_ strategies are unaligned."
             )
         return outcome
 
@@ -166,8 +176,8 @@ class OnlineSimulation(Callback):
         return Trained(model, data, self.settings, self._stop)
 
 
-def _lessons_note(data: FoldData) -> str | None:
-    labels, wanted = [lesson.label for lesson in data.lessons()[0]], data.options.calibration
+def _lessons_note(data: FoldData, lessons: Sequence[Lesson]) -> str | None:
+    labels, wanted = [lesson.label for lesson in lessons], data.options.calibration
     if absent := [name for label, name in enumerate(data.classes) if label not in labels]:
         return (
             f'Subject {data.subject}: no usable calibration trial is of the class "{absent[0]}", '

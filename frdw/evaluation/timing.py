@@ -1,6 +1,7 @@
 """What one online update costs, measured on the decoder that would run live."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from frdw.decoder.streaming import Decoder
 from frdw.dsp.arrays import FloatArray
+from frdw.errors import SignalWarning
 from frdw.method.stopping import StoppingRule
 
 
@@ -21,7 +23,17 @@ class UpdateTimes:
 
 def time_updates(decoder: Decoder, rule: StoppingRule, raw: FloatArray) -> UpdateTimes:
     """Stream trials (n_trials, n_channels, n_times) and time each update that classifies."""
-    described, decoder = decoder.description, decoder.with_rule(rule)
+    with warnings.catch_warnings(action="ignore", category=SignalWarning):  # notes say it
+        seconds = _update_seconds(decoder.with_rule(rule), rule, raw)
+    if not seconds:
+        return UpdateTimes()
+    ms = 1000 * np.array(seconds)
+    over = ms > 1000 * decoder.description.step_samples / decoder.description.sfreq
+    return UpdateTimes(*map(float, (ms.mean(), ms.std(), np.percentile(ms, 99), over.mean())))
+
+
+def _update_seconds(decoder: Decoder, rule: StoppingRule, raw: FloatArray) -> list[float]:
+    described = decoder.description
     step = described.step_samples
     n_untimed = max(rule.min_samples - 1, 0) // step * step
     seconds: list[float] = []
@@ -37,8 +49,4 @@ def time_updates(decoder: Decoder, rule: StoppingRule, raw: FloatArray) -> Updat
                 seconds.append(elapsed)
             if decision is not None:
                 break
-    if not seconds:
-        return UpdateTimes()
-    ms = 1000 * np.array(seconds)
-    over = ms > 1000 * step / described.sfreq
-    return UpdateTimes(*map(float, (ms.mean(), ms.std(), np.percentile(ms, 99), over.mean())))
+    return seconds

@@ -8,15 +8,20 @@ import numpy as np
 
 from frdw.data.datamodules import FoldData
 from frdw.decoder.classifier import Classifier, Part
-from frdw.decoder.description import Description
-from frdw.dsp.arrays import BoolArray, IntArray
+from frdw.dsp.arrays import IntArray
+from frdw.dsp.quality import ANY_SCALE, RmsRange
 from frdw.errors import FrdwError
-from frdw.evaluation.filling import quickest_fill
+from frdw.evaluation.batches import depends_on_batch
 from frdw.evaluation.outcome import Played
 from frdw.evaluation.settings import SimulationSettings, Stop
+from frdw.evaluation.tabulation import tabulate
 from frdw.method import paper
+from frdw.method.fill import Fill
+from frdw.method.pipeline import Pipeline
+from frdw.method.settings import Settings
 from frdw.method.stopping import OwnRule, StoppingRule, margin_at
-from frdw.method.table import OnlineTrials, ProbabilityTable, tabulate
+from frdw.method.table import ProbabilityTable
+from frdw.method.trials import Trials
 from frdw.method.tuning import Tuned, calibrated, tune
 from frdw.models.module import ModelModule
 from frdw.models.task import Task
@@ -42,8 +47,8 @@ class Trained:
                 )
             return Tuned(rule)
         tables = [
-            self._table(trials, labels, np.zeros(len(labels), dtype=bool))
-            for trials, labels in data.training_set.online_validation(data.alignment)
+            self._table(self.pipeline(), trials)[0]
+            for trials in data.training_set.online_validation(data.alignment, data.settings)
         ]
         return tune(
             tables,
@@ -60,35 +65,38 @@ class Trained:
         if not (self.data.tests and self.data.options.calibration):
             return self
         self.data.scored_trials()  # or it is refused before the work
-        lessons, _ = self.data.lessons(fixed)
+        lessons = self.data.lessons(self.pipeline(fixed))
         return replace(self, model=self.model.taught(lessons, self.data)) if lessons else self
 
     def play(self, tuned: Tuned, fixed: bool = False) -> Played:
         data = self.data
-        table = calibrated(self._table(*data.online_test(fixed)), tuned.sharpness)
+        pipeline, scale = self.pipeline(fixed), data.training_set.rms_range(data.alignment)
+        trials = pipeline.follow(data.test_trials)
+        table, faults = self._table(pipeline, trials, scale)
+        table, scored = calibrated(table, tuned.sharpness), data.scored_trials()
         numbers = np.cumsum(data.test_trials.scored.astype(np.int64))
-        return Played(table, tuned, numbers[data.scored_trials()])
+        return Played(table.select(scored), tuned, numbers[scored], faults[scored], table)
 
     def classifier(self, tuned: Tuned) -> Classifier:
         sharpness = None if tuned.sharpness is None else tuple(tuned.sharpness.tolist())
         scale = self.data.training_set.rms_range(self.data.alignment)
         return Classifier(self._parts, tuned.rule, sharpness, scale)
 
-    def description(self) -> Description:
-        data = self.data
-        return Description(
-            classes=data.classes,
-            ch_names=data.layout.ch_names,
-            sfreq=data.sfreq,
-            markers=data.prepared.source.markers(),
-            filter=data.design,
-            start_samples=data.prepared.cut.start_samples,
-            window_samples=data.n_times,
-            step_samples=data.step,
-            trial_samples=data.prepared.cut.n_samples,
-            replicate=self.settings.replicate,
-            rest_s=self.settings.rest_s,
+    def description(self) -> Settings:
+        data, settings = self.data, self.settings
+        return replace(
+            data.settings,
+            min_samples=min(settings.given_min_samples or data.min_samples, data.min_samples),
+            fill=Fill("replicate" if settings.replicate else "none"),
+            rest_s=settings.rest_s,
         )
+
+    def pipeline(self, fixed: bool = False) -> Pipeline:
+        return self.data.pipeline(fixed, self.description())
+
+    @cached_property
+    def depends_on_batch(self) -> bool:
+        return depends_on_batch(self.model, self.data)
 
     @cached_property
     def _parts(self) -> tuple[Part, ...]:
@@ -101,10 +109,10 @@ class Trained:
         if shortest > data.n_times:
             raise FrdwError(f"min_samples={shortest} is more than the window's {data.n_times}.")
         alignment, first = data.alignment, data.lengths[data.lengths >= shortest][0]
-        if alignment and alignment.mode == "running" and first < alignment.n_samples:
+        if alignment and alignment.mode == "running" and first < data.shown_lengths[0]:
             raise FrdwError(
-                f"The running alignment takes {alignment.n_samples} samples of each trial, so no "
-                f"trial may stop before that. Give min_samples={shortest} to the DataModule."
+                f"The running alignment takes {data.shown_lengths[0]} samples of each trial, so "
+                f"no trial may stop before that. Give min_samples={shortest} to the DataModule."
             )
         if not isinstance(stop := self.stop, Stop):
             return StoppingRule(shortest, math.nan, settings.abstain, stop)
@@ -115,15 +123,14 @@ class Trained:
         return StoppingRule(shortest, tau, settings.abstain, margin=margin, streak=stop.streak)
 
     def _table(
-        self, trials: OnlineTrials, labels: IntArray, waiting: BoolArray
-    ) -> ProbabilityTable:
-        data = self.data
-        fill = quickest_fill(self.model, data.design, data.bands, self.settings.replicate)
-        probabilities = tabulate(fill, trials, data.lengths)
-        if probabilities.shape[-1] != data.n_outputs:
-            raise FrdwError(
-                f"The model scores {probabilities.shape[-1]} classes, and the data have "
-                f"{data.n_outputs}: {', '.join(data.classes)}."
-            )
-        clock = data.clock(self.settings.rest_s)
-        return ProbabilityTable(probabilities, data.lengths, labels, waiting, clock)
+        self, pipeline: Pipeline, trials: Trials, scale: RmsRange = ANY_SCALE
+    ) -> tuple[ProbabilityTable, IntArray]:
+        settings = pipeline.settings
+        probabilities, faults = tabulate(
+            self.model, self.data.bands, pipeline, trials, scale, self.depends_on_batch
+        )
+        waiting = np.zeros(len(trials), bool) if trials.warming_up is None else trials.warming_up
+        table = ProbabilityTable(
+            probabilities, settings.lengths, trials.labels, waiting, settings.clock
+        )
+        return table, faults

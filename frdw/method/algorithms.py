@@ -3,79 +3,77 @@
 | in the paper | here |
 |---|---|
 | X', L | `prefix`, `n_seen` |
-| N, the minimum length, tau | `n_times`, `rule.min_samples`, `rule.tau` |
-| f, f_EA | `classify`: the unaligned or the aligned model |
-| R^(-1/2), n <= n_EA | `aligner.whitener`, `aligner.waiting` |
+| N, the minimum length, tau | `settings.window_samples`, `rule.min_samples`, `rule.tau` |
+| filtering, replication, alignment | `Pipeline.windows` |
+| f, f_EA | `model`: the unaligned or the aligned one |
+| R^(-1/2), n <= n_EA | `pipeline.whitener`, `pipeline.is_warming_up` |
 
 `table.py` does the same for all trials at once, and tests hold the two equal.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import Protocol
 
-from frdw.dsp.arrays import FloatArray
-from frdw.dsp.filters import Filter
-from frdw.method.alignment import Aligner
-from frdw.method.replication import to_window
+import numpy as np
+
+from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.method.pipeline import Pipeline
 from frdw.method.stopping import StoppingRule
 
-# From a window (n_bands, n_channels, n_times) and its number of real samples to (n_classes,).
-Classify = Callable[[FloatArray, int], FloatArray]
+
+class Model(Protocol):
+    @property
+    def rule(self) -> StoppingRule: ...
+
+    def predict(self, window: FloatArray, n_seen: int, update: int) -> FloatArray:
+        """From (n_bands, n_channels, n_times) to (n_classes,). NaN if it cannot be read."""
 
 
-@dataclass(frozen=True)
-class Verdict:
-    best: int  # the most probable class
-    confidence: float  # its probability; NaN if the model could not read the window
-    sure: bool  # False if the trial only ran out of samples
-
-
-@dataclass(frozen=True)
+@dataclass
 class DynamicWindow:
-    """Algorithm 1, FRDW, for one trial: call `update` as samples arrive, until it answers."""
+    """Algorithm 1, FRDW, for one trial: call `update` as samples arrive, until it returns True."""
 
-    classify: Classify
+    pipeline: Pipeline
+    model: Model
     rule: StoppingRule
-    filter: Filter
-    n_times: int
-    replicate: bool = True
-    whitener: FloatArray | None = None
+    whitener: FloatArray | None
     # The updates that were classified so far.
     probabilities: list[FloatArray] = field(default_factory=list)
     lengths: list[int] = field(default_factory=list)
+    # Of the latest update: its window, what is wrong with each channel, and how it came out.
+    window: FloatArray | None = None
+    faults: IntArray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    is_readable: bool = True
+    is_sure: bool = False
 
-    def update(self, prefix: FloatArray) -> Verdict | None:
-        """Given all of the trial's samples so far, at most N. None means: get more."""
-        n_seen = prefix.shape[-1]
-        if n_seen < self.rule.min_samples:
-            return None
-
-        window = to_window(self.filter, prefix, self.n_times if self.replicate else n_seen)
-        if self.whitener is not None:
-            window = self.whitener @ window
-        p = self.classify(window, n_seen)
+    def update(self, prefix: FloatArray, n_usable: IntArray) -> bool:
+        """Classify the trial's samples so far, from the minimum length on. True means: stop."""
+        settings, n_seen = self.pipeline.settings, prefix.shape[-1]
+        windows, readable, faults = self.pipeline.windows(
+            prefix[None], n_usable[None], self.whitener, self.pipeline.limits
+        )
+        self.window, self.faults = windows[0] if readable[0] else None, faults[0]
+        self.is_readable = False
+        if self.window is None:
+            return True
+        p = self.model.predict(self.window, n_seen, (n_seen - 1) // settings.step_samples)
+        if np.isnan(p[0]):
+            return True
         self.probabilities.append(p)
         self.lengths.append(n_seen)
-
-        best = int(p.argmax())
-        readable = p[best] >= 0  # not NaN
-        sure = readable and self.rule.is_sure(self.probabilities, self.lengths)
-        if sure or n_seen >= self.n_times or not readable:
-            return Verdict(best, float(p[best]), bool(sure))
-        return None
+        self.is_readable, self.is_sure = True, self.rule.is_sure(self.probabilities, self.lengths)
+        return self.is_sure or n_seen >= settings.window_samples
 
 
-def with_alignment(
-    trial: DynamicWindow, aligner: Aligner, unaligned: Classify | None
-) -> DynamicWindow:
-    """Algorithm 2, FRDW with EA: how the next trial is decided. `trial` has the aligned model.
+def next_trial(pipeline: Pipeline, model: Model, unaligned: Model | None) -> DynamicWindow:
+    """Algorithm 2, FRDW with EA: how the next trial is decided.
 
-    Once a trial is over, `aligner.add` takes it in. Without an `unaligned` model, the aligned one
-    decides the first trials too, behind the training subjects' mean reference.
+    Once a trial is over, `pipeline.partial_fit` takes it in. Without an `unaligned` model, the
+    aligned one decides the first trials too, behind the training subjects' mean reference.
     """
-    if not aligner.waiting:
-        return replace(trial, whitener=aligner.whitener)
-    at_full_length = replace(trial, rule=trial.rule.only_at(trial.n_times))
+    if not pipeline.is_warming_up:
+        return DynamicWindow(pipeline, model, model.rule, pipeline.whitener)
+    at_full_length = model.rule.only_at(pipeline.settings.window_samples)
     if unaligned is None:
-        return replace(at_full_length, whitener=aligner.whitener)
-    return replace(at_full_length, classify=unaligned)
+        return DynamicWindow(pipeline, model, at_full_length, pipeline.whitener)
+    return DynamicWindow(pipeline, unaligned, at_full_length, None)

@@ -6,7 +6,6 @@ import numpy as np
 
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.filters import Filter
-from frdw.method.replication import to_window
 
 N_WINDOWS = 12  # of each length, spread evenly over a trial
 # Directions in which the features hardly vary are treated as if they had this share of the mean.
@@ -29,7 +28,7 @@ NEW_USER, NEW_DAY = Prior(1.3, 0.4), Prior(0.65, 0.15)
 class Lesson:
     """One labelled trial, from the window's first sample to the trial's end."""
 
-    signal: FloatArray  # (..., n_times): what `to_window` takes pieces of
+    signal: FloatArray  # (..., n_times): what `Filter.apply_to_prefix` takes pieces of
     label: int
     filter: Filter
     whitener: FloatArray | None  # (n_bands, n_channels, n_channels)
@@ -40,8 +39,7 @@ class Lesson:
 
     def first(self, n_seen: int) -> FloatArray:
         """(n_bands, n_channels, n_seen), filtered as a prefix is online, and aligned."""
-        n_seen = min(n_seen, self.n_times)
-        window = to_window(self.filter, self.signal[..., :n_seen], n_seen)
+        window = self.filter.apply_to_prefix(self.signal[..., :n_seen])
         return window if self.whitener is None else self.whitener @ window
 
     def sources(self, band: int, filters: FloatArray, starts: IntArray, n_seen: int) -> FloatArray:
@@ -53,9 +51,7 @@ class Lesson:
         filters = filters if self.whitener is None else filters @ self.whitener[band]
         signal = filters @ (self.signal[band : band + 1] if self.filter.runs_on else self.signal)
         pieces = np.stack([signal[..., start : start + n_seen] for start in starts])
-        return to_window(replace(self.filter, bands=(self.filter.bands[band],)), pieces, n_seen)[
-            :, 0
-        ]
+        return replace(self.filter, bands=(self.filter.bands[band],)).apply_to_prefix(pieces)[:, 0]
 
 
 def prior_spread(features: FloatArray, correction_sd: float) -> FloatArray:

@@ -3,7 +3,7 @@
 Nothing that fills the table depends on when a trial stopped, so one table serves every rule.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,75 +11,12 @@ from typing import Any
 import numpy as np
 
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
-from frdw.dsp.filters import Filter
-from frdw.dsp.quality import ANY_SCALE, RmsRange, rms
 from frdw.errors import FrdwError
 from frdw.method.itr import NO_ANSWER, Clock, Score, score
-from frdw.method.replication import to_window
 from frdw.method.stopping import StoppingRule
 from frdw.storage import read_arrays, write_arrays
 
 FORMAT = 1
-_BATCH = 64
-
-
-@dataclass(frozen=True)
-class OnlineTrials:
-    """All that the simulation shows a model. The labels are not part of it."""
-
-    signal: FloatArray  # (n_trials, ..., n_times): what `to_window` takes prefixes of
-    n_usable: IntArray  # (n_trials,), the samples before a gap or a flat signal
-    filter: Filter
-    whiteners: FloatArray | None = None  # (n_trials, n_bands, n_channels, n_channels)
-    rms_range: RmsRange = ANY_SCALE  # of the windows that the model can read
-
-    def select(self, which: slice) -> "OnlineTrials":
-        whiteners = None if self.whiteners is None else self.whiteners[which]
-        return replace(
-            self, signal=self.signal[which], n_usable=self.n_usable[which], whiteners=whiteners
-        )
-
-    def windows(self, n_seen: int, n_times: int) -> FloatArray:
-        """(n_trials, n_bands, n_channels, n_times), of the first `n_seen` samples and no others."""
-        windows = to_window(self.filter, self.signal[..., :n_seen], n_times)
-        return windows if self.whiteners is None else self.whiteners @ windows
-
-    def readable(self, lengths: IntArray | int, sizes: FloatArray) -> BoolArray:
-        """Of windows with these lengths and this RMS (n_trials, n_lengths)."""
-        low, high = self.rms_range
-        return (self.n_usable[:, None] >= lengths) & (low <= sizes) & (sizes <= high)
-
-
-# From a batch of trials and the lengths, to probabilities (batch, n_lengths, n_classes) and the
-# windows' RMS (batch, n_lengths). Where a window cannot be read, the probabilities may be anything.
-Fill = Callable[[OnlineTrials, IntArray], tuple[FloatArray, FloatArray]]
-
-
-def tabulate(fill: Fill, trials: OnlineTrials, lengths: IntArray) -> FloatArray:
-    """Probabilities (n_trials, n_lengths, n_classes); NaN where a signal cannot be read."""
-    batches = []
-    for at in range(0, len(trials.signal), _BATCH):
-        batch = trials.select(slice(at, at + _BATCH))
-        probabilities, sizes = fill(batch, lengths)
-        batches.append(np.where(batch.readable(lengths, sizes)[..., None], probabilities, np.nan))
-    return np.concatenate(batches).astype(np.float64)
-
-
-def length_by_length(classify: Callable[[FloatArray, int], FloatArray], replicate: bool) -> Fill:
-    """The plain way, which suits any model. `evaluation.filling` has the quicker ones."""
-
-    def fill(trials: OnlineTrials, lengths: IntArray) -> tuple[FloatArray, FloatArray]:
-        columns, sizes = [], []
-        for n_seen in lengths.tolist():
-            windows = trials.windows(n_seen, int(lengths[-1]) if replicate else n_seen)
-            sizes.append(rms(windows))
-            # A model need not cope with what the decoder never shows it.
-            if (spoilt := ~trials.readable(n_seen, sizes[-1][:, None])[:, 0]).any():
-                windows[spoilt] = np.random.default_rng(0).normal(size=windows[spoilt].shape)
-            columns.append(classify(windows, n_seen))
-        return np.stack(columns, axis=1), np.stack(sizes, axis=1)
-
-    return fill
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from frdw.conventions.markers import normalise_marker
-from frdw.decoder.description import Description
 from frdw.errors import FrdwError
+from frdw.method.settings import Settings
 
 # A cue is often sent twice, as text and as a trigger.
 SAME_CUE_S = 0.05
@@ -12,7 +12,7 @@ SAME_CUE_S = 0.05
 Cues = dict[str, str | None]  # a normalised marker's class, or None if the cue tells none
 
 
-def cue_markers(description: Description, given: Sequence[str] = ()) -> Cues:
+def cue_markers(description: Settings, given: Sequence[str] = ()) -> Cues:
     """The cues `given` as MARKER=CLASS or MARKER; without any, those that the decoder knows."""
     if not given:
         # Trained markers come last, so they win where a class is named like another's marker.
@@ -36,7 +36,7 @@ def cue_markers(description: Description, given: Sequence[str] = ()) -> Cues:
     return cues
 
 
-def how_to_cue(description: Description, cues: Cues) -> str:
+def how_to_cue(description: Settings, cues: Cues) -> str:
     return (
         f"The cues are {', '.join(cues)}. Name others with --cue MARKER={description.classes[0]}, "
         "or with --cue MARKER for a cue without a label."

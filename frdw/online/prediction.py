@@ -2,9 +2,9 @@
 
 from frdw.conventions.channels import match_channels
 from frdw.conventions.markers import normalise_marker
-from frdw.decoder.description import Description
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
+from frdw.method.settings import Settings
 from frdw.online.cues import SAME_CUE_S, Cues, how_to_cue
 from frdw.online.scoring import Cue, Trial, TrialRunner
 from frdw.sources.files.events import list_markers
@@ -35,7 +35,7 @@ def decode(decoder: Decoder, playback: Playback, cues: Cues, calibrate: int = 0)
     return trials
 
 
-def _check_timing(described: Description, playback: Playback) -> None:
+def _check_timing(described: Settings, playback: Playback) -> None:
     if not same_rate(playback.sfreq, described.sfreq):
         raise FrdwError(
             f"{playback.name} is at {playback.sfreq:g} Hz, but the decoder needs "

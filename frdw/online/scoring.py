@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frdw.decoder.description import Description
-from frdw.decoder.streaming import Decision, Decoder, Status
+from frdw.decoder.decision import Decision, Status
+from frdw.decoder.streaming import Decoder
 from frdw.dsp.arrays import FloatArray
 from frdw.method.chance import imbalance_remark
 from frdw.method.itr import NO_ANSWER, Clock, Score, score
+from frdw.method.settings import Settings
 
 COLUMNS = ("trial", "label", "prediction", "confidence", "n_samples", "status", "cue_s")
+REASON = "reason"  # the last column of every table of trials
 # The statuses of a calibration trial that was learnt from, and of one that could not be.
 CALIBRATION = LEARNT, NOT_LEARNT = "calibration", "calibration_failed"
 
@@ -36,6 +38,7 @@ class Trial:
     status: str
     cue_s: float
     latency_ms: float = math.nan
+    reason: str | None = None  # why there is no command
 
 
 class TrialRunner:
@@ -80,14 +83,16 @@ class TrialRunner:
 
     def refuse(self, cue: Cue, status: Status = "invalid") -> None:
         """Report a cue that cannot be decoded."""
-        self._report(cue, Decision(None, math.nan, 0, status))
+        self._report(cue, Decision(None, math.nan, 0, status, "there is no EEG for this cue"))
 
     def reset(self, *, signal_lost: bool = False) -> None:
         """End the recording, and with it the open trial. The alignment stays."""
         if self.calibrating:
             self._learn()
         decision = self.decoder.reset()
-        self._end(replace(decision, status="invalid") if decision and signal_lost else decision)
+        if decision and signal_lost:
+            decision = replace(decision, status="invalid", reason="samples were lost")
+        self._end(decision)
         self.n_pushed = 0
 
     @property
@@ -113,13 +118,14 @@ class TrialRunner:
     def _report(self, cue: Cue, decision: Decision) -> None:
         self.n_trials += 1
         outcome = decision.label, decision.confidence, decision.n_samples, decision.status
-        self._on_end(Trial(self.n_trials, cue.label, *outcome, round(cue.time_s, 4)))
+        cue_s = round(cue.time_s, 4)
+        self._on_end(Trial(self.n_trials, cue.label, *outcome, cue_s, reason=decision.reason))
 
 
 class Tally:
     """Scores as the simulation does: a labelled trial that sent no command counts as wrong."""
 
-    def __init__(self, description: Description) -> None:
+    def __init__(self, description: Settings) -> None:
         self._description = description
         self.statuses: Counter[str] = Counter()
         self._labelled: list[tuple[int, int, int]] = []

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -9,13 +8,15 @@ from scipy import signal
 from frdw.data.augment import RandomPrefix, Sliding
 from frdw.data.splits import split_off_validation
 from frdw.data.training_set import TrainingSet
-from frdw.data.trials import Cut, Trials, cut_trials
+from frdw.data.trials import Cut, cut_trials
 from frdw.data.windows import WindowLoader
 from frdw.dsp.covariance import covariance
 from frdw.dsp.filters import Band, Filter
 from frdw.errors import FrdwError
-from frdw.method.alignment import Alignment
-from frdw.sources.base import Recording
+from frdw.method.alignment import AlignmentSpec
+from frdw.method.settings import Settings
+from frdw.method.trials import Trials
+from frdw.sources.base import Layout, Recording
 
 PAPER = Filter((Band(8, 26, 5),), 250.0, causal=False)
 NONE, OVERLAP = Sliding(name="none"), Sliding(name="overlap", stride=25)
@@ -24,22 +25,34 @@ FR, PREFIX = Sliding(name="fr", stride=25, share=0.7), RandomPrefix(name="prefix
 
 def trials_of(x):
     n = len(x)
-    return Trials(x, x[:, None], np.arange(n) % 2, np.full(n, x.shape[-1]), np.ones(n, dtype=bool))
+    n_usable = np.full(x.shape[:2], x.shape[-1])
+    return Trials(x, x[:, None], np.arange(n) % 2, n_usable, np.ones(n, dtype=bool))
+
+
+def split(trials, validation=0.2):
+    names = tuple(map(str, range(trials.raw.shape[1])))
+    layout = Layout(("1",), ("a", "b"), names, 250.0, (0, 4))
+    return split_off_validation("1", lambda: trials, layout, validation)
+
+
+def settings(filter):
+    sizes = {"start_samples": 0, "window_samples": 100, "step_samples": 10}
+    return Settings(classes=("a", "b"), ch_names=(), sfreq=250.0, filter=filter, **sizes)
 
 
 def numbered(n_trials=10):
-    """Channel 0 holds the trial's number, and channel 1 the sample's."""
-    grid = np.meshgrid(np.arange(n_trials), np.arange(750), indexing="ij")
+    """Channel 0 holds 100 plus the trial's number, and channel 1 the sample's."""
+    grid = np.meshgrid(100 + np.arange(n_trials), np.arange(750), indexing="ij")
     return trials_of(np.stack(grid, axis=1).astype(np.float32))
 
 
 def loaders(trials, aug, lengths=(100,), design=PAPER):
     """For training and for validation."""
-    split = split_off_validation("1", lambda: trials, ("a", "b"), 0.2)
-    training = TrainingSet([split], design)
+    training = TrainingSet([split(trials)], design)
+    validates, resolved = training.splits[0].validates, settings(design)
     return [
-        WindowLoader(training.gather([mask], (0,), None), aug, lengths, 64, 0, shuffle)
-        for mask, shuffle in ((~split.validates, True), (split.validates, False))
+        WindowLoader(training.gather([mask], (0,), None, resolved), aug, lengths, 64, 0, shuffle)
+        for mask, shuffle in ((~validates, True), (validates, False))
     ]
 
 
@@ -52,9 +65,9 @@ def everything(loader):
 @pytest.mark.parametrize(("aug", "n_each"), [(NONE, 7), (OVERLAP, 27), (FR, 28)])
 def test_no_trial_feeds_both_training_and_validation(aug, n_each):
     (train, labels), (val, _) = map(everything, loaders(numbered(), aug))
-    assert np.bincount(train[:, 0, 0].astype(int)).tolist() == [n_each] * 8
-    assert set(train[:, 0].ravel()) == set(range(8))
-    assert set(val[:, 0].ravel()) == {8, 9}
+    assert np.bincount(train[:, 0, 0].astype(int) - 100).tolist() == [n_each] * 8
+    assert set(train[:, 0].ravel()) == set(range(100, 108))
+    assert set(val[:, 0].ravel()) == {108, 109}
     assert (labels == train[:, 0, 0] % 2).all()
 
 
@@ -98,16 +111,18 @@ def test_a_filter_that_restarts_does_so_at_each_training_window(aug):
 def test_each_source_subject_is_aligned_by_its_own_reference():
     rng = np.random.default_rng(0)
     mixed = [rng.normal(size=(3, 3)) @ rng.normal(size=(10, 3, 200)) for _ in range(2)]
-    splits = [split_off_validation("s", partial(trials_of, x), ("a", "b"), 1) for x in mixed]
-    masks = [~split.validates for split in splits]
-    trials = TrainingSet(splits, PAPER).gather(masks, (0,), Alignment("initial", 10, 100))
+    splits = [split(trials_of(x), 1) for x in mixed]
+    masks = [~each.validates for each in splits]
+    trials = TrainingSet(splits, PAPER).gather(
+        masks, (0,), AlignmentSpec("initial", 10), settings(PAPER)
+    )
     for own in np.split(trials.signals, 2):
         assert_allclose(covariance(own.mT).mean(axis=0), np.eye(3), atol=1e-4)
 
 
 def test_a_class_with_too_few_trials_is_named():
     with pytest.raises(FrdwError, match='too few trials to split: the class "b" has 2'):
-        split_off_validation("1", lambda: numbered(5), ("a", "b"), 0.2)
+        split(numbered(5))
 
 
 def test_spoilt_trials_are_dropped_and_counted():

@@ -6,11 +6,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from frdw.dsp.filters import Band, Filter, RunningFilter
-from frdw.dsp.quality import usable_length
-from frdw.method.replication import replicate_front, to_window
+from frdw.dsp.quality import most_usable, usable_lengths
+from frdw.method.fill import replicate_front
 
 PAPER = Filter((Band(8, 26, 5),), 250.0, causal=False)
 BANK = Filter((Band(6, 10, 2), Band(16, 22, 1)), 250.0, causal=True)
+
+
+def to_window(filter, prefix, n_times):
+    return replicate_front(filter.apply_to_prefix(prefix), n_times)
 
 
 def noise(*shape, seed=0):
@@ -70,8 +74,8 @@ def test_nans_do_not_spread(design):
 def test_usable_length_ends_at_a_nan_or_a_flat_signal():
     trial = noise(3, 200)
     trial[0] = 7
-    assert usable_length(trial, 250) == 200
+    assert most_usable(usable_lengths(trial, 250)) == 200
     trial[1, 100:] = 3
-    assert usable_length(trial, 250) == 125
+    assert most_usable(usable_lengths(trial, 250)) == 125
     trial[2, 40] = np.nan
-    assert usable_length(trial, 250) == 40
+    assert most_usable(usable_lengths(trial, 250)) == 40

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import frdw
-from frdw.evaluation.filling import quickest_fill
-from frdw.method.table import length_by_length, tabulate
+from frdw.evaluation.tabulation import length_by_length, tabulate
+from frdw.method.fill import Fill
 from frdw.models.filterbank import fit_filterbank
 from frdw.models.task import Task
 
@@ -36,16 +38,13 @@ def test_running_sums_fill_the_same_table_also_of_spoilt_trials(restart):
     data = bank(restart)
     module = frdw.make_module("filterbank", data)
     module.fitted = fit_filterbank(data.train_dataloader(), Task.of(data), **KEYS)
-    trials, _, _ = data.online_test()
-    trials.signal[1] *= 1e25
-    trials.signal[2] *= 1e-6
+    pipeline = data.pipeline(settings=replace(data.settings, fill=Fill("none")))
+    trials, scale = pipeline.follow(data.test_trials), (1 / 200, 200)
+    signals = trials.online_input(pipeline.settings.filter)
+    signals[1] *= 1e25
+    signals[2] *= 1e-6
     trials.n_usable[3] = 70
-    quick, plain = (
-        tabulate(fill, trials, data.lengths)
-        for fill in (
-            quickest_fill(module, data.design, data.bands, replicate=False),
-            length_by_length(module.predict_proba, replicate=False),
-        )
-    )
+    quick, _ = tabulate(module, data.bands, pipeline, trials, scale)
+    plain, _ = length_by_length(module.predict_proba, pipeline, trials, scale)
     assert np.isnan(quick[..., 0]).sum(axis=1).tolist() == [0, 3, 3, 2, 0, 0]
     np.testing.assert_allclose(quick, plain, atol=1e-5)

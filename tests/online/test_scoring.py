@@ -1,10 +1,10 @@
-from frdw.decoder.description import Description
 from frdw.dsp.filters import Band, Filter
+from frdw.method.settings import Settings
 from frdw.online.scoring import Tally, Trial
 
 
 def summary_of_always_left(n_left, n_right):
-    description = Description(
+    description = Settings(
         classes=("left", "right"),
         ch_names=("C3", "C4"),
         sfreq=250.0,

@@ -42,11 +42,14 @@ class Display:
 
     def add(self, trial: Trial) -> None:
         self._recent.append(trial)
+        if self._live is not None and trial.status == "invalid":
+            self.warn(str(trial.reason), f"Trial {trial.trial} gave no command: {trial.reason}.")
         if self._live is None:
             number, cue, outcome, confidence, window, latency = self._cells(trial)
             named = {"cue": cue, "p": confidence, "window": window, "latency": latency}
             details = ", ".join(f"{name} {cell}" for name, cell in named.items() if cell)
-            self.say(f"Trial {number}: {outcome} ({details})")
+            because = f": {trial.reason}" if trial.reason else ""
+            self.say(f"Trial {number}: {outcome} ({details}){because}")
 
     @contextmanager
     def panel(self) -> Iterator[None]:

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from frdw.decoder.streaming import MAX_CUE_DELAY_S, Status
+from frdw.decoder.decision import Status
+from frdw.decoder.stream import MAX_CUE_DELAY_S
 from frdw.dsp.arrays import FloatArray
 from frdw.online.lsl.pace import Pace
 from frdw.online.lsl.timeline import Timeline
@@ -129,7 +130,10 @@ class Feed:
         if trial.status != "decided":
             return trial
         if self.unit_in_doubt or self._rate_error() > _MAX_RATE_ERROR:
-            return replace(trial, prediction=None, confidence=math.nan, status="invalid")
+            reason = "the stream's unit or sampling rate is not what it says"
+            return replace(
+                trial, prediction=None, confidence=math.nan, status="invalid", reason=reason
+            )
         age_s = self._age_s(window_start + trial.n_samples)
         fresh = age_s <= self._max_age_s
         latency_ms = round(max(age_s, 0.0) * 1000, 2)
@@ -140,7 +144,8 @@ class Feed:
                 f"Trial {trial.trial} was decided on EEG {age_s:.1f} s old, over --max-age, and "
                 f"sent no command.{late}",
             )
-        return replace(trial, status="decided" if fresh else "stale", latency_ms=latency_ms)
+            trial = replace(trial, status="stale", reason=f"the EEG was {age_s:.1f} s old")
+        return replace(trial, latency_ms=latency_ms)
 
     def _feed(self, block: FloatArray | None) -> None:
         """Push a block, and place each cue between its samples or in the decoder's history."""

@@ -13,9 +13,9 @@ from mne_lsl.lsl._utils import LostError
 from frdw.conventions.channels import match_channels
 from frdw.conventions.markers import tidy_marker
 from frdw.conventions.units import parse_unit
-from frdw.decoder.description import Description
 from frdw.dsp.arrays import FloatArray
 from frdw.errors import FrdwError
+from frdw.method.settings import Settings
 from frdw.online.lsl.discovery import Found, printable
 from frdw.online.lsl.pace import told_speed
 
@@ -84,7 +84,7 @@ class EegInlet(Inlet):
     """The decoder's channels of a stream, or all. Raises FrdwError if the stream does not fit."""
 
     def __init__(
-        self, found: Found, wanted: Description | None = None, names: Sequence[str] | None = None
+        self, found: Found, wanted: Settings | None = None, names: Sequence[str] | None = None
     ) -> None:
         title = f'The EEG stream "{printable(found.name)}"'
         if isinstance(found.dtype, str):

@@ -8,10 +8,10 @@ from pathlib import Path
 from mne_lsl.lsl import StreamInfo, StreamOutlet
 
 from frdw.errors import FrdwError
-from frdw.online.scoring import COLUMNS, Trial
+from frdw.online.scoring import COLUMNS, REASON, Trial
 from frdw.storage import to_cell
 
-LOG_COLUMNS = (*COLUMNS, "latency_ms")
+LOG_COLUMNS = (*COLUMNS, "latency_ms", REASON)
 
 
 class CommandOutlet:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from frdw.decoder.streaming import Status
+from frdw.decoder.decision import Status
 from frdw.dsp.arrays import FloatArray
 from frdw.online.record.monitor import Monitor
 from frdw.online.record.run import Run

@@ -1,0 +1,36 @@
+"""Telling the user which channels were faulty in the test trials."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from frdw.evaluation.outcome import Played
+from frdw.method.channels import count_faults
+
+
+def fault_notes(subject: str, folds: Sequence[Played], ch_names: Sequence[str]) -> Iterator[str]:
+    faults = np.concatenate([fold.faults for fold in folds])
+    is_faulty = faults.any(axis=1)
+    is_refused = np.concatenate([_is_refused(fold) for fold in folds])
+    outcomes = {
+        "had a faulty channel, and gave no command from then on": is_faulty & is_refused,
+        "had a faulty channel, which was interpolated from the others": is_faulty & ~is_refused,
+    }
+    for outcome, which in outcomes.items():
+        if which.any():
+            yield (
+                f"Subject {subject}: {which.sum()} of {len(faults)} test trials {outcome} "
+                f"({count_faults(faults[which], ch_names)})."
+            )
+    n_others = np.count_nonzero(is_refused & ~is_faulty)
+    if n_others:
+        yield (
+            f"Subject {subject}: {n_others} of {len(faults)} test trials gave no command, because "
+            "the signal was far smaller or larger than in training, as if in volts or nanovolts. "
+            "Check the recordings' unit."
+        )
+
+
+def _is_refused(fold: Played) -> np.ndarray:
+    classified = fold.table.lengths >= fold.tuned.rule.min_samples
+    return np.isnan(fold.table.probabilities[:, classified, 0].sum(axis=1))

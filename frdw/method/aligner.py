@@ -1,0 +1,126 @@
+"""Feeding one user's trials to an alignment, and keeping artifacts out of it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from frdw.dsp.arrays import FloatArray
+from frdw.dsp.covariance import inverse_sqrt
+from frdw.method.alignment import AlignmentSpec
+from frdw.method.channels import N_RECENT, channel_powers, lower_median
+
+# A trial is held back while one of its channels has this many times the recent trials' power.
+_OUTLIER_RATIO = 8.0
+# Past this many channels each band is updated on its own, so that no update takes long.
+_MOST_CHANNELS_AT_ONCE = 64
+
+
+class Aligner:
+    """The alignment of one user, from past trials only.
+
+    A trial that is far louder than the recent ones is held back. If the next trials are as loud,
+    the level has changed and the trial is used after all. Otherwise it was an artifact.
+
+    Parameters
+    ----------
+    spec : AlignmentSpec
+    prior : array (n_bands, n_channels, n_channels)
+        The mean covariance of the training data.
+    """
+
+    def __init__(self, spec: AlignmentSpec, prior: FloatArray) -> None:
+        self.spec, self.prior = spec, prior
+        n_bands = len(prior)
+        size = n_bands if prior.shape[-1] <= _MOST_CHANNELS_AT_ONCE else 1
+        self._bands = [slice(first, first + size) for first in range(0, n_bands, size)]
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the user."""
+        self.parts = [self.spec.build(self.prior[bands]) for bands in self._bands]
+        # The training data's power stands in for the trials before the first.
+        self._recent = [np.einsum("bcc->c", self.prior) / len(self.prior)]
+        self._held: list[tuple[int, FloatArray]] = []  # each with the number of trials since
+        # For each part, the trials that it has yet to take in, and its matrix if that is current.
+        self._queues: list[list[FloatArray]] = [[] for _ in self.parts]
+        self._matrices: list[FloatArray | None] = [None for _ in self.parts]
+
+    @property
+    def is_warming_up(self) -> bool:
+        """Whether the next trial is one of the first, from which the reference will be made."""
+        self.catch_up()
+        return not all(part.is_ready for part in self.parts)
+
+    @property
+    def is_adapting(self) -> bool:
+        return any(part.is_adapting for part in self.parts)
+
+    @property
+    def whitener(self) -> FloatArray:
+        """What the next trial is multiplied by: the prior's matrix while it is warming up."""
+        self.catch_up()
+        return np.concatenate(self._matrices, dtype=np.float32)  # type: ignore[arg-type]
+
+    @property
+    def provisional_whitener(self) -> FloatArray:
+        """For learning from the trial that was just added, also while it is warming up."""
+        if not self.is_warming_up:
+            return self.whitener
+        return np.concatenate([part.provisional_matrix for part in self.parts], dtype=np.float32)
+
+    def fit(self, trials: Iterable[FloatArray]) -> None:
+        """Align by a subject's whole training trials, each (n_bands, n_channels, n_times)."""
+        trials = list(trials)
+        for part, bands in zip(self.parts, self._bands, strict=True):
+            part.fit(trial[bands] for trial in trials)
+        self._matrices = [None for _ in self.parts]
+
+    def partial_fit(self, trial: FloatArray) -> None:
+        """Take a filtered trial (n_bands, n_channels, n_times) that is over.
+
+        This is quick. The work is done by `catch_up`, at the latest when the result is needed.
+        """
+        self._recent = [*self._recent, channel_powers(trial)][-N_RECENT:]
+        usual = lower_median(np.array(self._recent))
+        limit = _OUTLIER_RATIO * usual + 1e-6 * usual.mean()
+        candidates, self._held = [*self._held, (0, trial.copy())], []
+        for age, candidate in candidates:
+            if (channel_powers(candidate) <= limit).all():
+                for queue, bands in zip(self._queues, self._bands, strict=True):
+                    queue.append(candidate[bands])
+            elif age < N_RECENT // 2:
+                self._held.append((age + 1, candidate))
+
+    def catch_up(self, n_parts: int | None = None) -> None:
+        """Bring the matrices up to date: all of them, or at most `n_parts`."""
+        behind = [i for i, queue in enumerate(self._queues) if queue or self._matrices[i] is None]
+        for i in behind[:n_parts]:
+            part = self.parts[i]
+            while self._queues[i]:
+                part.partial_fit(self._queues[i].pop(0))
+            matrix = part.matrix
+            self._matrices[i] = inverse_sqrt(part.prior) if matrix is None else matrix
+
+    def arrays(self) -> dict[str, Any]:
+        """Its state, for a saved decoder."""
+        self.catch_up()
+        return {
+            "prior": self.prior,
+            "mean": np.concatenate([part.mean for part in self.parts]),
+            "count": self.parts[0].count,
+            "recent": np.array(self._recent),
+            **{f"held_{age}": trial for age, trial in self._held},
+        }
+
+    def restore(self, arrays: dict[str, Any]) -> None:
+        """Go on from what `arrays` gave. Decoders before format 3 have no recent trials."""
+        for part, bands in zip(self.parts, self._bands, strict=True):
+            part.mean, part.count = arrays["mean"][bands], int(arrays["count"])
+        self._matrices = [None for _ in self.parts]
+        if "recent" in arrays:
+            self._recent = list(arrays["recent"])
+        elif arrays["count"]:
+            self._recent = [np.einsum("bcc->c", arrays["mean"]) / len(self.prior)]
+        ages = [age for age in range(N_RECENT, 0, -1) if f"held_{age}" in arrays]
+        self._held = [(age, arrays[f"held_{age}"]) for age in ages]

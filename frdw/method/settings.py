@@ -1,0 +1,72 @@
+"""The settings that training, the simulation and the Decoder share."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from frdw.dsp.arrays import IntArray
+from frdw.dsp.filters import Filter
+from frdw.method.fill import Fill
+from frdw.method.itr import Clock
+from frdw.method.stopping import update_lengths
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Every default resolved against a dataset. A Decoder has them as its `description`.
+
+    Attributes
+    ----------
+    classes, ch_names : tuple of str
+    sfreq : float
+        In Hz. All lengths are counted at this rate.
+    markers : dict
+        For each class, the markers other than its name that cue it.
+    filter : Filter
+    start_samples : int
+        From the cue to the window's first sample.
+    trial_samples : int
+        From the window's first sample to the trial's end.
+    window_samples : int
+        N, the length that the model is trained on.
+    step_samples : int
+        The samples in an update.
+    min_samples : int
+        No trial stops before this length.
+    fill : Fill
+        How a prefix is filled to N.
+    rest_s : float
+        The pause between trials that `itr_with_rest` counts.
+    """
+
+    classes: tuple[str, ...]
+    ch_names: tuple[str, ...]
+    sfreq: float
+    unit: Literal["uV"] = "uV"
+    markers: dict[str, list[str]] = field(default_factory=dict)
+    filter: Filter
+    start_samples: int
+    trial_samples: int = 0
+    window_samples: int
+    step_samples: int
+    min_samples: int = 1
+    fill: Fill = field(default_factory=Fill)
+    rest_s: float = 2.0
+
+    @cached_property
+    def lengths(self) -> IntArray:
+        """The prefix length after each update. The last is N."""
+        return update_lengths(self.window_samples, self.step_samples)
+
+    @cached_property
+    def classified_lengths(self) -> tuple[int, ...]:
+        """The `lengths` from the minimum on."""
+        return tuple(self.lengths[self.lengths >= self.min_samples].tolist())
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.sfreq, self.start_samples / self.sfreq, self.rest_s)
+
+    @property
+    def replicate(self) -> bool:
+        return self.fill.name == "replicate"

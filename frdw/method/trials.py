@@ -1,0 +1,55 @@
+"""Trials as arrays."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
+from frdw.dsp.filters import Filter
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Trials in recorded order. Every array has a row for each trial.
+
+    Attributes
+    ----------
+    raw : array (n_trials, n_channels, n_times)
+        Unfiltered, less each trial's first sample.
+    filtered : array (n_trials, n_bands, n_channels, n_times)
+        Cut from the filtered recording. Test trials have no bands here unless the filter is
+        stateful: any other would mix in the future, or a past that the ITR does not count.
+    labels : array (n_trials,)
+    n_usable : array (n_trials, n_channels)
+        Each channel's samples before a gap, or before it went flat.
+    scored : array (n_trials,)
+        A test trial with a gap is not scored. It keeps its place, for a Decoder would hear it.
+    whiteners : array (n_trials, n_bands, n_channels, n_channels), optional
+    limits : array (n_trials, 2, n_channels), optional
+    warming_up : array (n_trials,), optional
+        The state that the earlier trials left: the alignment, the limits of the channel check,
+        and whether the alignment was not ready yet. `Pipeline.follow` adds these three.
+    """
+
+    raw: FloatArray
+    filtered: FloatArray
+    labels: IntArray
+    n_usable: IntArray
+    scored: BoolArray
+    whiteners: FloatArray | None = None
+    limits: FloatArray | None = None
+    warming_up: BoolArray | None = None
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def arrays(self) -> dict[str, Any]:
+        """The fields that are set, by name."""
+        found = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: array for name, array in found.items() if array is not None}
+
+    def select(self, which: BoolArray | IntArray | slice) -> "Trials":
+        return replace(self, **{name: array[which] for name, array in self.arrays().items()})
+
+    def online_input(self, filter: Filter) -> FloatArray:
+        """What `Filter.apply_to_prefix` takes prefixes of."""
+        return self.filtered if filter.runs_on else self.raw
