@@ -11,7 +11,6 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.kernel_approximation import Nystroem
-from sklearn.linear_model import LogisticRegression
 from sklearn.multiclass import OneVsOneClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -23,6 +22,7 @@ from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.coupling import couple
 from frdw.dsp.csp import csp_filters
 from frdw.dsp.features import log_variance
+from frdw.models.logistic import logistic_regression
 
 _PLATT_FOLDS = 5
 # libsvm's time grows with the square of the windows. Past this many, the RBF kernel is expanded
@@ -117,7 +117,7 @@ def platt_sigmoid(first: FloatArray, second: FloatArray) -> tuple[float, float]:
     scores = np.concatenate([first, second])
     scale = max(scores.std(), 1e-12)
     # A soft target is the same score under both labels, weighted.
-    fit = LogisticRegression(C=1e10, tol=1e-8).fit(
+    fit = logistic_regression(1e10, tol=1e-8).fit(
         np.tile(scores / scale, 2)[:, None],
         np.repeat([0, 1], len(scores)),
         sample_weight=np.concatenate([1 - targets, targets]),

@@ -9,7 +9,6 @@ import numpy as np
 from pyriemann.geometry.base import invsqrtm
 from pyriemann.geometry.mean import mean_riemann
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression
 
 from frdw.data.windows import Places, WindowLoader
 from frdw.decoder.predictors import LearningPredictor
@@ -19,6 +18,7 @@ from frdw.dsp.csp import csp_one_vs_rest, csp_pair
 from frdw.dsp.features import shrink
 from frdw.dsp.moments import many_tangent_vectors, ramped_moments
 from frdw.method.calibration import N_WINDOWS, NEW_DAY, NEW_USER, prior_spread
+from frdw.models.logistic import logistic_regression
 from frdw.models.task import Task
 
 # Overlapping windows repeat each other: more than these, or more to a sample, only add time.
@@ -45,7 +45,7 @@ def fit_filterbank(
     projection = _projection(windows, task, n_components, shrinkage)
     recency = 0.5 ** (trials.ages / half_life) if half_life else np.ones(len(trials.ages))
     n_rising = max(1.0, (onset_s - task.tmin) * task.sfreq)
-    model = LogisticRegression(C=c, max_iter=200, warm_start=True)
+    model = logistic_regression(c, max_iter=200, warm_start=True)
     prior = NEW_USER if task.cross_subject else NEW_DAY
     weights, intercepts, spreads = [], [], []
     lengths = _distinct(task.lengths, _SAME_LENGTH)
