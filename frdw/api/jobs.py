@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 class Result:
     """What `evaluate` returns. The DataFrames have the CSV files' columns."""
 
+    # Which strategies' accuracy cannot be told from guessing, if any. Printing shows it first.
+    guessing: str | None = field(default=None, kw_only=True)
     results: "pd.DataFrame"  # a row for each subject and strategy
     decisions: "pd.DataFrame" = field(repr=False)  # and for each test trial
     tests: "pd.DataFrame" = field(repr=False)  # paired t-tests across subjects
@@ -90,7 +92,8 @@ def evaluate(
     Returns
     -------
     Result
-        `results`, `decisions` and `tests` as DataFrames; `decoders`, `notes`, `validation_itr`.
+        `results`, `decisions` and `tests` as DataFrames; `decoders`, `notes`, `validation_itr`;
+        and `guessing`, a sentence if some accuracy cannot be told from guessing, or else None.
 
     Examples
     --------
@@ -117,7 +120,7 @@ def evaluate(
     cache = Cache.at(config.cache_dir, config.cache_gb) if cached else None
     with _callers_random_state(plan.device), failure_noted(folder):
         finished = run_job(plan, record, folder, Terminal(quiet=not verbose), cache)
-    unforeseen = filter(None, [plan.device.note, *finished.notes[len(set(plan.notes)) :]])
+    unforeseen = [n for n in finished.notes if n not in plan.notes or n == plan.device.note]
     for note in () if verbose else unforeseen:
         warnings.warn(note, stacklevel=2)
     return Result(
@@ -127,6 +130,7 @@ def evaluate(
         finished.decoders,
         tuple(finished.notes),
         finished.validation_itr,
+        guessing=finished.guessing,
     )
 
 

@@ -39,7 +39,8 @@ def _fit(order: Order) -> Outcome:
     decoder.save(order.out)
     decided = result.decisions[result.decisions.strategy == "frdw"]
     pairs = list(zip(decided.label, decided.prediction, strict=True))
-    return _outcome("cross-validated", pairs, result.notes)
+    notes = tuple(note for note in result.notes if note != result.guessing)  # the page shows that
+    return _outcome("cross-validated", pairs, notes)
 
 
 def _learn(order: Order) -> Outcome:

@@ -6,6 +6,7 @@ from typing import Any
 
 from frdw.evaluation.outcome import BEST_FIXED
 from frdw.evaluation.statistics import COMPARISONS, paired_t_test
+from frdw.method.chance import GUESSING, ChanceTest, chance_test
 
 MEASURES = (
     *("accuracy", "decision_s", "itr", "itr_from_cue", "itr_with_rest"),
@@ -23,6 +24,50 @@ def strategy_means(results: list[dict[str, Any]]) -> dict[str, dict[str, float]]
             values = [value for value in _column(results, strategy, name) if not math.isnan(value)]
             means[strategy][name] = sum(values) / len(values) if values else math.nan
     return means
+
+
+def chance_tests(results: list[dict[str, Any]]) -> dict[str, ChanceTest]:
+    """Test each strategy's accuracy against guessing.
+
+    Parameters
+    ----------
+    results : list of dict
+        The rows of results.csv.
+
+    Returns
+    -------
+    dict
+        A test over all subjects, for each strategy.
+    """
+    return {
+        strategy: chance_test(row for row in results if row["strategy"] == strategy)
+        for strategy in dict.fromkeys(row["strategy"] for row in results)
+    }
+
+
+def guessing_note(tests: dict[str, ChanceTest]) -> str | None:
+    """Say which strategies cannot be told from guessing.
+
+    Parameters
+    ----------
+    tests : dict
+        From `chance_tests`.
+
+    Returns
+    -------
+    str or None
+        None if every strategy beats guessing.
+    """
+    failed = {strategy: test for strategy, test in tests.items() if not test.beats_guessing}
+    if not failed:
+        return None
+    *others, last = failed  # the saved decoder's strategy comes last
+    names = f"{', '.join(others)} and {last}" if others else last
+    whose = "their ITRs" if others else "its ITR"
+    return (
+        f"The accuracy of {names} {GUESSING} ({last}: {failed[last]}). "
+        f"Do not rely on {whose} or p-values."
+    )
 
 
 def paired_tests(results: list[dict[str, Any]], measure: str) -> list[dict[str, Any]]:

@@ -1,13 +1,71 @@
 """What a guess that never looks at the signal would score."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
-from scipy import stats
+import numpy as np
+from scipy import signal, stats
 
 from frdw.method.itr import itr
 
 UNEQUAL = "The scored classes are unequal"  # by which a report finds the remark among a run's notes
+GUESSING = "cannot be told from guessing"
 _NOTICEABLE_ITR = 1.0  # bits a minute
+
+
+@dataclass(frozen=True)
+class ChanceTest:
+    """A one-sided exact test, at the 5% level, of a strategy's answers against a blind guess.
+
+    Attributes
+    ----------
+    n_right, n_answers : int
+        Summed over the subjects.
+    n_lucky : int
+        The number of right answers that guessing exceeds at most 1 time in 20.
+    """
+
+    n_right: int
+    n_answers: int
+    n_lucky: int
+
+    @property
+    def beats_guessing(self) -> bool:
+        """Whether the accuracy can be told from guessing."""
+        return self.n_right > self.n_lucky
+
+    def __str__(self) -> str:
+        return f"{self.n_right} of {self.n_answers} answers right; luck reaches {self.n_lucky}"
+
+
+def chance_test(rows: Iterable[Mapping[str, Any]]) -> ChanceTest:
+    """Test one strategy's accuracy against guessing, over one subject or several.
+
+    The guess is right as often as the subject's largest class occurs. Trials without an answer are
+    left out, so that abstaining is not taken for guessing.
+
+    Parameters
+    ----------
+    rows : iterable of mappings
+        For each subject: `n_trials`, `accuracy`, `unanswered` and `largest_class`, as in
+        results.csv.
+
+    Returns
+    -------
+    ChanceTest
+        The counts and the verdict.
+    """
+    n_right, distribution = 0, np.ones(1)
+    for row in rows:
+        unanswered = 0.0 if math.isnan(row["unanswered"]) else row["unanswered"]
+        n_answers = round(row["n_trials"] * (1 - unanswered))
+        n_right += round(row["n_trials"] * row["accuracy"])
+        guesses = stats.binom.pmf(np.arange(n_answers + 1), n_answers, row["largest_class"])
+        distribution = signal.convolve(distribution, guesses)
+    n_lucky = int(np.argmax(np.cumsum(distribution) >= 0.95))
+    return ChanceTest(n_right, len(distribution) - 1, n_lucky)
 
 
 def chance_accuracy(class_counts: Sequence[int]) -> float:

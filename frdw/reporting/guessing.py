@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from frdw.dsp.arrays import FloatArray
+from frdw.method.chance import ChanceTest, chance_test
 from frdw.method.itr import bits_per_trial
 from frdw.reporting.variants import Variant
 
@@ -22,18 +23,31 @@ class Guessing:
     itr_high: float = math.nan  # what it exceeds 1 time in 20
     accuracy_low: float = math.nan  # and what it stays below, 1 time in 20
     accuracy_high: float = math.nan
+    test: ChanceTest | None = None
+
+    @property
+    def explains_accuracy(self) -> bool:
+        """Whether the variant's accuracy cannot be told from guessing."""
+        return self.test is not None and not self.test.beats_guessing
 
 
 def guessing(variant: Variant, strategy: str, clock: str) -> Guessing:
     """At the variant's own decision times. Undefined for runs that do not record their classes."""
     n_classes = len(variant.repeats[0].runs[0].record.classes)
-    columns = ("n_trials", "chance_accuracy", "decision_s")
-    rows = list(zip(*(variant.by_subject(strategy, key).values() for key in columns), strict=True))
-    if n_classes < 2 or np.isnan(rows).any():
+    needed = ("n_trials", "chance_accuracy", "decision_s")
+    columns = {
+        key: variant.by_subject(strategy, key)
+        for key in (*needed, "accuracy", "unanswered", "largest_class")
+    }
+    rows = [{key: columns[key][subject] for key in columns} for subject in variant.subjects]
+    if n_classes < 2 or any(math.isnan(row[key]) for row in rows for key in needed):
         return Guessing()
     rng, expected, accuracies, rates = np.random.default_rng(0), [], [], []
-    for n_trials, chance, decision_s in rows:
-        n, share = round(n_trials), _largest_share(round(n_trials), n_classes, chance)
+    for row in rows:
+        n = round(row["n_trials"])
+        if math.isnan(row["largest_class"]):  # earlier releases did not store it
+            row["largest_class"] = _largest_share(n, n_classes, row["chance_accuracy"])
+        share, decision_s = row["largest_class"], row["decision_s"]
         by_count = 60 / (decision_s + overhead_s(variant, clock)) * _bits(n, n_classes)
         expected.append(stats.binom.pmf(np.arange(n + 1), n, share) @ by_count)
         n_right = rng.binomial(n, share, _DRAWS)
@@ -41,7 +55,7 @@ def guessing(variant: Variant, strategy: str, clock: str) -> Guessing:
         rates.append(by_count[n_right])
     low, high = np.quantile(np.mean(accuracies, axis=0), [0.05, 0.95]).tolist()
     lucky = float(np.quantile(np.mean(rates, axis=0), 0.95))
-    return Guessing(float(np.mean(expected)), lucky, low, high)
+    return Guessing(float(np.mean(expected)), lucky, low, high, chance_test(rows))
 
 
 def overhead_s(variant: Variant, clock: str) -> float:

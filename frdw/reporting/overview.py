@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
+from frdw.method.chance import GUESSING
 from frdw.reporting.columns import variant_flags
 from frdw.reporting.curves import Lookup
 from frdw.reporting.figure import COLOURS, Drawing, Plot, wrapped
@@ -65,6 +66,8 @@ def draw_overview(figure: Figure, ranking: Ranking, lookup: Lookup) -> None:
     axes.yaxis.get_major_locator().set_params(steps=[1, 2, 5, 10])  # type: ignore[call-arg]
 
     title = wrapped(ranking.study.title, _WIDTH_IN * 0.85)
+    if ranking.best.guess.explains_accuracy:
+        title = f"The accuracy {GUESSING}\n{title}"
     top = (title.count("\n") + 3) * _LINE_IN + 0.08
     bottom = 0.6 + _LINE_IN * sum(line.get_label().count("\n") + 1.1 for line in named)
     height = top + _HEIGHT_IN + bottom

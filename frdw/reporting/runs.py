@@ -19,7 +19,7 @@ from frdw.storage import from_cell, newest
 _REQUIRED = ("accuracy", "decision_s", "itr", "itr_from_cue", "itr_with_rest")
 _OPTIONAL = (
     *("update_ms_mean", "update_ms_sd", "update_ms_p99", "update_over_budget"),
-    *("unanswered", "answered_accuracy", "chance_accuracy"),
+    *("unanswered", "answered_accuracy", "chance_accuracy", "largest_class"),
     *("window", "min_samples", "tau", "members", "n_trials"),
     *(f"best_fixed_{name}" for name in _REQUIRED),
 )

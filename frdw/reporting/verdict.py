@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from statistics import fmean
 
 from frdw.evaluation.artifacts import WARNING, read_warning
+from frdw.method.chance import GUESSING
 from frdw.reporting.columns import CROSS_VALIDATED
 from frdw.reporting.inference import compare
 from frdw.reporting.published import SUBJECTS, best_published, on_papers_terms, published
@@ -21,9 +22,10 @@ def headline(ranking: Ranking) -> str:
     )
     n_subjects = len(best.variant.subjects)
     whom = f"over {n_subjects} subjects" if n_subjects > 1 else "for one subject"
+    doubt = f"The accuracy {GUESSING} ({best.guess.test}). " if best.guess.explains_accuracy else ""
     return (
-        f"{lead} an {clock} of {best.score:.1f} bits/min {whom}: {best.mean('accuracy'):.0%} "
-        f"right after {best.mean('decision_s'):.2f} s."
+        f"{doubt}{lead} an {clock} of {best.score:.1f} bits/min {whom}: "
+        f"{best.mean('accuracy'):.0%} right after {best.mean('decision_s'):.2f} s."
     )
 
 
@@ -47,7 +49,7 @@ def doubts(runs: Iterable[Run]) -> list[str]:
 
 def _guessing(ranking: Ranking) -> Iterator[str]:
     best, guess = ranking.best, ranking.best.guess
-    if best.score <= guess.itr_high:
+    if guess.explains_accuracy:
         yield (
             f"That is no better than guessing, which scores {guess.itr:.1f} on so few trials, and "
             f"{guess.itr_high:.1f} one time in 20."

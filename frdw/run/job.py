@@ -1,5 +1,6 @@
 """One job: check everything, then train and test subject by subject."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
@@ -12,7 +13,8 @@ from frdw.data.transforms import Transforms
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
 from frdw.evaluation.outcome import Outcome
-from frdw.evaluation.summary import paired_tests, strategy_means
+from frdw.evaluation.summary import chance_tests, guessing_note, paired_tests, strategy_means
+from frdw.method.chance import GUESSING, chance_test
 from frdw.method.stopping import StoppingRule
 from frdw.run import kept
 from frdw.run.folder import RunFolder
@@ -36,6 +38,7 @@ class Finished:
 
     notes: list[str]
     validation_itr: float = float("nan")  # the mean over subjects
+    guessing: str | None = None  # which strategies cannot be told from guessing, if any
     tests: list[dict[str, Any]] = field(default_factory=list)
     decoders: dict[str, Decoder] = field(default_factory=dict)
 
@@ -157,17 +160,15 @@ def _run_subjects(
             kept.write_files(outcome, staged)
             doubts = look_at(plan, prepared, outcome, staged)
         notes = [*outcome.notes, *doubts]
+        rows = [
+            row | shared | {"largest_class": _largest_class(outcome)} for row in outcome.results
+        ]
         # The rows come last: a subject that results.csv names has all of its files.
-        folder.add([row | shared for row in outcome.results], outcome.decisions)
+        folder.add(rows, outcome.decisions)
         done[outcome.subject] = outcome.decoder, outcome.validation_itr, notes
         _tell(progress, finished, notes)
-        for row in outcome.results[-1:]:
-            progress.detail(
-                outcome.subject,
-                f"{row['strategy']} accuracy {row['accuracy']:.3f} (chance reaches "
-                f"{row['chance_accuracy']:.2f} in {row['n_trials']} trials), "
-                f"{clock} {row[clock]:.2f}",
-            )
+        if rows:
+            progress.detail(outcome.subject, _subject_line(rows[-1], clock))
 
     run_subjects(context, crew, prepared, footprint, keep)
     decoders, itrs, notes = zip(*(done[subject] for subject in plan.subjects), strict=True)
@@ -176,16 +177,36 @@ def _run_subjects(
     finished.notes[:] = dict.fromkeys(chain(earlier_notes, *notes))
 
 
+def _largest_class(outcome: Outcome) -> float:
+    """Its share of the scored trials, which are the same for every strategy."""
+    counts = Counter(decision["label"] for decision in outcome.decisions)
+    return max(counts.values()) / counts.total()
+
+
+def _subject_line(row: dict[str, Any], clock: str) -> str:
+    test, figures = chance_test([row]), f"accuracy {row['accuracy']:.3f}"
+    if test.beats_guessing:
+        figures += f" (chance reaches {row['chance_accuracy']:.2f} in {row['n_trials']} trials)"
+    else:
+        figures = f"{GUESSING} ({test}): {figures}"
+    return f"{row['strategy']} {figures}, {clock} {row[clock]:.2f}"
+
+
 def _sum_up(
     plan: Plan, folder: RunFolder, tracker: Tracker, terminal: Terminal, finished: Finished
 ) -> None:
     clock, validation_itr = plan.config.online.clock, finished.validation_itr
     means, finished.tests = strategy_means(folder.results), paired_tests(folder.results, clock)
     folder.write_tests(finished.tests)
+    against_chance = chance_tests(folder.results)
+    finished.guessing = guessing_note(against_chance)
+    if finished.guessing:
+        finished.notes.insert(0, finished.guessing)
+    tracker.log_guessing(against_chance)
     tracker.log_figures(means, finished.tests, validation_itr)
     tracker.log_trials(folder, plan.layout.classes, plan.layout.sfreq)
     folder.note(status="finished", validation_itr=validation_itr, notes=finished.notes)
     if means:
-        terminal.summary(means, finished.tests)
+        terminal.summary(means, finished.tests, finished.guessing)
     else:
         terminal.say(f"Validation {clock}: {validation_itr:.2f}. No test trial was scored.")

@@ -21,7 +21,11 @@ class Terminal:
     def say(self, text: str) -> None:
         self.console.print(text, soft_wrap=True)
 
-    def summary(self, means: dict[str, dict[str, float]], tests: list[dict[str, Any]]) -> None:
+    def summary(
+        self, means: dict[str, dict[str, float]], tests: list[dict[str, Any]], guessing: str | None
+    ) -> None:
+        if guessing:
+            self.say(f"\n{guessing}")
         table = Table("strategy", box=None, pad_edge=False, collapse_padding=True)
         for name in (*_COLUMNS, "update_ms"):
             table.add_column(name, justify="right")

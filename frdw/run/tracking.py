@@ -7,6 +7,7 @@ from typing import Any
 
 from lightning.pytorch.loggers import Logger, TensorBoardLogger
 
+from frdw.method.chance import ChanceTest
 from frdw.run.config import LoggerConfig
 from frdw.run.csv_logger import CsvLogger
 from frdw.run.folder import RunFolder
@@ -23,6 +24,13 @@ class Tracker:
 
     def for_fit(self, suffix: str) -> Logger | None:
         return FitLogger(self.logger, suffix, self.folder) if self.logger else None
+
+    def log_guessing(self, tests: dict[str, ChanceTest]) -> None:
+        """Log 1 for each strategy whose accuracy can be told from guessing, or else 0."""
+        if self.logger and tests:
+            self.logger.log_metrics(
+                {f"test/{name}/beats_guessing": int(t.beats_guessing) for name, t in tests.items()}
+            )
 
     def log_figures(
         self, means: dict[str, dict[str, float]], tests: list[dict[str, Any]], validation_itr: float

@@ -12,6 +12,8 @@ import wandb
 from lightning.pytorch.loggers import WandbLogger
 from PIL import Image
 
+from frdw.evaluation.summary import guessing_note
+from frdw.method.chance import ChanceTest
 from frdw.run.config import LoggerConfig
 from frdw.run.folder import DECISION_COLUMNS, RESULT_COLUMNS, RunFolder
 from frdw.run.tracking import FirstPlot, Tracker
@@ -84,6 +86,16 @@ class WandbTracker(Tracker):
         self._run = open_run(init, settings.offline)
         for key in _STEPS:
             self._logger.define(key, hidden=True)
+
+    def log_guessing(self, tests: dict[str, ChanceTest]) -> None:
+        """Also in the run's notes, which W&B shows beside its name, and as a tag to filter by."""
+        note = guessing_note(tests)
+        if note:
+            with self._lifeline.held():
+                self._run.notes = "\n".join(filter(None, [note, self._run.notes]))
+                if not list(tests.values())[-1].beats_guessing:  # the saved decoder's strategy
+                    self._run.tags = (*(self._run.tags or ()), "guessing")
+        super().log_guessing(tests)
 
     def log_figures(
         self, means: dict[str, dict[str, float]], tests: list[dict[str, Any]], validation_itr: float

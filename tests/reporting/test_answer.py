@@ -111,6 +111,7 @@ def test_guessing_on_few_trials_is_shown(tmp_path, counts):
     # Clopper and Pearson's interval for 7 of 10 is 0.3475 to 0.9333.
     assert (row["score_low"], row["score_high"]) == pytest.approx((0, itr(0.9333, 2, 0.3)), 1e-3)
     assert "no better than guessing" in words(tmp_path)
+    assert words(tmp_path).startswith("The accuracy cannot be told from guessing (7 of 10 answers")
 
 
 def test_a_title_is_the_least_that_tells_a_variant_apart(tmp_path):
