@@ -1,5 +1,5 @@
 name: wandb
-project: frdw
+project: ${oc.env:WANDB_PROJECT,frdw} # or ENTITY/PROJECT
 entity: null
 group: null # unset, the sweep's folder name
 tags: []

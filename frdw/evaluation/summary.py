@@ -16,13 +16,26 @@ MEASURES = (
 
 
 def strategy_means(results: list[dict[str, Any]]) -> dict[str, dict[str, float]]:
-    """For each strategy and measure, the mean over the subjects for whom it is defined."""
-    means: dict[str, dict[str, float]] = {}
+    """Average each strategy's measures over the subjects for whom they are defined.
+
+    Parameters
+    ----------
+    results : list of dict
+        The rows of results.csv.
+
+    Returns
+    -------
+    dict
+        By strategy and measure. A dynamic strategy's control, `best_fixed` or `ea_best_fixed`,
+        comes before it. What a control lacks, such as update times, is NaN.
+    """
+    means = {}
     for strategy in dict.fromkeys(row["strategy"] for row in results):
-        means[strategy] = {}
-        for name in MEASURES:
-            values = [value for value in _column(results, strategy, name) if not math.isnan(value)]
-            means[strategy][name] = sum(values) / len(values) if values else math.nan
+        rows = [row for row in results if row["strategy"] == strategy]
+        if all(row[BEST_FIXED + "accuracy"] is not None for row in rows):
+            control = strategy.replace("frdw", "best_fixed")
+            means[control] = {name: _mean(rows, BEST_FIXED + name) for name in MEASURES}
+        means[strategy] = {name: _mean(rows, name) for name in MEASURES}
     return means
 
 
@@ -83,6 +96,11 @@ def paired_tests(results: list[dict[str, Any]], measure: str) -> list[dict[str, 
             second = first.replace("frdw", "best_fixed")
             rows.append({"first": first, "second": second, "measure": measure, **asdict(test)})
     return rows
+
+
+def _mean(rows: list[dict[str, Any]], name: str) -> float:
+    values = [row[name] for row in rows if not math.isnan(row.get(name, math.nan))]
+    return sum(values) / len(values) if values else math.nan
 
 
 def _column(results: list[dict[str, Any]], strategy: str, name: str) -> list[float]:

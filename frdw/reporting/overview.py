@@ -12,6 +12,7 @@ from frdw.reporting.columns import variant_flags
 from frdw.reporting.curves import Lookup
 from frdw.reporting.figure import COLOURS, Drawing, Plot, wrapped
 from frdw.reporting.ranking import Entry, Ranking
+from frdw.reporting.wording import STRATEGIES
 
 LEADING = 5  # variants that the first screen names
 _GREY = "#8c8c8c"
@@ -41,7 +42,8 @@ def draw_overview(figure: Figure, ranking: Ranking, lookup: Lookup) -> None:
         axes.set_xscale("log")
         axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
         axes.xaxis.set_major_formatter("{x:g}")
-    marks = axes.plot([], "o", color=_GREY, label="FRDW")
+    strategies = dict.fromkeys(STRATEGIES[entry.strategy] for entry in ranking.entries)
+    marks = axes.plot([], "o", color=_GREY, label=" or ".join(strategies))
     marks += axes.plot([], "s", color=_GREY, mfc="white", label="full window")
     if curves := lookup.curves(ranking.best.variant, ranking.best.strategy):
         marks += axes.plot([], "-", color=_GREY, label="each tau") if curves.answering else []

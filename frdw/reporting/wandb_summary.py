@@ -1,5 +1,6 @@
 """A report's tables and plots as one W&B run. docs/wandb.md lists the keys."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -19,16 +20,18 @@ def log_summary(report: Report, folder: Path) -> str | None:
     """Log the report written in `folder` to its runs' project, and return where it went."""
     import wandb  # slow, and most reports do without it
 
-    from frdw.run.wandb_session import close_run, open_run
+    from frdw.run.wandb_session import close_run, destination, open_run
 
     loggers = wandb_loggers(report)
     newest = loggers[0] if loggers else {}
+    project = newest.get("project") or os.environ.get("WANDB_PROJECT", "")
+    project, entity = destination(str(project), newest.get("entity"))
 
     def init(**how: Any) -> Any:
         return wandb.init(
             name=f"report-{report.name}",
-            project=str(newest.get("project") or "frdw"),
-            entity=newest.get("entity"),
+            project=project,
+            entity=entity,
             group=str(newest.get("group") or report.name),
             job_type="report",
             dir=folder / FILES,

@@ -6,7 +6,7 @@ import wandb
 
 from frdw.errors import FrdwError
 from frdw.reporting.wording import MEASURES, STRATEGIES
-from frdw.run.wandb_session import has_login
+from frdw.run.wandb_session import destination, has_login
 
 _REPORT_PLOTS = ("overview", "accuracy_time", "paired", "min_samples", "tau", "decision_times")
 _REPORT_TABLES = ("ranking", "tests_variants", "results", "tests_fw")
@@ -24,8 +24,12 @@ def make_workspace(entity: str, project: str, name: str, studies: list[str]) -> 
             'The dashboard needs wandb-workspaces. In a clone of frdw: pip install ".[dashboard]"'
         ) from error
 
+    project, owner = destination(project, entity)
+    entity = owner or ""
+
     def bars(title: str, measure: str) -> Any:
-        keys: list[Any] = [f"test/{strategy}/{measure}" for strategy in STRATEGIES]
+        controls = () if measure.startswith("update") else ("best_fixed", "ea_best_fixed")
+        keys: list[Any] = [f"test/{strategy}/{measure}" for strategy in (*STRATEGIES, *controls)]
         return panels.BarPlot(title=title, metrics=keys)
 
     def scatter(strategy: str) -> Any:

@@ -26,7 +26,7 @@ from frdw.run.schedule import run_subjects, start_early
 from frdw.run.subject import make_data, make_simulation
 from frdw.run.survey import SurveyedData, look_at
 from frdw.run.terminal import Terminal
-from frdw.run.tracking import FirstPlot, Tracker, make_tracker
+from frdw.run.tracking import FirstPlot, Tracker, check_logger, make_tracker
 from frdw.run.trainers import make_trainer
 from frdw.run.training import Context, make_callbacks
 from frdw.run.workers import Crew
@@ -54,6 +54,7 @@ def run_job(
 ) -> Finished:
     """`plain` is the config as it is recorded, and `sweep` the name of the job's sweep."""
     config, layout = plan.config, plan.layout
+    check_logger(config.logger)
     prepared = SurveyedData(config.dataset, layout, plan.pool, plan.cut, cache, not plan.kind.tests)
     names = " ".join(f"{key}={value}" for key, value in folder.identity.items())
     terminal.say(f"{names}, on the {plan.device.name}")
@@ -208,5 +209,10 @@ def _sum_up(
     folder.note(status="finished", validation_itr=validation_itr, notes=finished.notes)
     if means:
         terminal.summary(means, finished.tests, finished.guessing)
+        if not plan.kind.cross_subject and plan.config.online.alignment == "initial":
+            terminal.say(
+                "This run used no Euclidean alignment (EA), like the paper within a subject. "
+                "For EA, add split=loso (the paper's EA+FRDW) or online.alignment=running."
+            )
     else:
         terminal.say(f"Validation {clock}: {validation_itr:.2f}. No test trial was scored.")

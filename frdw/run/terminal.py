@@ -1,5 +1,6 @@
 """What a run says in the terminal."""
 
+import math
 from typing import Any
 
 from rich.console import Console
@@ -31,10 +32,11 @@ class Terminal:
             table.add_column(name, justify="right")
         for strategy, mean in means.items():
             cells = [format(mean[name], spec) for name, spec in _COLUMNS.items()]
-            table.add_row(strategy, *cells, f"{mean['update_ms_mean']:.2f}")
+            update_ms = mean["update_ms_mean"]
+            table.add_row(strategy, *cells, "" if math.isnan(update_ms) else f"{update_ms:.2f}")
         self.console.print("", table, "")
         for strategy, mean in means.items():
-            if mean["unanswered"]:
+            if mean["unanswered"] > 0:
                 self.say(
                     f"{strategy} gave no command in {mean['unanswered']:.1%} of trials, which "
                     f"count as wrong above. Its answers' accuracy: {mean['answered_accuracy']:.3f}."

@@ -91,6 +91,14 @@ class FitLogger(Logger):
         self._row = {}
 
 
+def check_logger(settings: LoggerConfig | Logger | None) -> None:
+    """Refuse what W&B would refuse, before the job reads data or writes a file."""
+    if isinstance(settings, LoggerConfig) and settings.name == "wandb":
+        from frdw.run.wandb_session import destination
+
+        destination(settings.project, settings.entity)
+
+
 def make_tracker(
     settings: LoggerConfig | Logger | None,
     folder: RunFolder,

@@ -3,8 +3,10 @@
 import io
 import math
 import re
+import shutil
 from collections import defaultdict
 from collections.abc import Mapping
+from pathlib import Path
 from statistics import fmean
 from typing import Any
 
@@ -17,7 +19,7 @@ from frdw.method.chance import ChanceTest
 from frdw.run.config import LoggerConfig
 from frdw.run.folder import DECISION_COLUMNS, RESULT_COLUMNS, RunFolder
 from frdw.run.tracking import FirstPlot, Tracker
-from frdw.run.wandb_session import Lifeline, close_run, open_run
+from frdw.run.wandb_session import Lifeline, close_run, destination, log_artifact, open_run
 
 _MAX_TAG_LENGTH = 64
 _STEPS = ("epoch", "trainer/global_step")
@@ -67,13 +69,14 @@ class WandbTracker(Tracker):
         )
         job = [f"job{folder.path.name}"] if sweep else []  # jobs may differ in any other key
         self._lifeline, self.folder = Lifeline(), folder.path
+        project, entity = destination(settings.project, settings.entity)
 
         def init(**how: Any) -> Any:
             self.logger = self._logger = logger = _Logger(
                 self._lifeline,
                 name="-".join([*names, f"seed{seed}", *job]),
-                project=settings.project,
-                entity=settings.entity,
+                project=project,
+                entity=entity,
                 group=settings.group or sweep or "-".join(names[:3]),
                 job_type="train",
                 tags=[str(tag)[:_MAX_TAG_LENGTH] for tag in tags if tag],
@@ -133,25 +136,33 @@ class WandbTracker(Tracker):
             self._run.log(logged)
 
     def log_files(self, folder: RunFolder, first_plot: FirstPlot | None) -> None:
-        if self._lifeline.lost or self._run.disabled:
+        if self._run.disabled:
             return
         with self._lifeline.held():
-            decoders = [name for name in folder.files if name.startswith("decoders/")]
-            if decoders:
-                name = re.sub(r"[^\w.-]", "_", f"decoders-{self._run.id}", flags=re.ASCII)
-                artifact = wandb.Artifact(name, type="model")
-                for file in decoders:  # and none that the user keeps beside them
-                    artifact.add_file(str(folder.path / file), file.removeprefix("decoders/"))
-                self._run.log_artifact(artifact)
-            if png := first_plot and first_plot(self.folder):
+            png = first_plot(folder.path) if first_plot else None
+            if png:
                 self._run.log({"overview": wandb.Image(Image.open(io.BytesIO(png)))})
+        with self._lifeline.held():
+            self._log_decoders(folder)
 
     def close(self, failed: bool) -> str | None:
-        where = None
-        if not self._lifeline.lost:
-            with self._lifeline.held():
-                where = close_run(self._run, failed)
-        return where
+        return close_run(self._run, failed)
+
+    def _log_decoders(self, folder: RunFolder) -> None:
+        """This run's, and none that the user keeps beside them."""
+        files = [file for file in folder.files if file.startswith("decoders/")]
+        if not files:
+            return
+        name = re.sub(r"[^\w.-]", "_", f"decoders-{self._run.id}", flags=re.ASCII)
+        artifact = wandb.Artifact(name, type="model")
+        for file in files:
+            # W&B deletes its own copy even if the upload fails, and `wandb sync` needs one.
+            copy = Path(self._run.dir).parent / file
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(folder.path / file, copy)
+            entry = file.removeprefix("decoders/")
+            artifact.add_file(str(copy), entry, skip_cache=True, policy="immutable")
+        log_artifact(self._run, artifact)
 
 
 def mean_curves(curves: Mapping[str, Mapping[int, float]]) -> dict[str, dict[int, float]]:

@@ -150,6 +150,13 @@ def test_the_first_plot_has_all_variants_and_the_chance_band(tmp_path, drawn):
     assert before_any_fold.count("<img") == before_any_fold.count("<table") == 1
 
 
+@pytest.mark.parametrize(("split", "label"), [("within", "FRDW"), ("loso", "EA+FRDW")])
+def test_the_first_plot_names_the_strategy_that_it_draws(tmp_path, drawn, split, label):
+    write_run(tmp_path, {"split": split})
+    make_report(tmp_path)
+    assert drawn[f"overview_mi3_{split}", 0].get_legend().get_texts()[0].get_text() == label
+
+
 def test_a_calibrated_run_is_marked_everywhere_and_has_no_published_figure(tmp_path):
     write_run(tmp_path, {"calibration": 10}, subjects=NINE)
     report = make_report(tmp_path)

@@ -41,6 +41,18 @@ def test_the_files_of_a_run_agree(tmp_path, capsys):
     assert "ea_fw_short" in shown.out and str(tmp_path) in shown.out and not shown.err
 
 
+def test_a_run_without_alignment_says_how_to_get_it(tmp_path, capsys):
+    def aligns_and_advises(*overrides):
+        train(tmp_path, *SVM, "subjects=[1]", *overrides)
+        alignment = json.loads((tmp_path / "decoders/1/decoder.json").read_text())["alignment"]
+        lines = [line for line in capsys.readouterr().out.splitlines() if "For EA" in line]
+        return alignment is not None, lines
+
+    aligns, (line,) = aligns_and_advises()
+    advice = [word.rstrip(".") for word in line.split() if "=" in word]
+    assert not aligns and [aligns_and_advises(each) for each in advice] == [(True, [])] * 2
+
+
 def test_help_lists_the_choices_and_the_keys(tmp_path, capsys):
     train(tmp_path, "--help")
     shown = capsys.readouterr().out

@@ -23,6 +23,9 @@ def test_an_offline_run_holds_what_the_files_hold(tmp_path, capsys):
     for name in ("itr", "accuracy", "update_ms_p99"):
         mean = sum(float(row[name]) for row in rows) / 2
         assert logged.last(f"test/frdw/{name}") == pytest.approx(mean)
+    for name in ("itr", "accuracy", "decision_s"):
+        mean = sum(float(row[f"best_fixed_{name}"]) for row in rows) / 2
+        assert logged.last(f"test/best_fixed/{name}") == pytest.approx(mean)
     (test,) = read_rows(tmp_path / "tests.csv", second="fw")
     assert logged.last("p/frdw_vs_fw") == pytest.approx(float(test["p"]))
     assert len(logged.table("results")["data"]) == 2 * 3
@@ -50,6 +53,35 @@ def test_a_calibrated_run_says_so_in_its_name_and_tags(tmp_path):
     logged = read_offline_run(train(tmp_path, *SVM, "aug=none", "subjects=[1]", "calibration=6"))
     assert logged.run.display_name.endswith("-none-calibration6-seed0")
     assert {"calibrated", "calibration6"} <= set(logged.run.tags)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "where"), [((), ("", "ambient")), (("logger.project=me/frdw",), ("me", "frdw"))]
+)
+def test_the_project_is_the_configs_or_the_environments(tmp_path, monkeypatch, overrides, where):
+    monkeypatch.setenv("WANDB_PROJECT", "ambient")
+    run = read_offline_run(train(tmp_path, *SVM, "aug=none", "subjects=[1]", *overrides)).run
+    assert (run.entity, run.project) == where
+
+
+@pytest.mark.parametrize(
+    ("ambient", "overrides", "message"),
+    [
+        ("", "logger.project=a/b/c", "ENTITY/PROJECT"),
+        ("", "logger.project=me/", "ENTITY/PROJECT"),
+        ("", "logger.project=a:b", "none of /"),
+        ("", "logger.project=me/frdw logger.entity=you", "only one of the two"),
+        ("me/frdw", "logger.project=frdw", "WANDB_ENTITY"),
+    ],
+)
+def test_a_bad_project_is_refused_plainly(
+    tmp_path, monkeypatch, capsys, ambient, overrides, message
+):
+    monkeypatch.setenv("WANDB_PROJECT", ambient)
+    with pytest.raises(SystemExit, match="1"):
+        train(tmp_path / "run", *SVM, *overrides.split())
+    error = capsys.readouterr().err
+    assert message in error and error.count("\n") == 1 and not (tmp_path / "run").exists()
 
 
 def test_a_fit_that_ended_early_stays_in_the_mean_curve():

@@ -1,5 +1,6 @@
 """Going online or offline, against a stand-in for W&B's server."""
 
+import shlex
 import socket
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import pytest
 import wandb
 from wandb.sdk import wandb_setup
 
-from frdw.run import schedule, wandb_session
+from frdw.run import job, schedule, wandb_session, wandb_tracking
 from tests.run.launch import TINY, read_rows, train
 from tests.run.wandb_files import read_offline_run
 from tests.run.wandb_server import ENTITY, KEY
@@ -24,7 +25,7 @@ def test_a_login_takes_the_run_online(wandb_server, netrc, tmp_path, capsys):
     train(tmp_path, *SVM)
     printed = capsys.readouterr()
     assert f"W&B: {wandb_server.url}/{ENTITY}/frdw/runs/" in printed.out
-    assert "offline" not in printed.err and "stopped" not in printed.err
+    assert "offline" not in printed.err and "failed" not in printed.err
     assert {path.rpartition("/")[2] for path in wandb_server.paths} == {"graphql", "file_stream"}
 
 
@@ -74,6 +75,55 @@ def test_a_run_that_is_meant_to_be_offline_asks_and_says_nothing(
     assert not wandb_server.paths and "offline" not in capsys.readouterr().err
 
 
+@pytest.fixture
+def outage(wandb_server, monkeypatch):
+    """The server goes down when the last subject has finished."""
+    sum_up = job._sum_up
+
+    def down(*arguments):
+        wandb_server.is_down = True
+        sum_up(*arguments)
+
+    monkeypatch.setenv("WANDB_API_KEY", KEY)
+    monkeypatch.setattr(job, "_sum_up", down)
+    monkeypatch.setattr(wandb.Api, "_HTTP_TIMEOUT", 1)  # for 19 s
+    return wandb_server
+
+
+def assert_all_arrived(server, folder):
+    assert {each["exitcode"] for each in server.streamed if "exitcode" in each} == {0}
+    assert "test/frdw/itr" in str(server.streamed)
+    for file in (folder / "decoders/1").iterdir():
+        assert server.uploads[f"1/{file.name}"] == file.read_bytes()
+
+
+def test_an_outage_at_the_end_loses_nothing(outage, monkeypatch, tmp_path, capsys):
+    def back(*arguments):
+        outage.is_down = False
+        return wandb_session.close_run(*arguments)
+
+    monkeypatch.setattr(wandb_tracking, "close_run", back)
+    train(tmp_path, *SVM)
+    assert_all_arrived(outage, tmp_path)
+    assert outage.n_artifacts == 5  # the decoders, and the four tables
+    printed = capsys.readouterr()
+    assert f"W&B: {outage.url}" in printed.out and "W&B failed" not in printed.err
+
+
+def test_after_a_long_outage_the_printed_command_uploads_figures_and_decoders(
+    outage, monkeypatch, tmp_path, capsys
+):
+    monkeypatch.setattr(wandb_session, "_UPLOAD_TIMEOUT_S", 1.0)
+    train(tmp_path, *SVM)
+    (line,) = [line for line in capsys.readouterr().out.splitlines() if "wandb sync" in line]
+    assert not outage.n_artifacts
+    outage.is_down = False
+    command = shlex.split(line.rpartition(": ")[2])
+    subprocess.run([sys.executable, "-m", *command], check=True, cwd=tmp_path, timeout=120)
+    assert_all_arrived(outage, tmp_path)
+    assert outage.n_artifacts == 1
+
+
 def test_a_job_outlives_the_service_process(netrc, monkeypatch, tmp_path, capsys):
     """SLURM signals every process of a job."""
     run_subject = schedule.run_subject
@@ -87,7 +137,7 @@ def test_a_job_outlives_the_service_process(netrc, monkeypatch, tmp_path, capsys
     with monkeypatch.context() as slurm:
         slurm.setattr(schedule, "run_subject", signalled)
         train(tmp_path / "first", *SVM, "model=eegnet")
-    assert capsys.readouterr().err.count("W&B stopped logging") == 1
+    assert capsys.readouterr().err.count("W&B failed to log") == 1
     assert len(read_rows(tmp_path / "first/results.csv")) == 3
     assert read_offline_run(train(tmp_path / "next", *SVM)).last("val/itr") >= 0
 
