@@ -4,6 +4,7 @@ import ast
 import contextlib
 import importlib.metadata
 import importlib.util
+import inspect
 import sys
 from dataclasses import fields, is_dataclass
 from functools import cache
@@ -11,6 +12,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from frdw.conventions.own_code import Target
+from frdw.sources.base import Source
 from frdw.storage import digest, file_digest
 
 _ROOT = Path(__file__).parents[1]
@@ -37,6 +39,30 @@ class _NoKey(Exception):
 
 def trials_key(*parts: Any) -> str:
     return digest(_our_code(*_FOR_TRIALS), parts)
+
+
+def subject_key(source: Source, subject: str) -> str:
+    """The source's fingerprint of a subject; for a custom one, with the code that loads it."""
+    kind = type(source)
+    if kind.__module__.startswith("frdw."):
+        return source.fingerprint(subject)
+    # A fingerprint that is inherited from frdw knows nothing of what the subclass changes.
+    is_custom = not kind.fingerprint.__module__.startswith("frdw.")
+    fingerprint = source.fingerprint(subject) if is_custom else None
+    if fingerprint is None:
+        return Source.fingerprint(source, subject)
+    return digest(fingerprint, [_class_code(parent) for parent in kind.__mro__])
+
+
+def _class_code(kind: type) -> Any:
+    """The files that a class rests on or, in a script or a notebook, the text of its methods."""
+    with contextlib.suppress(_NoKey):
+        return _code(kind.__module__)
+    texts = []
+    for method in filter(inspect.isfunction, vars(kind).values()):
+        with contextlib.suppress(OSError):  # such as those that a dataclass writes
+            texts.append(inspect.getsource(method))
+    return texts
 
 
 def model_key(*parts: Any) -> str | None:

@@ -12,7 +12,7 @@ import numpy as np
 from frdw.conventions.own_code import own_code
 from frdw.data.cache import Cache
 from frdw.data.folds import choose_blocks
-from frdw.data.keys import trials_key
+from frdw.data.keys import subject_key, trials_key
 from frdw.data.leaks import check_subject, find_twins
 from frdw.data.splits import Split, split_off_validation
 from frdw.data.trials import Cut, cut_trials, opening_of, whole_trials
@@ -80,9 +80,8 @@ class PreparedData:
         """Differs whenever the subject's trials might."""
         if subject not in self._keys:
             layout, kind = self.layout, type(self.source)
-            # Only our own classes' fingerprints are known to cover all that their `load` does.
             with self._errors(subject):
-                content = (kind if self._is_ours else Source).fingerprint(self.source, subject)
+                content = subject_key(self.source, subject)
             self._keys[subject] = trials_key(
                 (kind.__qualname__, subject, content, self._whole),
                 self.source.validation if self.cut.folds else None,
