@@ -9,6 +9,13 @@ import numpy as np
 from frdw.dsp.arrays import FloatArray
 
 MICROVOLTS_PER = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
+# MNE keeps current source density in V/m². Times this it is scaled like volts, and so ends in
+# mV/m², which is MNE's unit for plots and has about the size of EEG in microvolts.
+CSD_TO_VOLTS = 1e-3
+CSD_NOTE = (
+    "Current source density is read in mV/m², in place of microvolts. "
+    "The decoder does not compute it, and must be given the same."
+)
 
 _SPELLINGS = {"volt": "V", "millivolt": "mV", "microvolt": "uV", "nanovolt": "nV", "μv": "uV"}
 _SPELLINGS |= {unit.casefold(): unit for unit in MICROVOLTS_PER}

@@ -1,9 +1,7 @@
 """Trials in NumPy arrays, or in MNE's objects, as a source."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,26 +10,20 @@ from numpy.typing import ArrayLike
 from frdw.conventions.channels import channel_key
 from frdw.conventions.units import choose_unit
 from frdw.dsp.arrays import BoolArray, FloatArray
+from frdw.dsp.timing import to_samples
 from frdw.errors import FrdwError
-from frdw.sources.files.contents import EegFile
-from frdw.sources.files.epochs import join_epochs
+from frdw.sources.base import Layout, Recording
 from frdw.sources.in_memory import (
+    UNIT_TRIALS,
     InMemory,
-    Stretch,
     check_rate_and_unit,
+    epoch_recording,
     held_out_share,
+    in_microvolts,
 )
 from frdw.sources.mne_objects import from_mne
 
 __all__ = ["InMemory", "from_arrays", "from_mne"]
-
-
-@dataclass(frozen=True)
-class _Trials:
-    X: FloatArray  # (n_trials, n_channels, n_times)
-    y: list[Any]
-    subjects: list[Any]
-    is_test: BoolArray
 
 
 def from_arrays(
@@ -84,49 +76,48 @@ def from_arrays(
     if not isinstance(tmin, Real) or not abs(float(tmin)) <= 60:
         raise FrdwError(f"tmin={tmin!r} is not a time in seconds from the cue, of at most 60.")
     share = held_out_share(test)
-    sides = [_trials("", X, y, subjects)]
-    names = _channel_names(ch_names, sides[0].X.shape)
-    if share is None:
-        sides = _with_test(sides[0], test)
-    classes = _classes(sides)
+    trials, labels, owners = _trials("", X, y, subjects)
+    names = _channel_names(ch_names, trials.shape)
+    arrays, is_test = {"X": trials}, np.zeros(len(trials), dtype=bool)
+    if isinstance(test, tuple | list) and len(test) in (2, 3) and not np.isscalar(test[0]):
+        later, later_labels, later_owners = _later_trials(test, trials.shape, owners)
+        arrays["the test's X"], labels, owners = later, labels + later_labels, owners + later_owners
+        is_test = np.arange(len(labels)) >= len(trials)
+    elif share is None:
+        is_test = _mask(test, len(trials))
+    classes = _classes(labels, is_test)
 
-    joined = []
-    for subject in _in_order("subjects", [s for side in sides for s in side.subjects]):
-        owned = [np.array([own == subject for own in side.subjects]) for side in sides]
-        tests = np.concatenate([s.is_test[own] for s, own in zip(sides, owned, strict=True)])
-        if tests.all() or (share is None and not tests.any()):
-            lacking = "training" if tests.any() else "test"
+    by_subject: dict[Any, list[int]] = {subject: [] for subject in _in_order("subjects", owners)}
+    for index, subject in enumerate(owners):
+        by_subject[subject].append(index)
+    for subject, own in by_subject.items():
+        if is_test[own].all() or (share is None and not is_test[own].any()):
+            lacking = "training" if is_test[own].any() else "test"
             raise FrdwError(f"test= leaves subject {subject} no {lacking} trial. It needs both.")
-        for side, own in zip(sides, owned, strict=True):
-            codes = [classes[side.y[trial]] for trial in np.flatnonzero(own)]
-            # Indexing by a mask copies, so the caller's array is out of reach from here on.
-            parsed = join_epochs(side.X[own], codes, float(sfreq), float(tmin), names)
-            joined.append((str(subject), parsed, side.is_test[own]))
+    training = [index for index in next(iter(by_subject.values())) if not is_test[index]]
+    choice = choose_unit(np.hstack(list(trials[training[:UNIT_TRIALS]])), sfreq, forced=unit)
 
-    _, first, is_test = joined[0]
-    training = first.values[:, np.repeat(~is_test, sides[0].X.shape[2])]
-    choice = choose_unit(training, first.sfreq, forced=unit)
-    stretches = []
-    for subject, parsed, is_test in joined:
-        parsed.values *= choice.to_microvolts
-        file = EegFile(
-            path=Path("X"),
-            signal=parsed.values,
-            sfreq=parsed.sfreq,
-            ch_names=tuple(names),
-            markers=tuple(parsed.markers),
-            unit=choice.unit,
-            notes=(),
-            epoching=parsed.epoching,
-        )
-        stretches.append(Stretch.of(subject, file, True if is_test.all() else is_test))
+    start = to_samples(float(tmin), sfreq)
+    recordings: list[Recording] = []
+    for where, array in arrays.items():
+        for signal in in_microvolts(array, choice.to_microvolts, where):
+            label = classes[labels[len(recordings)]]
+            recordings.append(epoch_recording(signal, label, start, where))
+    shared = Layout(
+        subjects=tuple(map(str, by_subject)),
+        classes=tuple(map(str, classes)),
+        ch_names=tuple(names),
+        sfreq=float(sfreq),
+        available_s=(max(start, 0) / float(sfreq), (start + trials.shape[2]) / float(sfreq)),
+        notes=(f"{choice.note} unit= sets it.",) if choice.note else (),
+    )
     return InMemory(
         name=name,
         unit=choice.unit,
         test_share=share,
-        stretches=tuple(stretches),
-        classes={str(label): [code] for label, code in classes.items()},
-        notes=(f"{choice.note} unit= sets it.",) if choice.note else (),
+        shared=shared,
+        recordings={str(s): tuple(recordings[i] for i in own) for s, own in by_subject.items()},
+        tested=frozenset(recordings[index] for index in np.flatnonzero(is_test)),
     )
 
 
@@ -135,7 +126,10 @@ def _scalar(value: Any) -> Any:
     return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
-def _trials(owner: str, X: Any, y: Any, subjects: Any = None) -> _Trials:
+def _trials(
+    owner: str, X: Any, y: Any, subjects: Any = None
+) -> tuple[FloatArray, list[Any], list[Any]]:
+    """The trials, with each one's label and subject."""
     wanted = f"{owner}X must be real numbers of shape (trials, channels, samples)"
     if hasattr(X, "info") and hasattr(X, "get_data"):
         raise FrdwError(f"{wanted}. For MNE's objects, use from_mne.")
@@ -150,7 +144,7 @@ def _trials(owner: str, X: Any, y: Any, subjects: Any = None) -> _Trials:
     owners = (
         ["1"] * len(X) if subjects is None else _per_trial(f"{owner}subjects", subjects, len(X))
     )
-    return _Trials(X, _per_trial(f"{owner}y", y, len(X)), owners, np.full(len(X), bool(owner)))
+    return X, _per_trial(f"{owner}y", y, len(X)), owners
 
 
 def _per_trial(what: str, given: Any, n_trials: int) -> list[Any]:
@@ -176,36 +170,42 @@ def _per_trial(what: str, given: Any, n_trials: int) -> list[Any]:
     return values
 
 
-def _with_test(given: _Trials, test: Any) -> list[_Trials]:
-    if isinstance(test, tuple | list) and len(test) in (2, 3) and not np.isscalar(test[0]):
-        later = _trials("The test's ", *test)
-        if later.X.shape[1:] != given.X.shape[1:]:
-            raise FrdwError(
-                f"The test's X has shape {later.X.shape}, and X {given.X.shape}. "
-                "They need the same channels and samples."
-            )
-        if len(test) == 3:
-            return [given, later]
-        if len(set(given.subjects)) > 1:
-            raise FrdwError("With several subjects, give test=(X, y, subjects) or a mask.")
-        return [given, _Trials(later.X, later.y, given.subjects[:1] * len(later.y), later.is_test)]
-    mask = np.asarray(test, dtype=object)
-    if mask.shape != given.is_test.shape or not all(isinstance(m, bool | np.bool_) for m in mask):
+def _later_trials(
+    test: Sequence[Any], shape: tuple[int, ...], subjects: list[Any]
+) -> tuple[FloatArray, list[Any], list[Any]]:
+    """The trials of `test=(X, y)`, given the shape and the subjects of those that train."""
+    X, y, owners = _trials("The test's ", *test)
+    if X.shape[1:] != shape[1:]:
         raise FrdwError(
-            f"test= must be a share, a pair (X, y), or {len(given.y)} booleans, one for each "
+            f"The test's X has shape {X.shape}, and X {shape}. "
+            "They need the same channels and samples."
+        )
+    if len(test) == 3:
+        return X, y, owners
+    if len(set(subjects)) > 1:
+        raise FrdwError("With several subjects, give test=(X, y, subjects) or a mask.")
+    return X, y, subjects[:1] * len(y)
+
+
+def _mask(test: Any, n_trials: int) -> BoolArray:
+    mask = np.asarray(test, dtype=object)
+    if mask.shape != (n_trials,) or not all(isinstance(m, bool | np.bool_) for m in mask):
+        raise FrdwError(
+            f"test= must be a share, a pair (X, y), or {n_trials} booleans, one for each "
             f"trial. It is a {type(test).__name__} of shape {mask.shape}."
         )
-    return [_Trials(given.X, given.y, given.subjects, mask.astype(bool))]
+    return mask.astype(bool)
 
 
-def _classes(sides: list[_Trials]) -> dict[Any, str]:
-    """Each label, with a marker for it that no rule about spelling can confuse with another."""
-    training = [y for y, tests in zip(sides[0].y, sides[0].is_test, strict=True) if not tests]
-    classes = {label: str(n) for n, label in enumerate(_in_order("y", training))}
+def _classes(labels: list[Any], is_test: BoolArray) -> dict[Any, int]:
+    """Each label's index among the classes."""
+    training = [label for label, tests in zip(labels, is_test, strict=True) if not tests]
+    classes = {label: index for index, label in enumerate(_in_order("y", training))}
     listed = ", ".join(map(str, classes)) or "none"
     if len(classes) < 2:
         raise FrdwError(f"The training trials need two classes or more. Their labels: {listed}.")
-    if unknown := [label for label in sides[-1].y if label not in classes]:
+    unknown = [label for label in labels if label not in classes]
+    if unknown:
         raise FrdwError(
             f'The label "{unknown[0]}" is only in the test. The training trials have: {listed}.'
         )

@@ -14,7 +14,7 @@ from frdw.errors import FrdwError
 from frdw.storage import digest
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Recording:
     """One stretch of unfiltered EEG. A file of epochs gives one recording for each epoch."""
 

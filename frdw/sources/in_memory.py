@@ -1,8 +1,7 @@
-"""The source that `from_arrays` and `from_mne` return. It finds its trials as `files` does."""
+"""The source that `from_arrays` and `from_mne` return: recordings that are already in memory."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -10,33 +9,23 @@ import numpy as np
 
 from frdw.conventions.units import parse_unit
 from frdw.dsp.arrays import BoolArray, FloatArray
+from frdw.dsp.filters import finite_samples
 from frdw.dsp.timing import to_samples
 from frdw.errors import FrdwError
-from frdw.sources.base import Layout, Recordings, Source
-from frdw.sources.files.contents import EegFile
-from frdw.sources.files.events import Classes
-from frdw.sources.files.holdout import of_one_class
+from frdw.sources.base import Layout, Recording, Recordings, Source
 from frdw.sources.files.limits import SFREQ_RANGE
-from frdw.sources.files.parts import Part, available_s, find_trials
-from frdw.sources.files.survey import Survey, survey
-from frdw.sources.time_split import DRIFT_NOTE, cut_between_trials, hold_out, split_note
+from frdw.sources.files.parts import goes_past_ends, needed_room, room_after
+from frdw.sources.memory import NoRoomError, check_room
+from frdw.sources.time_split import (
+    DRIFT_NOTE,
+    cut_between_trials,
+    hold_out,
+    single_class_runs,
+    split_note,
+)
 
 TEST_SHARE = 0.2
-
-
-@dataclass(frozen=True, eq=False)
-class Stretch:
-    """One recording of a subject, or epochs laid end to end."""
-
-    subject: str
-    survey: Survey
-    signal: FloatArray  # (n_channels, n_times), microvolts, read-only
-    is_test: bool | BoolArray  # for all its trials, or for each
-
-    @classmethod
-    def of(cls, subject: str, file: EegFile, is_test: bool | BoolArray) -> "Stretch":
-        file.signal.flags.writeable = False
-        return cls(subject, survey(file), file.signal, is_test)
+UNIT_TRIALS = 200  # so many epochs are enough to tell the unit by
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,74 +38,99 @@ class InMemory(Source):
 
     unit: str  # of the numbers that were given
     test_share: float | None = TEST_SHARE  # None where the test trials were named
-    stretches: tuple[Stretch, ...] = field(repr=False)  # each subject's in recorded order
-    classes: Classes = field(repr=False, hash=False)  # with their markers in the stretches
+    shared: Layout = field(repr=False)
+    # By subject, in recorded order. Those of one array or object have its name.
+    recordings: Mapping[str, tuple[Recording, ...]] = field(repr=False, hash=False)
+    tested: frozenset[Recording] = field(repr=False, default=frozenset())  # if they were named
     live_markers: Mapping[str, list[str]] = field(repr=False, hash=False, default_factory=dict)
-    notes: tuple[str, ...] = field(repr=False, default=())
+    hints: tuple[str, ...] = field(repr=False, default=())  # notes that `tmax` makes needless
 
     def subjects(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(stretch.subject for stretch in self.stretches))
+        return self.shared.subjects
 
     def markers(self) -> dict[str, list[str]]:
         return {name: list(markers) for name, markers in self.live_markers.items()}
 
     def layout(self, needed: tuple[str, ...]) -> Layout:
-        # Epochs of the test have a say, because none would be left if they were the shorter ones.
-        span = available_s(
-            [
-                part
-                for stretch, (part, _) in self._found.items()
-                if stretch.is_test is not True or part.survey.file.epoching
-            ]
-        )
-        if span[0] >= span[1] and None in (self.tmin, self.tmax):
+        earliest, latest = self.shared.available_s
+        if earliest >= latest and None in (self.tmin, self.tmax):
             raise FrdwError(
                 f"The trials of {self.name} share no signal after the cue: they end "
-                f"{span[1]:g} s from it. Check tmin, the time of an epoch's first sample."
+                f"{latest:g} s from it. Check tmin, the time of an epoch's first sample."
             )
-        found = [f"Subject {s.subject}: {n}" for s, (_, own) in self._found.items() for n in own]
-        notes = tuple(dict.fromkeys((*self.notes, *found)))
-        file = self.stretches[0].survey.file
-        return Layout(self.subjects(), tuple(self.classes), file.ch_names, file.sfreq, span, notes)
+        notes = [*self.shared.notes, *(self.hints if self.tmax is None else ())]
+        for subject in self.subjects():
+            own: list[str] = []
+            self._recordings(subject, own)
+            notes += [f"Subject {subject}: {note}" for note in own]
+        return replace(self.shared, notes=tuple(dict.fromkeys(notes)))
 
     def load_whole(self, subject: str) -> Recordings:
-        parts = self._parts(subject).items()
-        return Recordings(tuple(r for own, part in parts for r in part.recordings(own.signal)), ())
+        return Recordings(self._recordings(subject, []), ())
 
     def load(self, subject: str) -> Recordings:
-        parts = self._parts(subject)
-        labels = np.concatenate([part.labels for part in parts.values()])
-        classes = list(self.classes)
+        whole, classes = self._recordings(subject, []), self.shared.classes
+        labels = np.concatenate([recording.labels for recording in whole])
+        sizes = [len(recording.cues) for recording in whole]
         if self.test_share is None:
-            sides = [np.broadcast_to(own.is_test, len(part.cues)) for own, part in parts.items()]
-            is_test = np.concatenate(sides)
+            is_test = np.repeat([each in self.tested for each in self.recordings[subject]], sizes)
             notes = [DRIFT_NOTE] if np.count_nonzero(np.diff(labels)) < len(classes) else []
         else:
-            usable = np.concatenate([part.whole for part in parts.values()])
-            runs = np.repeat(np.arange(len(parts)), [len(part.cues) for part in parts.values()])
-            units = [runs] if of_one_class(list(parts.values())) else []
+            runs = np.unique([recording.name for recording in whole], return_inverse=True)[1]
             is_test = hold_out(
-                labels, classes, self.test_share, f"Subject {subject}", usable=usable, units=units
+                labels,
+                classes,
+                self.test_share,
+                f"Subject {subject}",
+                usable=np.concatenate([self._usable(recording) for recording in whole]),
+                units=single_class_runs(labels, np.repeat(runs, sizes)),
             )
             notes = [split_note(labels, classes, is_test)]
-        lead = max(0, -to_samples(self.tmin or 0, self.stretches[0].survey.file.sfreq))
-        whole = InMemory.load_whole(self, subject).train  # a subclass's may call `load`
+        lead = max(0, -to_samples(self.tmin or 0, self.shared.sfreq))
         pieces = list(cut_between_trials(whole, is_test, lead_samples=lead))
         train, test = (tuple(piece for side, piece in pieces if side == n) for n in (0, 1))
         return Recordings(train, test, tuple(f"Subject {subject}: {note}" for note in notes))
 
-    def _parts(self, subject: str) -> dict[Stretch, Part]:
-        parts = {own: part for own, (part, _) in self._found.items() if own.subject == subject}
-        if not parts:
+    def _recordings(self, subject: str, notes: list[str]) -> tuple[Recording, ...]:
+        """The subject's recordings, without the ends that `tmax` overrules."""
+        if subject not in self.recordings:
             known = ", ".join(self.subjects())
             raise FrdwError(f'{self.name} has no subject "{subject}". Its subjects: {known}.')
-        return parts
+        recordings = []
+        for each in self.recordings[subject]:
+            overruled = each.ends is not None and goes_past_ends(
+                each.cues, each.ends, self.tmax, self.shared.sfreq, notes
+            )
+            recordings.append(replace(each, ends=None) if overruled else each)
+        return tuple(recordings)
 
-    @cached_property
-    def _found(self) -> dict[Stretch, tuple[Part, list[str]]]:
-        return {
-            s: find_trials(s.survey, self.classes, self.tmin, self.tmax) for s in self.stretches
-        }
+    def _usable(self, recording: Recording) -> BoolArray:
+        """The trials that will not be dropped, as far as can be told yet."""
+        cues, n_times, sfreq = recording.cues, recording.signal.shape[1], self.shared.sfreq
+        room = room_after(cues, recording.ends, n_times)
+        length = needed_room(room, self.tmax, sfreq)
+        starts = np.maximum(cues, 0) if self.tmin is None else cues + to_samples(self.tmin, sfreq)
+        finite = finite_samples(recording.signal)
+        spans = zip(starts, cues + length, strict=True)
+        inside = [0 <= a < b <= n_times and finite[a:b].all() for a, b in spans]
+        return (length <= room) & np.array(inside, dtype=bool)
+
+
+def in_microvolts(values: FloatArray, factor: float, owner: str) -> FloatArray:
+    """A read-only copy in double precision. `owner` names the values if they do not fit."""
+    try:
+        check_room(8 * values.size)
+    except NoRoomError as error:
+        raise FrdwError(f"{owner} {error}") from None
+    with np.errstate(invalid="ignore", over="ignore"):
+        signal = np.multiply(values, factor, dtype=float, order="C")
+    signal.flags.writeable = False
+    return signal
+
+
+def epoch_recording(signal: FloatArray, label: int, start: int, name: str) -> Recording:
+    """An epoch (n_channels, n_times) whose first sample lies `start` samples after its cue."""
+    return Recording(signal, np.array([-start]), np.array([label]), name=name)
 
 
 def held_out_share(test: Any) -> float | None:

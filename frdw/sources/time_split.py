@@ -88,6 +88,12 @@ def hold_out(
     return is_test
 
 
+def single_class_runs(labels: IntArray, runs: IntArray) -> list[IntArray]:
+    """The `units` for a user's recordings: they stay whole if each holds a single class."""
+    mixes = (labels[1:] != labels[:-1]) & (runs[1:] == runs[:-1])
+    return [] if mixes.any() else [runs]
+
+
 def _last_trials(
     counted: BoolArray, labels: IntArray, share: float, units: Sequence[IntArray]
 ) -> Iterator[BoolArray]:

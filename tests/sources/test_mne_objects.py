@@ -175,3 +175,30 @@ def test_real_recordings_give_what_their_files_give(real_data, pattern, events):
             read = np.isfinite(other.signal)
             assert_allclose(own.signal[read], other.signal[read], atol=1e-6)
             assert_array_equal([own.cues, own.labels], [other.cues, other.labels])
+
+
+@pytest.mark.parametrize("epoched", [False, True])
+def test_current_source_density_is_read_in_millivolts_per_square_metre(tmp_path, epoched):
+    plain = make_raw().pick(NAMES)
+    places = {"C3": [-0.06, 0, 0.07], "Cz": [0, 0, 0.09], "C4": [0.06, 0, 0.07]}
+    plain.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+    plain = make_epochs(plain, preload=True) if epoched else plain
+    data = mne.preprocessing.compute_current_source_density(plain, (0, 0, 0, 0.09), verbose=False)
+    path = tmp_path / ("a-epo.fif" if epoched else "a_raw.fif")
+    data.save(path, fmt="double", verbose=False)
+    expected = data.get_data(units="mV/m²")
+    for source in (from_mne(data), Files(name="files", train=str(path))):
+        layout, signals = source.layout(()), [r.signal for r in source.load_whole("1").train]
+        assert layout.ch_names == tuple(NAMES)
+        assert any("mV/m²" in note for note in layout.notes)
+        assert_allclose(np.squeeze(signals), expected, rtol=1e-6)
+    assert_array_equal(data.get_data(units="mV/m²"), expected)
+    with pytest.raises(FrdwError, match="Only one of data and test is current source density"):
+        from_mne(data, test=plain)
+
+
+def test_advice_on_tmax_ends_once_it_is_set():
+    raw = make_raw(stim=True).set_annotations(mne.Annotations(CUES / 100 + 2, 0, "99"))
+    source = from_mne(raw, events=[7, 9])
+    assert "comes 2 s after each cue" in source.layout(()).notes[0]
+    assert replace(source, tmax=2.0).layout(()).notes == ()

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from frdw.sources.files.parts import Part
-from frdw.sources.time_split import hold_out, split_note, tests_last
+from frdw.sources.time_split import hold_out, single_class_runs, split_note, tests_last
 
 
 def split_parts(
@@ -20,7 +20,7 @@ def split_parts(
     labels = np.concatenate([part.labels for part in parts])
     usable = np.concatenate([part.whole for part in parts])
     files = np.repeat(np.arange(len(parts)), [len(part.cues) for part in parts])
-    units = [files] if of_one_class(parts) else []
+    units = single_class_runs(labels, files)
     is_test = hold_out(labels, classes, share, owner, usable=usable, units=units)
 
     train: list[Part] = []

@@ -11,7 +11,7 @@ import numpy as np
 
 from frdw.conventions.channels import is_eeg_name
 from frdw.conventions.markers import tidy_marker
-from frdw.conventions.units import MICROVOLTS_PER, parse_unit
+from frdw.conventions.units import CSD_NOTE, CSD_TO_VOLTS, MICROVOLTS_PER, parse_unit
 from frdw.errors import FrdwError
 from frdw.sources.files import bids, limits
 from frdw.sources.files.brainvision import open_brainvision
@@ -217,13 +217,15 @@ def _read_eeglab(path: Path, options: ReadOptions) -> Parsed:
 
 def _from_volts(data: Any, unit: str | None) -> Any:
     factor = 1e6 / MICROVOLTS_PER[unit or "V"]
-    in_volts = [kind not in ("stim", "misc") for kind in data.get_channel_types()]
-    return np.where(in_volts, factor, 1.0)
+    others = {"stim": 1.0, "misc": 1.0, "csd": factor * CSD_TO_VOLTS}
+    return np.array([others.get(kind, factor) for kind in data.get_channel_types()])
 
 
 def _describe_channels(data: Any, parsed: Parsed) -> None:
     kinds = zip(data.ch_names, data.get_channel_types(), strict=True)
-    parsed.not_eeg = {name for name, kind in kinds if kind != "eeg"}
+    parsed.not_eeg = {name for name, kind in kinds if kind not in ("eeg", "csd")}
+    if "csd" in data.get_channel_types():
+        parsed.notes.append(CSD_NOTE)
     parsed.bad_channels = set(data.info["bads"])
     if data.info["meas_date"]:
         parsed.started = data.info["meas_date"].timestamp()

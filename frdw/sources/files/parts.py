@@ -1,6 +1,7 @@
 """A file's trials, and the part of a file that belongs to training or to the test."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,7 +41,7 @@ class Part:
 
     def room(self) -> IntArray:
         """The samples that each trial has after its cue, until its end or the next cue."""
-        return np.minimum(self.ends, np.r_[self.cues[1:], NO_END][: len(self.cues)]) - self.cues
+        return room_after(self.cues, self.ends, self.survey.n_times)
 
     def cut(self, trial: int, lead_samples: int) -> tuple["Part", "Part"]:
         """Part ways `lead_samples` before a trial's cue, or where its epoch starts."""
@@ -77,64 +78,102 @@ def find_trials(
     """The whole of a file as a part, with notes on its trials."""
     file = survey.file
     notes: list[str] = []
+    cues, labels, lengths = find_cues(file.markers, classes, file.sfreq, str(file.path))
+    first = to_samples(tmin or 0, file.sfreq)
+    if file.epoching:
+        ends: IntArray = cues + file.epoching.start + file.epoching.n_times
+        first = file.epoching.start if tmin is None else first
+        room: IntArray = ends - cues
+    else:
+        hints = notes if tmax is None else []
+        ends = task_ends(file.markers, classes, cues, lengths, file.sfreq, hints)
+        if goes_past_ends(cues, ends, tmax, file.sfreq, notes):
+            ends = np.full(len(cues), NO_END)
+        if len(cues) == 1:  # a file for each trial
+            ends = np.minimum(ends, survey.n_times)
+        notes += paired_cues(cues, labels, file.sfreq)
+        room = room_after(cues, ends, survey.n_times)
+    length = needed_room(room, tmax, file.sfreq)
+    whole = (length <= room) & survey.is_whole(cues + first, cues + length)
+    return Part(survey, 0, survey.n_times, cues, labels, ends, whole), notes
+
+
+def labels_by_text(markers: Sequence[Marker], classes: Classes) -> dict[str, int | None]:
+    """The class that each marker cues, if any."""
     label_of = {key: label for label, keys in enumerate(classes.values()) for key in keys}
-    by_text = {
-        text: label_of.get(normalise_marker(text)) for text in {m.text for m in file.markers}
-    }
+    return {text: label_of.get(normalise_marker(text)) for text in {m.text for m in markers}}
+
+
+def find_cues(
+    markers: Sequence[Marker], classes: Classes, sfreq: float, owner: str
+) -> tuple[IntArray, IntArray, IntArray]:
+    """Each trial's cue and label, and the samples that its marker lasts."""
+    by_text = labels_by_text(markers, classes)
     found: list[tuple[int, int, int]] = []
-    for marker in file.markers:
-        if (label := by_text[marker.text]) is None:
+    for marker in markers:
+        label = by_text[marker.text]
+        if label is None:
             continue
         # A cue is often saved twice, as an annotation and as a trigger.
-        if not found or marker.sample - found[-1][0] > 0.05 * file.sfreq:
+        if not found or marker.sample - found[-1][0] > 0.05 * sfreq:
             found.append((marker.sample, label, marker.n_samples))
         elif label != found[-1][1]:
             names = list(classes)
             raise FrdwError(
-                f'{file.path} marks both "{names[found[-1][1]]}" and "{names[label]}" at '
-                f"{marker.sample / file.sfreq:.2f} s. Give dataset.events only the cues of classes."
+                f'{owner} marks both "{names[found[-1][1]]}" and "{names[label]}" at '
+                f"{marker.sample / sfreq:.2f} s. Give dataset.events only the cues of classes."
             )
         elif marker.n_samples > found[-1][2]:
             found[-1] = (found[-1][0], label, marker.n_samples)
     cues, labels, lengths = np.array(found, np.int64).reshape(-1, 3).T
-    first = to_samples(tmin or 0, file.sfreq)
-    last = None if tmax is None else to_samples(tmax, file.sfreq)
+    return cues, labels, lengths
 
-    ends: IntArray = np.full(len(cues), NO_END)
-    if file.epoching:
-        ends = cues + file.epoching.start + file.epoching.n_times
-        first = file.epoching.start if tmin is None else first
-    elif len(cues):
-        usual = np.median(lengths)
-        spacing = np.median(np.diff(cues)) if len(cues) > 1 else np.inf
-        if usual < min(_IMAGERY_S * file.sfreq, spacing / 2):
-            others = [marker for marker in file.markers if by_text[marker.text] is None]
-            lengths[:] = _until_ended(others, cues, file.sfreq, notes if tmax is None else [])
-        if lengths.any():
-            usual = np.median(lengths)
-            if last is not None and last > usual + 1:
-                notes.append(
-                    f"Its markers give the task {usual / file.sfreq:.3g} s, and dataset.tmax goes "
-                    "past that."
-                )
-            else:
-                ends[lengths > 1] = (cues + lengths)[lengths > 1]
-        if len(cues) == 1:  # a file for each trial
-            ends = np.minimum(ends, survey.n_times)
-        if _come_in_pairs(cues, labels):
-            notes.append(
-                f"Its cues come in pairs of one class, {(cues[1] - cues[0]) / file.sfreq:.3g} s "
-                "apart, and each counts as a trial. If the first only announces the second, a "
-                "dataset.tmax above that drops it."
-            )
 
-    part = Part(survey, 0, survey.n_times, cues, labels, ends, np.ones(len(cues), bool))
-    room = ends - cues if file.epoching else part.room()
-    length = np.minimum(room, round(USUAL_TMAX_S * file.sfreq)) if last is None else last
-    if last is None and len(cues) > 1:  # the last trial needs no more room than the others
-        length = np.minimum(length, int(np.median(room)))
-    whole = (length <= room) & survey.is_whole(cues + first, cues + length)
-    return replace(part, whole=whole), notes
+def task_ends(
+    markers: Sequence[Marker],
+    classes: Classes,
+    cues: IntArray,
+    lengths: IntArray,
+    sfreq: float,
+    hints: list[str],
+) -> IntArray:
+    """Where the markers end each trial's task, or NO_END. `hints` gains advice on `tmax`."""
+    spacing = np.median(np.diff(cues)) if len(cues) > 1 else np.inf
+    if len(cues) and np.median(lengths) < min(_IMAGERY_S * sfreq, spacing / 2):
+        by_text = labels_by_text(markers, classes)
+        others = [marker for marker in markers if by_text[marker.text] is None]
+        lengths = _until_ended(others, cues, sfreq, hints)
+    return np.where(lengths > 1, cues + lengths, NO_END)
+
+
+def goes_past_ends(
+    cues: IntArray, ends: IntArray, tmax: float | None, sfreq: float, notes: list[str]
+) -> bool:
+    """Whether the user's `tmax` overrules the markers' ends. `notes` then says so."""
+    if tmax is None or (ends == NO_END).all():
+        return False
+    usual = np.median(np.where(ends < NO_END, ends - cues, 0))
+    if to_samples(tmax, sfreq) <= usual + 1:
+        return False
+    notes.append(
+        f"Its markers give the task {usual / sfreq:.3g} s, and dataset.tmax goes past that."
+    )
+    return True
+
+
+def room_after(cues: IntArray, ends: IntArray | None, n_times: int) -> IntArray:
+    """The samples after each cue until its end or the next cue; for a lone one, in the signal."""
+    stops = np.r_[cues[1:], n_times if len(cues) == 1 else NO_END][: len(cues)]
+    return (stops if ends is None else np.minimum(ends, stops)) - cues
+
+
+def needed_room(room: IntArray, tmax: float | None, sfreq: float) -> IntArray:
+    """The samples after each cue that its trial will take, as far as can be told yet."""
+    if tmax is not None:
+        return np.full(len(room), to_samples(tmax, sfreq))
+    length = np.minimum(room, round(USUAL_TMAX_S * sfreq))
+    # The last trial needs no more room than the others.
+    return np.minimum(length, int(np.median(room))) if len(room) > 1 else length
 
 
 def _until_ended(others: list[Marker], cues: IntArray, sfreq: float, notes: list[str]) -> IntArray:
@@ -166,21 +205,35 @@ def _until_ended(others: list[Marker], cues: IntArray, sfreq: float, notes: list
     return np.zeros(len(cues), np.int64)
 
 
-def _come_in_pairs(cues: IntArray, labels: IntArray) -> bool:
+def paired_cues(cues: IntArray, labels: IntArray, sfreq: float) -> list[str]:
+    """A note, if each trial seems to be cued twice."""
     if len(cues) < 8 or len(cues) % 2 or (labels[::2] != labels[1::2]).any():
-        return False
+        return []
     steps = np.diff(cues)
-    return bool(1.5 * steps[::2].max() < steps[1::2].min())
+    if 1.5 * steps[::2].max() >= steps[1::2].min():
+        return []
+    return [
+        f"Its cues come in pairs of one class, {steps[0] / sfreq:.3g} s apart, and each counts as "
+        "a trial. If the first only announces the second, a dataset.tmax above that drops it."
+    ]
 
 
 def available_s(parts: list[Part]) -> tuple[float, float]:
     """The span after the cue that nearly all of these trials have to themselves."""
-    sfreq = parts[0].survey.file.sfreq
     epochings = [part.survey.file.epoching for part in parts]
-    earliest = max([0] + [epoching.start for epoching in epochings if epoching])
-    limits: list[float] = [epoching.start + epoching.n_times for epoching in epochings if epoching]
+    spans = [(each.start, each.start + each.n_times) for each in epochings if each]
     rooms = [part.room() for part in parts if not part.survey.file.epoching]
-    if rooms and len(room := np.concatenate(rooms)):
+    return shared_span_s(spans, rooms, parts[0].survey.file.sfreq)
+
+
+def shared_span_s(
+    spans: list[tuple[int, int]], rooms: list[IntArray], sfreq: float
+) -> tuple[float, float]:
+    """What epochs of these `spans`, in samples from the cue, share with trials of these `rooms`."""
+    earliest = max([0] + [start for start, _ in spans])
+    limits: list[float] = [stop for _, stop in spans]
+    room = np.concatenate([np.empty(0, np.int64), *rooms])
+    if len(room):
         # A few short trials should not shorten all; those a little short are kept, and so are
         # those of the test, which may be a little shorter still.
         usual = np.percentile(room, 10, method="lower")
