@@ -45,6 +45,12 @@ ROWS = {
         Target("speedup", 6),
         on_gpu=True,
     ),
+    "step_csp_transformer": Row(
+        "a step of 11 CSP+Transformers, per member",
+        "11 plain torch models in turn",
+        Target("speedup", 6),
+        on_gpu=True,
+    ),
     "update_eegnet": Row(
         "online update, 11 EEGNets", "SciPy, 11 stock models", Target("speedup", 8)
     ),

@@ -27,7 +27,7 @@ TOLERANCE = 1e-3
 _MEASURES: dict[str, Callable[[Workload, str], Iterator[Samples]]] = {
     measure.__name__: measure
     for measure in (
-        *(training.step, training.step_ensemble, training.fit),
+        *(training.step, training.step_ensemble, training.step_csp_transformer, training.fit),
         *(online.update_eegnet, online.update_csp_transformer, online.update_csp_svm),
         *(online.simulation, live.push),
         *(whole_runs.startup, whole_runs.memory, whole_runs.scaling),

@@ -14,6 +14,8 @@ from torch.nn import functional as F
 
 from frdw.benchmarks.timing import Samples, Work, in_turn
 from frdw.benchmarks.workload import BATCH, Workload, trainer_options
+from frdw.models.networks.base import Network
+from frdw.models.networks.fast.csp_transformer import CSPTransformer
 from frdw.models.networks.fast.eegnet import EEGNet
 from frdw.models.specs import EEGNetSpec
 from frdw.run import trainers
@@ -24,11 +26,20 @@ from frdw.run.tracking import Tracker
 
 
 def step(load: Workload, device: str) -> Iterator[Samples]:
-    yield _steps(load, device, members=1, rounds=load.size(12, 1), calls=load.size(5, 1))
+    network = EEGNet(load.task, members=1, seed=0)
+    yield _steps(load, device, network, rounds=load.size(12, 1), calls=load.size(5, 1))
 
 
 def step_ensemble(load: Workload, device: str) -> Iterator[Samples]:
-    yield _steps(load, device, load.members, rounds=load.size(6, 1), calls=load.size(2, 1))
+    network = EEGNet(load.task, members=load.members, seed=0)
+    yield _steps(load, device, network, rounds=load.size(6, 1), calls=load.size(2, 1))
+
+
+def step_csp_transformer(load: Workload, device: str) -> Iterator[Samples]:
+    network = CSPTransformer(load.task, members=load.members, seed=0)
+    trials = load.data.train_dataloader().trials
+    network.prepare(trials.class_covariances(load.shape.n_classes)[:, 0])
+    yield _steps(load, device, network, rounds=load.size(6, 1), calls=load.size(2, 1))
 
 
 def fit(load: Workload, device: str) -> Iterator[Samples]:
@@ -54,11 +65,11 @@ def fit(load: Workload, device: str) -> Iterator[Samples]:
     yield in_turn(lambda: ours(epochs), lambda: bare(epochs), device, rounds=load.size(9, 1))
 
 
-def _steps(load: Workload, device: str, members: int, rounds: int, calls: int) -> Samples:
+def _steps(load: Workload, device: str, network: Network, rounds: int, calls: int) -> Samples:
     windows, labels = (part.to(device) for part in next(iter(load.data.train_dataloader())))
-    network = EEGNet(load.task, members=members, seed=0).to(device)
+    network, members = network.to(device), network.members
     ours = _stepper(network, windows, labels.repeat(members))
-    stock = [_stepper(network.to_braindecode(i), windows, labels) for i in range(members)]
+    stock = [_stepper(network.to_torch(i), windows, labels) for i in range(members)]
 
     def baseline() -> None:
         for one in stock:
