@@ -4,32 +4,27 @@ import math
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
 from frdw.models.networks.fast.graph import Graph
-from frdw.models.networks.fast.kernels import Attention
-from frdw.models.networks.fast.layers import Initializer, dropout
+from frdw.models.networks.fast.layers import Initializer
+from frdw.models.networks.fast.sublayers import LAYER_EPS, FeedForward, SelfAttention
 
 WIDTH = 16
 HEADS = 4
 HIDDEN = 64
 HEAD_WIDTH = WIDTH // HEADS
-LAYER_EPS = 1e-5
 
 
 class Linear(nn.Module):
-    """From (members, n_in, n) to (members, n_out, n)."""
+    """The weights of a layer from (members, n_in, n) to (members, n_out, n)."""
 
     def __init__(self, init: Initializer, n_in: int, n_out: int) -> None:
         super().__init__()
         self.weight = init.uniform(n_out, n_in)
         self.bias = init.uniform(n_out, 1, bound=1 / math.sqrt(n_in))
 
-    def forward(self, values: Tensor) -> Tensor:
-        return torch.baddbmm(self.bias, self.weight, values)
-
     def write(self, graph: Graph, tokens: str) -> str:
-        """The same in a graph, whose tokens are (batch, members, n, width)."""
+        """The layer in a graph, whose tokens are (batch, members, n, width)."""
         return graph.op("Add", graph.op("MatMul", tokens, self.weight.mT), self.bias.mT)
 
 
@@ -68,22 +63,12 @@ class EncoderBlock(nn.Module):
         self.contract = Linear(init, HIDDEN, WIDTH)
 
     def forward(self, maps: Tensor) -> Tensor:
-        tokens = maps.flatten(2)
-        tokens = tokens + self._drop(
-            self.merge(self._attend(self.project(tokens), *maps.shape[2:]))
-        )
-        hidden = self._drop(F.gelu(self.expand(tokens)))
-        return (tokens + self._drop(self.contract(hidden))).view(maps.shape)
-
-    def _attend(self, projected: Tensor, batch: int, n_tokens: int) -> Tensor:
-        heads = projected.view(-1, 3, HEADS, HEAD_WIDTH, batch, n_tokens).permute(1, 0, 2, 4, 3, 5)
         rate = self.rate if self.training else 0
-        mixed = Attention.apply(heads.reshape(3, -1, HEAD_WIDTH, n_tokens), rate)
-        mixed = mixed.view(-1, HEADS, batch, HEAD_WIDTH, n_tokens)
-        return mixed.transpose(2, 3).reshape(-1, WIDTH, batch * n_tokens)
-
-    def _drop(self, values: Tensor) -> Tensor:
-        return dropout(values, self.rate, self.training)
+        weights = *self.project.folded(), self.merge.weight, self.merge.bias
+        shape = HEADS, HEAD_WIDTH, *maps.shape[2:]
+        tokens = SelfAttention.apply(maps.flatten(2), *weights, rate, shape)
+        weights = *self.expand.folded(), self.contract.weight, self.contract.bias
+        return FeedForward.apply(tokens, *weights, rate).view(maps.shape)
 
     def write(self, graph: Graph, tokens: str) -> str:
         heads = graph.op("Reshape", self.project.write(graph, tokens), [0, 0, 0, -1, HEAD_WIDTH])

@@ -5,6 +5,7 @@ They are made of ordinary tensor operations, so they run on any device.
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -22,16 +23,24 @@ def padded_length(n_times: int, taps: int) -> int:
     return n_times + 1 - taps % 2
 
 
-def keep_mask(like: Tensor, rate: float) -> Tensor:
-    """Zeros with probability `rate`, else ones, from the fewest random bits that give that rate."""
+def keep_flags(shape: Sequence[int], rate: float, like: Tensor) -> Tensor | None:
+    """Bytes that are 0 with probability `rate`, else 1, or None if nothing is dropped.
+
+    They come from the fewest random bits that give that rate.
+    """
+    if rate == 0:
+        return None
     bits = next((bits for bits in (1, 2, 4, 8) if (rate * 2**bits) % 1 == 0), None)
     if bits is None or like.is_mps:  # which draws no whole words
-        return torch.rand_like(like).ge_(rate)
-    words = like.new_empty(-(-like.numel() * bits // 64), dtype=torch.int64).random_(-(2**63), None)
+        return like.new_empty(shape).uniform_().ge_(rate).to(torch.int8)
+    count = math.prod(shape)
+    words = like.new_empty(-(-count * bits // 64), dtype=torch.int64).random_(-(2**63), None)
     # Shifting whole words brings each field in turn to the bottom of a byte.
     fields = (words >> torch.arange(0, 8, bits, device=like.device)[:, None]).view(torch.uint8)
-    keep = fields.bitwise_and_(2**bits - 1).ge_(int(rate * 2**bits))
-    return keep.view(-1)[: like.numel()].to(like.dtype).view(like.shape)
+    keep = fields.bitwise_and_(2**bits - 1)
+    if bits > 1:
+        keep.ge_(int(rate * 2**bits))
+    return keep.view(torch.int8).view(-1)[:count].view(shape)  # signed bytes convert sooner
 
 
 def _elu_slope(values: Tensor) -> Tensor:
@@ -181,37 +190,3 @@ class MixAndFilter(Function):
             d_spectra = torch.view_as_complex(torch.tensordot(spatial.T, d_mixed, 1))
             d_signals = torch.fft.irfft(d_spectra, n_fft)[..., :n_times].transpose(0, 1)
         return d_signals, d_spatial, d_kernels[:, :taps]
-
-
-class Attention(Function):
-    """Scaled dot-product attention with dropout on its weights.
-
-    From queries, keys and values stacked as (3, heads, width, tokens) to (heads, width, tokens).
-    The softmax's divisor and dropout's scale are applied to the small result, not to the weights.
-    """
-
-    @staticmethod
-    def forward(ctx: Any, stacked: Tensor, rate: float) -> Tensor:
-        queries, keys, values = stacked
-        scores = keys.mT.bmm(queries * (LOG2_E / math.sqrt(queries.shape[1])))
-        # The floor keeps clear of subnormal numbers, which are slow.
-        weights = scores.sub_(scores.amax(1, keepdim=True)).clamp_min_(-64).exp2_()
-        total = weights.sum(1, keepdim=True)
-        kept = keep_mask(weights, rate).mul_(weights) if rate else weights
-        result = values.bmm(kept).div_(total * (1 - rate))
-        ctx.save_for_backward(stacked, weights, kept, total, result)
-        ctx.rate = rate
-        return result
-
-    @staticmethod
-    @once_differentiable
-    def backward(ctx: Any, grad: Tensor) -> Any:
-        (queries, keys, values), weights, kept, total, result = ctx.saved_tensors
-        d_product = grad / (total * (1 - ctx.rate))
-        d_total = (grad * result).sum(1, keepdim=True).div_(total)
-        d_scores = values.mT.bmm(d_product).mul_(kept).addcmul_(weights, d_total, value=-1)
-        d_stacked = torch.stack(
-            [keys.bmm(d_scores), queries.bmm(d_scores.mT), d_product.bmm(kept.mT)]
-        )
-        d_stacked[:2] /= math.sqrt(queries.shape[1])
-        return d_stacked, None

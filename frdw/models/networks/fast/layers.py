@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from frdw.errors import FrdwError
 from frdw.models.networks.base import Network
 from frdw.models.networks.fast.allocator import keep_freed_memory
-from frdw.models.networks.fast.kernels import NormEluPool, average_pool, elu, keep_mask
+from frdw.models.networks.fast.kernels import NormEluPool, average_pool, elu, keep_flags
 
 MOMENTUM = 0.1
 EPS = 1e-3  # braindecode's, for EEGNet
@@ -125,6 +125,7 @@ class BatchNorm(nn.Module):
 
 
 def dropout(values: Tensor, rate: float, training: bool) -> Tensor:
-    if not training or rate == 0:
+    keep = keep_flags(values.shape, rate if training else 0, values)
+    if keep is None:
         return values
-    return values * keep_mask(values, rate).mul_(1 / (1 - rate))
+    return values * keep.to(values.dtype).mul_(1 / (1 - rate))

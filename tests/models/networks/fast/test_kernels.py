@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from torch.nn import functional as F
 
+from frdw.models.networks.fast import attention
 from frdw.models.networks.fast.front_end import lagged_moments
-from frdw.models.networks.fast.kernels import Attention, Correlate, MixAndFilter, keep_mask
+from frdw.models.networks.fast.kernels import Correlate, MixAndFilter
 from frdw.models.networks.fast.layers import dropout
+from frdw.models.networks.fast.sublayers import FeedForward, SelfAttention
 
 LENGTHS, TAPS = st.integers(1, 70), st.integers(1, 40)
 
@@ -50,17 +52,52 @@ def test_lagged_moments_are_those_of_the_sliding_windows(n_times, taps):
     np.testing.assert_allclose(covariance, np.atleast_2d(np.cov(seen.T, ddof=0)), atol=1e-12)
 
 
+def sublayer_inputs(n_between, n_mixed, scale=1):
+    """Two members' tokens (8 wide, 3 windows of 7), and the weights of two linear layers."""
+    first = (normal(2, n_between, 8).detach() * scale / 3).requires_grad_()
+    return normal(2, 8, 21), first, normal(2, n_between, 1), normal(2, 8, n_mixed), normal(2, 8, 1)
+
+
+def layer_norm(tokens):
+    return F.layer_norm(tokens.mT, [8]).mT
+
+
 @pytest.mark.parametrize("rate", [0, 0.5, 0.3])
-@pytest.mark.parametrize("scale", [1, 50])
-def test_attention_with_dropout_has_autograds_gradients(rate, scale):
-    stacked = normal(3, 5, 4, 7)
+@pytest.mark.parametrize("scale", [1, 4, 50])  # no scores, some and all are too large for exp2
+@pytest.mark.parametrize("n_together", [5, 12])
+def test_attention_with_dropout_has_autograds_gradients(rate, scale, n_together, monkeypatch):
+    monkeypatch.setattr(attention, "CACHED_SCORES", n_together * 7 * 7)
+    inputs = tokens, first, first_bias, second, second_bias = sublayer_inputs(24, 8, scale)
     torch.manual_seed(0)
-    found = Attention.apply(stacked * scale, rate)
-    queries, keys, values = stacked * scale
-    weights = (keys.mT @ queries / math.sqrt(4)).softmax(1)
+    found = SelfAttention.apply(*inputs, rate, (2, 4, 3, 7))
+    projected = (first @ layer_norm(tokens) + first_bias).view(2, 3, 2, 4, 3, 7)
+    queries, keys, values = projected.transpose(3, 4).unbind(1)
     torch.manual_seed(0)
-    expected = values @ (weights * keep_mask(weights, rate) / (1 - rate))
-    assert_same_with_gradients(found, expected, [stacked])
+    weights = dropout((keys.mT @ queries / math.sqrt(4)).softmax(-2), rate, training=True)
+    mixed = (values @ weights).transpose(2, 3).reshape(2, 8, 21)
+    expected = tokens + dropout(second @ mixed + second_bias, rate, training=True)
+    assert_same_with_gradients(found, expected, inputs)
+
+
+@pytest.mark.parametrize("offset", [-300, -120, -30, 0, 30, 120, 300])
+def test_single_precision_attention_holds_when_all_scores_are_far_from_zero(offset):
+    projected = normal(1, 3, 1, 4, 1, 7).detach()
+    projected[0, 0, 0, 0], projected[0, 1, 0, 0] = 1, 2 * offset * math.log(2)
+    queries, keys, values = projected[0, :, 0, :, 0]
+    expected = values @ (keys.T @ queries / math.sqrt(4)).softmax(0)
+    found, _ = attention.attend(projected.float(), rate=0)
+    torch.testing.assert_close(found.view(4, 7).double(), expected, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("rate", [0, 0.5, 0.3])
+def test_the_feed_forward_layers_with_dropout_have_autograds_gradients(rate):
+    inputs = tokens, first, first_bias, second, second_bias = sublayer_inputs(12, 12)
+    torch.manual_seed(0)
+    found = FeedForward.apply(*inputs, rate)
+    torch.manual_seed(0)
+    hidden = dropout(F.gelu(first @ layer_norm(tokens) + first_bias), rate, training=True)
+    expected = tokens + dropout(second @ hidden + second_bias, rate, training=True)
+    assert_same_with_gradients(found, expected, inputs)
 
 
 @pytest.mark.parametrize("rate", [0.5, 0.25, 0.75, 0.125, 3 / 256, 0.3])
