@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from frdw.api import keywords as kw
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
+from frdw.notes import Note
 from frdw.run.config import parse_config, parse_dataset
 from frdw.run.device import Device
 from frdw.run.folder import DECISION_COLUMNS, RESULT_COLUMNS, TEST_COLUMNS, RunFolder
@@ -35,7 +36,7 @@ class Result:
     decisions: "pd.DataFrame" = field(repr=False)  # and for each test trial
     tests: "pd.DataFrame" = field(repr=False)  # paired t-tests across subjects
     decoders: dict[str, Decoder] = field(repr=False)  # by subject
-    notes: tuple[str, ...]  # what the terminal would have said of the data and the scores
+    notes: tuple[Note, ...]  # what the terminal would have said of the data and the scores
     validation_itr: float  # the mean over subjects: the figure to choose settings by
 
 
@@ -120,9 +121,9 @@ def evaluate(
     cache = Cache.at(config.cache_dir, config.cache_gb) if cached else None
     with _callers_random_state(plan.device), failure_noted(folder):
         finished = run_job(plan, record, folder, Terminal(quiet=not verbose), cache)
-    unforeseen = [n for n in finished.notes if n not in plan.notes or n == plan.device.note]
+    unforeseen = [note for note in finished.notes if note.kind != "settings"]
     for note in () if verbose else unforeseen:
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(str(note), stacklevel=2)
     return Result(
         _frame(RESULT_COLUMNS, folder.results),
         _frame(DECISION_COLUMNS, folder.decisions),

@@ -10,6 +10,7 @@ import frdw
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
 from frdw.method.chance import chance_accuracy
+from frdw.notes import Note
 from frdw.online.record.folder import is_whole
 from frdw.online.record.plan import IMAGERY_S
 from frdw.online.record.training import Order, Outcome
@@ -17,7 +18,6 @@ from frdw.sources.files.contents import ReadOptions
 from frdw.sources.files.read import read_file
 
 _UPDATE_S = 0.1  # each length has a model of its own, and the user is waiting for them
-_ARTIFACT = "Artifact check"
 
 
 def train(order: Order) -> Outcome:
@@ -39,7 +39,7 @@ def _fit(order: Order) -> Outcome:
     decoder.save(order.out)
     decided = result.decisions[result.decisions.strategy == "frdw"]
     pairs = list(zip(decided.label, decided.prediction, strict=True))
-    notes = tuple(note for note in result.notes if note != result.guessing)  # the page shows that
+    notes = tuple(note for note in result.notes if note.kind != "guessing")  # the page shows that
     return _outcome("cross-validated", pairs, notes)
 
 
@@ -53,9 +53,9 @@ def _learn(order: Order) -> Outcome:
     try:
         notes = _cross_validate(order).notes
     except FrdwError as error:
-        notes = (f"The trials were not checked for artifacts. {error}",)
+        notes = (Note(f"The trials were not checked for artifacts. {error}"),)
     else:
-        notes = tuple(note for note in notes if note.startswith(_ARTIFACT))  # the rest is not ours
+        notes = tuple(note for note in notes if note.kind == "artifacts")  # the rest is not ours
     return _outcome("each decided before the decoder learnt from it", pairs, notes)
 
 
@@ -74,13 +74,13 @@ def _decide_and_learn(decoder: Decoder, run: Path) -> Iterator[tuple[str, str | 
     decoder.reset()
 
 
-def _outcome(method: str, pairs: list[tuple[str, Any]], notes: tuple[str, ...]) -> Outcome:
+def _outcome(method: str, pairs: list[tuple[str, Any]], notes: tuple[Note, ...]) -> Outcome:
     """From each trial's label and prediction."""
     return Outcome(
         method=method,
         n_trials=len(pairs),
         accuracy=sum(label == prediction for label, prediction in pairs) / len(pairs),
         chance_accuracy=chance_accuracy(list(Counter(label for label, _ in pairs).values())),
-        artifacts=tuple(note for note in notes if note.startswith(_ARTIFACT)),
-        notes=tuple(note for note in notes if not note.startswith(_ARTIFACT)),
+        artifacts=tuple(note for note in notes if note.kind == "artifacts"),
+        notes=tuple(note for note in notes if note.kind != "artifacts"),
     )

@@ -14,6 +14,7 @@ from frdw.dsp.csp import principal_whitener
 from frdw.dsp.features import shrink, tangent_vectors
 from frdw.dsp.timing import to_samples
 from frdw.evaluation.epochs import RHYTHMS_HZ, Band, Epochs, spectra
+from frdw.notes import Note
 
 WARNING = "Artifact check"  # how each of its notes starts
 MUSCLE_HZ = (40.0, 100.0)
@@ -68,27 +69,25 @@ def probe(epochs: Epochs, ch_names: Sequence[str]) -> list[Probe]:
     return [*_by_power(epochs), _by_slow_potentials(epochs, ch_names), _by_time_before(epochs)]
 
 
-def warnings_of(subject: str, probes: Sequence[Probe], model_accuracy: float | None) -> list[str]:
+def warnings_of(subject: str, probes: Sequence[Probe], model_accuracy: float | None) -> list[Note]:
     """Without a score of the model's, the same classifier on the rhythms stands in for it."""
     accuracy, whose = model_accuracy, "the model scores"
     if accuracy is None:
         accuracy = next(each.accuracy for each in probes if each.name == "rhythms")
         whose = "a simple model of the mu and beta rhythms scores"
     return [
-        f"{WARNING}, subject {subject}: the classes can be told from {each.what} "
-        f"about as well as by the model{', or better' * (each.accuracy > accuracy)} "
-        f"(accuracy {each.accuracy:.2f} on {each.n_trials} training trials; {whose} "
-        f"{accuracy:.2f}). {_CAUSES[each.name]}"
+        Note(
+            f"{WARNING}, subject {subject}: the classes can be told from {each.what} "
+            f"about as well as by the model{', or better' * (each.accuracy > accuracy)} "
+            f"(accuracy {each.accuracy:.2f} on {each.n_trials} training trials; {whose} "
+            f"{accuracy:.2f}). {_CAUSES[each.name]}",
+            "artifacts",
+            subject,
+            {"features": each.what, "advice": _CAUSES[each.name]},
+        )
         for each in probes
         if each.rivals(accuracy)
     ]
-
-
-def read_warning(note: str) -> tuple[str, str, str] | None:
-    """The subject, the features and the advice, if the note is one of `warnings_of`."""
-    pattern = rf"{WARNING}, subject (.*): the classes can be told from (.*?) about as .*?\)\. (.*)"
-    found = re.fullmatch(pattern, note, re.DOTALL)
-    return (found[1], found[2], found[3]) if found else None
 
 
 def _by_power(epochs: Epochs) -> list[Probe]:

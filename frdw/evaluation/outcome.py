@@ -14,6 +14,7 @@ from frdw.method.itr import CLOCKS, NO_ANSWER
 from frdw.method.stopping import StoppingRule
 from frdw.method.table import ProbabilityTable, score_together
 from frdw.method.tuning import Tuned
+from frdw.notes import about
 
 Row = dict[str, Any]
 VALIDATION = "_validation"  # after a strategy's name, for the table of its validation trials
@@ -101,7 +102,7 @@ class Outcome:
     def remark_on_chance(self, folds: Sequence[Played]) -> None:
         counts = _class_counts([fold.table for fold in folds])
         if remark := imbalance_remark(counts, self.results[-1]["decision_s"]):
-            self.remark(f"Subject {self.subject}: {remark}")
+            self.remark(about(self.subject, "imbalance", remark))
 
 
 def _class_counts(tables: Sequence[ProbabilityTable]) -> list[int]:

@@ -10,7 +10,6 @@ from scipy import signal, stats
 
 from frdw.method.itr import itr
 
-UNEQUAL = "The scored classes are unequal"  # by which a report finds the remark among a run's notes
 GUESSING = "cannot be told from guessing"
 _NOTICEABLE_ITR = 1.0  # bits a minute
 
@@ -90,7 +89,7 @@ def imbalance_remark(class_counts: Sequence[int], trial_s: float) -> str | None:
     if blind < _NOTICEABLE_ITR:
         return None
     return (
-        f"{UNEQUAL} ({', '.join(map(str, class_counts))} trials), which "
+        f"The scored classes are unequal ({', '.join(map(str, class_counts))} trials), which "
         f"inflates the ITR: always guessing the largest scores accuracy {share:.3f} and "
         f"{blind:.1f} bits/min at {trial_s:.2f} s a trial."
     )

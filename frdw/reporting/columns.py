@@ -1,6 +1,5 @@
 """The columns that say which variant a row is about, and the notes that go with them."""
 
-from frdw.method.chance import UNEQUAL
 from frdw.reporting.faults import faults
 from frdw.reporting.published import SUBJECTS, has_published
 from frdw.reporting.table import Column
@@ -81,4 +80,5 @@ def caveats(study: Study) -> list[str]:
 
 
 def _imbalances(variant: Variant) -> list[str]:
-    return [note for run in variant.counted_runs for note in run.record.notes if UNEQUAL in note]
+    notes = [note for run in variant.counted_runs for note in run.record.notes]
+    return [note for note in notes if note.kind == "imbalance"]

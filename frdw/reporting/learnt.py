@@ -6,7 +6,7 @@ from functools import partial
 from urllib.parse import unquote
 
 from frdw.errors import FrdwError
-from frdw.evaluation.artifacts import FOLDS, read_warning
+from frdw.evaluation.artifacts import FOLDS
 from frdw.evaluation.learnt import FOLDER, Learnt
 from frdw.reporting.figure import Drawing, Plot
 from frdw.reporting.learnt_plots import draw_learnt
@@ -87,7 +87,11 @@ def _probes_table(slug: str, title: str, subjects: Sequence[tuple[str, Found]]) 
     rows = []
     untried: dict[str, None] = {}
     for subject, found in subjects:
-        warned = [w[1] for w in map(read_warning, found.run.record.notes) if w and w[0] == subject]
+        warned = [
+            note.details["features"]
+            for note in found.run.record.notes
+            if note.kind == "artifacts" and note.subject == subject
+        ]
         scores = found.run.scores.get(subject, {})
         model = max((scores[s]["accuracy"] for s in ("fw", "ea_fw") if s in scores), default=None)
         row = Row({"subject": subject, "model": model, "warning": "; ".join(warned)})

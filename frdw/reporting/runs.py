@@ -9,11 +9,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import TypeAdapter
+from pydantic import InstanceOf, TypeAdapter
 
 from frdw.errors import FrdwError
+from frdw.notes import Note
 from frdw.run.folder import FORMAT, RUN_COLUMNS
-from frdw.run.upgrade import upgraded
+from frdw.run.upgrade import stored_notes, upgraded
 from frdw.storage import from_cell, newest
 
 _REQUIRED = ("accuracy", "decision_s", "itr", "itr_from_cue", "itr_with_rest")
@@ -44,7 +45,7 @@ class Record:
     frdw: str = ""  # the version that ran it
     error: str | None = None
     validation_itr: float | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[InstanceOf[Note], ...] = ()
     classes: tuple[str, ...] = ()
     sfreq: float | None = None
 
@@ -134,7 +135,7 @@ def _read_record(path: Path) -> Record:
                 f"run.json has format {stored['format']}, from a newer frdw. "
                 "Upgrade frdw to read it."
             )
-        record = _RECORD.validate_python(stored)
+        record = _RECORD.validate_python(stored | {"notes": stored_notes(stored)})
         return replace(record, config=upgraded(record.config)) if record.config else record
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise FrdwError("run.json is damaged, or is not frdw's. Run the job again.") from error

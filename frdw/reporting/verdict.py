@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from statistics import fmean
 
-from frdw.evaluation.artifacts import WARNING, read_warning
+from frdw.evaluation.artifacts import WARNING
 from frdw.method.chance import GUESSING
 from frdw.reporting.columns import CROSS_VALIDATED
 from frdw.reporting.inference import compare
@@ -38,8 +38,8 @@ def doubts(runs: Iterable[Run]) -> list[str]:
     """The artifact check's warnings, as one for each kind of feature."""
     subjects = defaultdict(set)
     for note in (note for run in runs for note in run.record.notes):
-        if found := read_warning(note):
-            subjects[found[1:]].add(found[0])
+        if note.kind == "artifacts":
+            subjects[note.details["features"], note.details["advice"]].add(str(note.subject))
     return [
         f"{WARNING}, subject{'s' * (len(names) > 1)} {listed(sorted(names, key=natural_order))}: "
         f"the classes can be told from {what} about as well as by the model. {advice}"

@@ -16,6 +16,7 @@ from frdw.evaluation.outcome import Outcome
 from frdw.evaluation.summary import chance_tests, guessing_note, paired_tests, strategy_means
 from frdw.method.chance import GUESSING, chance_test
 from frdw.method.stopping import StoppingRule
+from frdw.notes import Note, as_notes, to_record
 from frdw.run import kept
 from frdw.run.folder import RunFolder
 from frdw.run.memory import Footprint
@@ -36,7 +37,7 @@ from frdw.run.workers import Crew
 class Finished:
     """What a job gives besides the rows in its RunFolder."""
 
-    notes: list[str]
+    notes: list[Note]
     validation_itr: float = float("nan")  # the mean over subjects
     guessing: str | None = None  # which strategies cannot be told from guessing, if any
     tests: list[dict[str, Any]] = field(default_factory=list)
@@ -63,7 +64,7 @@ def run_job(
         finished = Finished([])
         _tell(terminal, finished, plan.notes)
         footprint = _check_data(plan, prepared, cache, crew, terminal, finished)
-        facts = {"classes": layout.classes, "sfreq": layout.sfreq, "notes": finished.notes}
+        facts = {"classes": layout.classes, "sfreq": layout.sfreq} | to_record(finished.notes)
         folder.start(subjects=plan.subjects, device=plan.device.name, **facts)
         if not folder.is_taken_over and not isinstance(folder, kept.NoFolder):
             terminal.say(f"The earlier run in {folder.path} stays until this one has a result.")
@@ -120,7 +121,7 @@ def _check_data(
     leaves_trials_out = (config.calibration or config.score_after) and not config.validate_only
     for subject in plan.pool:
         trials = prepared.load(subject)
-        _tell(terminal, finished, trials.notes)
+        _tell(terminal, finished, as_notes(trials.notes, "data", subject))
         footprint.add(trials)
         if subject == plan.pool[0]:
             start_early(crew, plan, footprint)
@@ -160,7 +161,7 @@ def _run_subjects(
         with folder.staging() as staged:
             kept.write_files(outcome, staged)
             doubts = look_at(plan, prepared, outcome, staged)
-        notes = [*outcome.notes, *doubts]
+        notes = [*as_notes(outcome.notes, "model", outcome.subject), *doubts]
         rows = [
             row | shared | {"largest_class": _largest_class(outcome)} for row in outcome.results
         ]
@@ -202,11 +203,11 @@ def _sum_up(
     against_chance = chance_tests(folder.results)
     finished.guessing = guessing_note(against_chance)
     if finished.guessing:
-        finished.notes.insert(0, finished.guessing)
+        finished.notes.insert(0, Note(finished.guessing, "guessing"))
     tracker.log_guessing(against_chance)
     tracker.log_figures(means, finished.tests, validation_itr)
     tracker.log_trials(folder, plan.layout.classes, plan.layout.sfreq)
-    folder.note(status="finished", validation_itr=validation_itr, notes=finished.notes)
+    folder.note(status="finished", validation_itr=validation_itr, **to_record(finished.notes))
     if means:
         terminal.summary(means, finished.tests, finished.guessing)
         if not plan.kind.cross_subject and plan.config.online.alignment == "initial":

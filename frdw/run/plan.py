@@ -17,6 +17,7 @@ from frdw.method import paper
 from frdw.method.stopping import update_lengths
 from frdw.models.specs import NetworkSpec, SingleSpec
 from frdw.models.task import Task
+from frdw.notes import Note, as_notes
 from frdw.run.config import RunConfig
 from frdw.run.device import Device, choose_device
 from frdw.sources.base import Layout
@@ -39,7 +40,7 @@ class Plan:
     windows: tuple[int, ...]  # the candidates for N
     step: int
     min_samples: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     device: Device
 
     @property
@@ -96,7 +97,7 @@ def make_plan(config: RunConfig, job_number: int = 0) -> Plan:
     elif config.split == "pooled":
         subjects = ("pooled",)
     layout = source.layout(pool)
-    notes = [*filter(None, [device.note]), *layout.notes]
+    notes = list(layout.notes)
     start, n_samples = plan.trial_span(source, layout, notes)
     design, components = _filter(config, layout.sfreq, notes)
     for component in components:
@@ -111,7 +112,8 @@ def make_plan(config: RunConfig, job_number: int = 0) -> Plan:
     cut = Cut(start, n_samples, design, config.folds if config.split == "cv" else 0)
     notes += _cautions(config, len(layout.classes))
     sizes = windows, step, min_samples
-    return Plan(config, layout, subjects, pool, cut, components, *sizes, tuple(notes), device)
+    said = *as_notes(filter(None, [device.note]), "device"), *as_notes(notes, "settings")
+    return Plan(config, layout, subjects, pool, cut, components, *sizes, said, device)
 
 
 def _cautions(config: RunConfig, n_classes: int) -> Iterator[str]:

@@ -4,7 +4,6 @@ Nothing here reaches a model or a decision.
 """
 
 import contextlib
-import shutil
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -20,6 +19,7 @@ from frdw.evaluation.epochs import Epochs
 from frdw.evaluation.learnt import FOLDER, Learnt
 from frdw.evaluation.outcome import Outcome
 from frdw.evaluation.rhythms import rhythms
+from frdw.notes import Note
 from frdw.run.folder import RunFolder
 from frdw.run.kept import NoFolder
 from frdw.run.plan import Plan
@@ -84,13 +84,7 @@ class _Overheard:
         return self.recordings
 
 
-def forget_learnt(folder: RunFolder) -> None:
-    """Remove what an earlier run in the same folder left."""
-    if not isinstance(folder, NoFolder) and (folder.path / "run.json").exists():
-        shutil.rmtree(folder.path / FOLDER, ignore_errors=True)
-
-
-def look_at(plan: Plan, prepared: SurveyedData, outcome: Outcome, folder: RunFolder) -> list[str]:
+def look_at(plan: Plan, prepared: SurveyedData, outcome: Outcome, folder: RunFolder) -> list[Note]:
     """Store what was learnt of the outcome's subjects, and return the artifact check's warnings."""
     at_full_length = [
         row["accuracy"] for row in outcome.results if row["strategy"] in ("fw", "ea_fw")

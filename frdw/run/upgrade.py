@@ -1,7 +1,10 @@
-"""Configs of earlier releases, in today's terms: those in run.json, and users' own files."""
+"""Configs and notes of earlier releases, in today's terms."""
 
+import re
 from copy import deepcopy
 from typing import Any
+
+from frdw.notes import Note, from_record
 
 _MOVED = {
     "frdw.data.bnci.MI1": "frdw.sources.bnci.MI1",
@@ -26,6 +29,28 @@ _ADDED: dict[str, Any] = {
     "online.min_s": None,
     "jobs": 1,
 }
+# The words of release 0.2, whose run.json holds only the text of each note.
+_ARTIFACTS = re.compile(
+    r"Artifact check, subject (.*): the classes can be told from (.*?) about as .*?\)\. (.*)",
+    re.DOTALL,
+)
+_IMBALANCE = re.compile(r"Subject (.*): The scored classes are unequal")
+
+
+def stored_notes(record: dict[str, Any]) -> list[Note]:
+    """Read the notes of any release's run.json."""
+    texts = record.get("notes", [])
+    if len(record.get("notes_about", [])) == len(texts) > 0:
+        return from_record(record)
+    return [_from_text(text) for text in texts]
+
+
+def _from_text(text: str) -> Note:
+    found = _ARTIFACTS.fullmatch(text)
+    if found:
+        return Note(text, "artifacts", found[1], {"features": found[2], "advice": found[3]})
+    found = _IMBALANCE.match(text)
+    return Note(text, "imbalance", found[1]) if found else Note(text)
 
 
 def upgraded(config: dict[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from frdw.data.trials import Cut
 from frdw.dsp.filters import Band, Filter
 from frdw.evaluation import artifacts
 from frdw.evaluation.epochs import Epochs
+from frdw.notes import from_record
 from frdw.sources.synthetic import Synthetic
 from tests.run.launch import TINY, read_rows, train
 from tests.run.sources import on_side
@@ -112,15 +113,21 @@ def test_a_run_warns_in_the_terminal_and_its_notes_also_from_the_cache(split, tm
     overrides = (*TINY, "model=csp_svm", "aug=none", f"split={split}", "dataset.n_test=4")
     for folder in (tmp_path / "first", tmp_path / "cached"):
         train(folder, *overrides, on_side("train", muscle, "2"))
-        (note,) = json.loads((folder / "run.json").read_text())["notes"]
+        (note,) = artifact_notes(folder)
+        assert note.subject == "2"
         assert note.startswith("Artifact check, subject 2: the classes can be told from power well")
         assert "muscle" in note and note in capsys.readouterr().out
+
+
+def artifact_notes(folder):
+    notes = from_record(json.loads((folder / "run.json").read_text()))
+    return [note for note in notes if note.kind == "artifacts"]
 
 
 def test_test_trials_are_not_looked_at(tmp_path):
     overrides = (*TINY, "model=csp_svm", "aug=none", "subjects=[1]", "dataset.n_test=40")
     folder = train(tmp_path, *overrides, on_side("test", muscle))
-    assert json.loads((folder / "run.json").read_text())["notes"] == []
+    assert artifact_notes(folder) == []
     assert read_rows(folder / "results.csv")
 
 
