@@ -8,7 +8,8 @@ from frdw.errors import FrdwError
 
 if TYPE_CHECKING:
     from frdw.api.estimator import FRDWClassifier
-    from frdw.api.jobs import Result, dataset, evaluate, fit, make_module
+    from frdw.api.jobs import dataset, evaluate, fit, make_module
+    from frdw.api.result import Result
     from frdw.data.datamodules import LeaveOneSubjectOut, WithinSubject
     from frdw.decoder.decision import Decision
     from frdw.decoder.streaming import Decoder
@@ -39,7 +40,8 @@ __version__ = "0.2.0"
 
 _HOMES = {
     "api.estimator": ("FRDWClassifier",),
-    "api.jobs": ("Result", "dataset", "evaluate", "fit", "make_module"),
+    "api.jobs": ("dataset", "evaluate", "fit", "make_module"),
+    "api.result": ("Result",),
     "data.datamodules": ("LeaveOneSubjectOut", "WithinSubject"),
     "decoder.decision": ("Decision",),
     "decoder.streaming": ("Decoder",),

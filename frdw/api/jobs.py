@@ -4,15 +4,15 @@ import random
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from frdw.api import keywords as kw
+from frdw.api.result import Result
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
-from frdw.notes import Note
 from frdw.run.config import parse_config, parse_dataset
 from frdw.run.device import Device
 from frdw.run.folder import DECISION_COLUMNS, RESULT_COLUMNS, TEST_COLUMNS, RunFolder
@@ -24,20 +24,6 @@ if TYPE_CHECKING:
 
     from frdw.data.datamodules import FoldData
     from frdw.models.module import ModelModule
-
-
-@dataclass(frozen=True)
-class Result:
-    """What `evaluate` returns. The DataFrames have the CSV files' columns."""
-
-    # Which strategies' accuracy cannot be told from guessing, if any. Printing shows it first.
-    guessing: str | None = field(default=None, kw_only=True)
-    results: "pd.DataFrame"  # a row for each subject and strategy
-    decisions: "pd.DataFrame" = field(repr=False)  # and for each test trial
-    tests: "pd.DataFrame" = field(repr=False)  # paired t-tests across subjects
-    decoders: dict[str, Decoder] = field(repr=False)  # by subject
-    notes: tuple[Note, ...]  # what the terminal would have said of the data and the scores
-    validation_itr: float  # the mean over subjects: the figure to choose settings by
 
 
 def dataset(name: str, /, **keys: Any) -> Source:
