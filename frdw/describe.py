@@ -50,12 +50,12 @@ def main(argv: Sequence[str] | None = None) -> None:
         from frdw.sources.files.description import describe, with_options
 
         try:
-            print(describe(settings.pop("paths"), settings, rehearse))
+            print(describe(settings.pop("paths"), settings, dry_run))
         except FrdwError as error:
             raise FrdwError(with_options(str(error))) from error
 
 
-def rehearse(source: "Source") -> list[tuple[str, list[str]]]:
+def dry_run(source: "Source") -> list[tuple[str, list[str]]]:
     """Cut and split the trials as training would, and give the ways of training that work."""
     from frdw.data import plan
     from frdw.data.prepared import PreparedData

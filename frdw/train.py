@@ -17,9 +17,9 @@ from frdw import __version__
 from frdw.conventions.presets import CONF_DIR
 from frdw.errors import FrdwError, plain_errors
 from frdw.run import imports
+from frdw.run.cli.help import help_text, unchecked_help
+from frdw.run.cli.hydra_errors import check_flags, check_lengths, translated
 from frdw.run.folder import RunFolder
-from frdw.run.help import help_text, unchecked_help
-from frdw.run.hydra_errors import check_flags, check_lengths, translated
 
 
 @unchecked_help()

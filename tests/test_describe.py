@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from frdw.conventions.quoting import override
-from frdw.describe import main, rehearse
+from frdw.describe import dry_run, main
 from frdw.sources.files.description import describe
 from tests.run.launch import read_rows, train
 from tests.sources.files import writers
@@ -187,7 +187,7 @@ def test_awkward_files(real_data, name, n_channels, sfreq, classes, counts):
     sources = []
     settings = {"sfreq": sfreq} if needs_rate else {}
     describe(
-        [str(real_data / "awkward" / name)], settings, lambda s: sources.append(s) or rehearse(s)
+        [str(real_data / "awkward" / name)], settings, lambda s: sources.append(s) or dry_run(s)
     )
     layout, whole = sources[0].layout(()), sources[0].load_whole("1").train
     assert (len(layout.ch_names), layout.sfreq, layout.classes) == (n_channels, sfreq, classes)
@@ -213,7 +213,7 @@ def test_more_awkward_files(real_data, name, n_channels, sfreq, n_trials, room_s
     sources = []
     settings = {"sfreq": 125, "markers_from": "trainingVec.mat"} if "labels" in name else {}
     path = real_data / "awkward-2" / name
-    text = describe([str(path)], settings, lambda s: sources.append(s) or rehearse(s))
+    text = describe([str(path)], settings, lambda s: sources.append(s) or dry_run(s))
     layout, whole = sources[0].layout(()), sources[0].load_whole("1").train
     assert (len(layout.ch_names), layout.sfreq, len(layout.classes)) == (n_channels, sfreq, 2)
     assert sum(len(run.labels) for run in whole) == n_trials

@@ -15,7 +15,7 @@ assert os.environ["ORT_DISABLE_TELEMETRY"] == "1" and "onnxruntime" not in sys.m
 frdw.Decoder.load(sys.argv[1])
 assert "onnxruntime" in sys.modules and not os.listdir(os.environ["HOME"])
 
-from frdw.run.wandb_session import wandb
+from frdw.run.loggers.wandb_session import wandb
 
 assert not wandb.env.error_reporting_enabled() and not psutil.Process().children()
 wandb.setup()

@@ -99,7 +99,7 @@ def evaluate(
 
     from frdw.data.cache import Cache
     from frdw.run.job import run_job
-    from frdw.run.kept import NoFolder, failure_noted
+    from frdw.run.results_io import NoFolder, failure_noted
     from frdw.run.terminal import Terminal
 
     folder = NoFolder(record) if out is None else RunFolder(Path(out).expanduser(), record)

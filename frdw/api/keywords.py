@@ -14,8 +14,8 @@ from omegaconf import OmegaConf, open_dict
 from frdw.conventions.own_code import as_text, name_of
 from frdw.conventions.presets import CONF_DIR, check_choice, choices
 from frdw.errors import FrdwError, did_you_mean
+from frdw.run.cli.help import GROUPS
 from frdw.run.config import with_common_keys
-from frdw.run.help import GROUPS
 from frdw.sources.base import Source
 
 Config = dict[str, Any]

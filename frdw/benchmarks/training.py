@@ -19,10 +19,10 @@ from frdw.models.networks.fast.csp_transformer import CSPTransformer
 from frdw.models.networks.fast.eegnet import EEGNet
 from frdw.models.specs import EEGNetSpec
 from frdw.run import trainers
-from frdw.run.csv_logger import CsvLogger
+from frdw.run.loggers.csv_logger import CsvLogger
+from frdw.run.loggers.tracking import Tracker
 from frdw.run.progress import EpochReport, JobProgress
 from frdw.run.terminal import Terminal
-from frdw.run.tracking import Tracker
 
 
 def step(load: Workload, device: str) -> Iterator[Samples]:

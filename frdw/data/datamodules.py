@@ -26,7 +26,7 @@ from frdw.dsp.quality import rms
 from frdw.dsp.timing import at_rate
 from frdw.errors import FrdwError
 from frdw.method.alignment import AlignmentSpec
-from frdw.method.calibration import Lesson
+from frdw.method.calibration import CalibrationTrial
 from frdw.method.itr import Clock
 from frdw.method.pipeline import Pipeline
 from frdw.method.settings import Settings
@@ -206,7 +206,7 @@ class FoldData(LightningDataModule):
             settings or self.settings, followed, self.kind.cross_subject
         )
 
-    def lessons(self, pipeline: Pipeline) -> list[Lesson]:
+    def lessons(self, pipeline: Pipeline) -> list[CalibrationTrial]:
         """Take the calibration trials through a pipeline, and return those that it can read."""
         first, lessons = self.test_trials.select(slice(self.options.calibration)), []
         low, high = self.training_set.rms_range(self.alignment)

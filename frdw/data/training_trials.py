@@ -9,7 +9,7 @@ import numpy as np
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.covariance import covariance
 from frdw.dsp.filters import Filter
-from frdw.method.calibration import Lesson
+from frdw.method.calibration import CalibrationTrial
 from frdw.method.fill import replicate_front
 
 
@@ -58,18 +58,22 @@ class TrainingTrials:
         each = [self.each[i] for i in which]
         return replace(self, each=each, labels=self.labels[which], ages=self.ages[which])
 
-    def with_lessons(self, lessons: Sequence[Lesson], bands: Sequence[int]) -> "TrainingTrials":
+    def with_calibration_trials(
+        self, calibration_trials: Sequence[CalibrationTrial], bands: Sequence[int]
+    ) -> "TrainingTrials":
         """These trials, and after them whole calibration trials."""
         bands, new = list(bands), []
-        for lesson in lessons:
-            filtered = lesson.filter.apply_to_prefix(lesson.signal)[bands]
-            whitener = None if lesson.whitener is None else lesson.whitener[bands]
-            new.append(Trial(filtered, lesson.signal, whitener))  # unread if the filter runs on
+        for trial in calibration_trials:
+            filtered = trial.filter.apply_to_prefix(trial.signal)[bands]
+            whitener = None if trial.whitener is None else trial.whitener[bands]
+            new.append(Trial(filtered, trial.signal, whitener))  # unread if the filter runs on
         return replace(
             self,
             each=[*self.each, *new],
-            labels=np.append(self.labels, [lesson.label for lesson in lessons]),
-            ages=np.append(self.ages + len(lessons), np.arange(len(lessons))[::-1]),
+            labels=np.append(self.labels, [trial.label for trial in calibration_trials]),
+            ages=np.append(
+                self.ages + len(calibration_trials), np.arange(len(calibration_trials))[::-1]
+            ),
         )
 
     def raw_through(self, filters: FloatArray) -> "TrainingTrials":

@@ -32,7 +32,7 @@ def cut_trials(
     dropped: Counter[str] = Counter()
     kept = [whole_trials(recording, cut, for_training, dropped) for recording in recordings]
     n_trials = sum(map(len, kept))
-    n_bands = len(cut.filter.bands) if for_training or cut.filter.runs_on else 0
+    n_bands = len(cut.filter.bands) if for_training or cut.filter.is_stateful else 0
     trials = Trials(
         raw=np.empty((n_trials, n_channels, cut.n_samples), dtype=np.float32),
         filtered=np.empty((n_trials, n_bands, n_channels, cut.n_samples), dtype=np.float32),

@@ -20,7 +20,7 @@ from frdw.errors import FrdwError
 
 
 @dataclass(frozen=True)
-class Places:
+class WindowIndex:
     """Where windows lie; all of shape (n_windows,)."""
 
     trials: IntArray
@@ -30,8 +30,8 @@ class Places:
     def __len__(self) -> int:
         return len(self.trials)
 
-    def __getitem__(self, which: slice | IntArray) -> "Places":
-        return Places(self.trials[which], self.starts[which], self.n_real[which])
+    def __getitem__(self, which: slice | IntArray) -> "WindowIndex":
+        return WindowIndex(self.trials[which], self.starts[which], self.n_real[which])
 
 
 @dataclass(frozen=True)
@@ -66,15 +66,15 @@ class WindowLoader:
         """The same trials, for a model that reads windows of just this length."""
         return replace(self, lengths=(n_times,))
 
-    def places(self, rng: np.random.Generator | None = None) -> Places:
+    def places(self, rng: np.random.Generator | None = None) -> WindowIndex:
         """One epoch's windows, trial by trial. Without a generator, the same at every call."""
         shape = len(self.trials.labels), self.trials.n_times
         rng = rng or np.random.default_rng(self.seed)
         starts, n_real = self.aug.place(shape, self.lengths, self.trials.filter.sfreq, rng)
         trials = np.repeat(np.arange(shape[0]), starts.shape[1])
-        return Places(trials, starts.ravel(), n_real.ravel())
+        return WindowIndex(trials, starts.ravel(), n_real.ravel())
 
-    def batches(self, places: Places) -> Iterator[FloatArray]:
+    def batches(self, places: WindowIndex) -> Iterator[FloatArray]:
         """The windows at these places, as NumPy batches."""
         for cut, labels in self._cut_all(places):
             windows, changed = self._transform(cut, labels)
@@ -87,7 +87,7 @@ class WindowLoader:
                 )
             yield windows.cpu().numpy()
 
-    def cut(self, places: Places) -> Tensor:
+    def cut(self, places: WindowIndex) -> Tensor:
         return next(self._cut_all(places, len(places)))[0]
 
     @property
@@ -95,7 +95,7 @@ class WindowLoader:
         design = self.trials.filter
         return design.restart or (self.aug.as_online and not design.causal)
 
-    def _cut_all(self, places: Places, size: int = 0) -> Iterator[tuple[Tensor, Tensor]]:
+    def _cut_all(self, places: WindowIndex, size: int = 0) -> Iterator[tuple[Tensor, Tensor]]:
         """The places cross to the device together, and the rest is done there."""
         n_times, size = self.lengths[-1], size or self.batch_size
         firsts = places.trials * self.trials.n_times + places.starts

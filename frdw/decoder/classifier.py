@@ -9,7 +9,7 @@ from frdw.decoder.predictors import LearningPredictor, Predictor
 from frdw.dsp.arrays import FloatArray
 from frdw.dsp.features import temper
 from frdw.dsp.quality import ANY_SCALE, RmsRange, rms
-from frdw.method.calibration import Lesson
+from frdw.method.calibration import CalibrationTrial
 from frdw.method.stopping import StoppingRule
 
 
@@ -23,7 +23,7 @@ class Part:
 class Classifier:
     parts: tuple[Part, ...]
     rule: StoppingRule
-    sharpness: tuple[float, ...] | None = None  # the calibration, for each update length
+    inverse_temperature: tuple[float, ...] | None = None  # the calibration, for each update length
     rms_range: RmsRange = ANY_SCALE  # of the windows that it can read
 
     def __call__(self, window: FloatArray, n_seen: int, update: int) -> FloatArray:
@@ -32,22 +32,26 @@ class Classifier:
             part.predictor(window.take(part.bands, axis=0)[None], n_seen) for part in self.parts
         ]
         mean = sum(each[1:], each[0])[0] / len(each)
-        return mean if self.sharpness is None else temper(mean, self.sharpness[update])
+        return (
+            mean
+            if self.inverse_temperature is None
+            else temper(mean, self.inverse_temperature[update])
+        )
 
     @property
     def can_learn(self) -> bool:
         return all(isinstance(part.predictor, LearningPredictor) for part in self.parts)
 
     @property
-    def shortest_lesson(self) -> int:
+    def min_calibration_samples(self) -> int:
         learners = [p.predictor for p in self.parts if isinstance(p.predictor, LearningPredictor)]
         return min(int(learner.lengths[learner.anchors[0]]) for learner in learners)
 
-    def taught(self, lessons: Sequence[Lesson]) -> "Classifier":
+    def adapted(self, calibration_trials: Sequence[CalibrationTrial]) -> "Classifier":
         parts = []
         for part in self.parts:
             assert isinstance(part.predictor, LearningPredictor)
-            parts.append(Part(part.predictor.taught(lessons, part.bands), part.bands))
+            parts.append(Part(part.predictor.adapted(calibration_trials, part.bands), part.bands))
         return replace(self, parts=tuple(parts))
 
     def predict(self, window: FloatArray, n_seen: int, update: int) -> FloatArray:

@@ -20,10 +20,10 @@ from frdw.dsp.coupling import couple, pair_members
 from frdw.dsp.covariance import covariance
 from frdw.dsp.features import log_variance, shrink, tangent_vectors
 from frdw.dsp.moments import many_tangent_vectors, prefix_moments
-from frdw.method.calibration import N_WINDOWS, NEW_USER, Lesson, fit_correction
+from frdw.method.calibration import N_WINDOWS, NEW_USER, CalibrationTrial, fit_correction
 
 # A model that learns keeps the features of this many trials, and forgets older ones.
-MAX_LESSONS = 120
+MAX_CALIBRATION_TRIALS = 120
 
 
 @dataclass(frozen=True)
@@ -168,13 +168,15 @@ class LearningPredictor(TangentPredictor):
     lesson_labels: IntArray  # (n_trials,)
     gain_sd: FloatArray | float = NEW_USER.gain_sd  # (), the prior of the gain
 
-    def taught(self, lessons: Sequence[Lesson], bands: Sequence[int]) -> Self:
+    def adapted(self, calibration_trials: Sequence[CalibrationTrial], bands: Sequence[int]) -> Self:
         """After these trials too. It comes to the same whether they come together or one by one."""
-        if not lessons:
+        if not calibration_trials:
             return self
-        new = [self._lesson_features(lesson, bands) for lesson in lessons]
-        features = np.concatenate([self.lesson_features, new])[-MAX_LESSONS:]
-        labels = np.append(self.lesson_labels, [lesson.label for lesson in lessons])[-MAX_LESSONS:]
+        new = [self._lesson_features(trial, bands) for trial in calibration_trials]
+        features = np.concatenate([self.lesson_features, new])[-MAX_CALIBRATION_TRIALS:]
+        labels = np.append(self.lesson_labels, [trial.label for trial in calibration_trials])[
+            -MAX_CALIBRATION_TRIALS:
+        ]
         weights, intercepts = self.trained_weights.copy(), self.trained_intercepts.copy()
         sizes = np.linalg.norm(weights - weights.mean(axis=-1, keepdims=True), axis=(1, 2)) + 1e-12
         nearest = np.abs(np.log(self.lengths[:, None] / self.lengths[self.anchors])).argmin(axis=1)
@@ -197,15 +199,15 @@ class LearningPredictor(TangentPredictor):
             lesson_labels=labels,
         )
 
-    def _lesson_features(self, lesson: Lesson, bands: Sequence[int]) -> FloatArray:
+    def _lesson_features(self, trial: CalibrationTrial, bands: Sequence[int]) -> FloatArray:
         features = np.full(self.lesson_features.shape[1:], np.nan, dtype=np.float32)
         for row, n_seen in zip(features, self.lengths[self.anchors].tolist(), strict=True):
-            if n_seen <= lesson.n_times:
+            if n_seen <= trial.n_times:
                 # Long windows overlap so much that fewer do.
-                n_distinct = min(N_WINDOWS, math.ceil(3 * lesson.n_times / n_seen) - 2)
-                starts = np.linspace(0, lesson.n_times - n_seen, n_distinct).astype(int)
+                n_distinct = min(N_WINDOWS, math.ceil(3 * trial.n_times / n_seen) - 2)
+                starts = np.linspace(0, trial.n_times - n_seen, n_distinct).astype(int)
                 pairs = zip(bands, self.projection, strict=True)
-                sources = [lesson.sources(band, own, starts, n_seen) for band, own in pairs]
+                sources = [trial.sources(band, own, starts, n_seen) for band, own in pairs]
                 row[:] = np.resize(self.features(np.stack(sources, axis=1)), row.shape)
         return features
 

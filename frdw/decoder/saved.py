@@ -217,7 +217,7 @@ def _stored_model(
     stopping = _Stopping(rule.min_samples, rule.tau, rule.abstain, None, rule.margin, rule.streak)
     if rule.own is not None:
         stopping = replace(stopping, tau=None, own=add("rule", ".skops", pack(rule.own)))
-    return _Model(tuple(parts), stopping, classifier.sharpness, classifier.rms_range)
+    return _Model(tuple(parts), stopping, classifier.inverse_temperature, classifier.rms_range)
 
 
 def _read_model(folder: Path, model: _Model, scale: RmsRange, trust: Collection[str]) -> Classifier:

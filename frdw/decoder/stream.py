@@ -30,7 +30,7 @@ class Stream:
         n_channels = len(settings.ch_names)
         self._raw = self._input = History((n_channels,), n_kept, np.float64)
         self._filter = None
-        if settings.filter.runs_on:
+        if settings.filter.is_stateful:
             self._input = History((len(settings.filter.bands), n_channels), n_kept, np.float32)
             self._filter = RunningFilter(settings.filter)
 

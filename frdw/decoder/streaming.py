@@ -205,17 +205,17 @@ class Decoder:
             raise FrdwError("The trial is not over. Push it until it is decided, and then learn.")
         trial.learnt = True
         whole = trial.whole or self._whole(trial)
-        if whole is None or whole[0].shape[-1] < self._classifier.shortest_lesson:
+        if whole is None or whole[0].shape[-1] < self._classifier.min_calibration_samples:
             return False
         lesson = self._pipeline.calibration_trial(*whole, self.classes.index(label))
         n_times = self.description.window_samples
         if lesson is None or self._classifier.scale_fault(lesson.first(n_times)):
             return False
-        self._classifier = self._classifier.taught([lesson])
+        self._classifier = self._classifier.adapted([lesson])
         if self._unaligned is not None:
             plain = replace(lesson, whitener=None)
             if not self._unaligned.scale_fault(plain.first(n_times)):
-                self._unaligned = self._unaligned.taught([plain])
+                self._unaligned = self._unaligned.adapted([plain])
         return True
 
     def check_can_learn(self) -> None:

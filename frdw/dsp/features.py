@@ -31,9 +31,9 @@ def tangent_vectors(moments: FloatArray) -> FloatArray:
     return logarithm[..., rows, columns] * weights
 
 
-def temper(probabilities: FloatArray, sharpness: FloatArray | float) -> FloatArray:
-    """Temperature scaling of (..., n_classes): a sharpness below 1 makes them less sure."""
-    powers = (probabilities.astype(np.float64) + 1e-12) ** sharpness
+def temper(probabilities: FloatArray, inverse_temperature: FloatArray | float) -> FloatArray:
+    """Temperature scaling of (..., n_classes): a value below 1 makes them less sure."""
+    powers = (probabilities.astype(np.float64) + 1e-12) ** inverse_temperature
     return powers / powers.sum(axis=-1, keepdims=True)
 
 

@@ -29,11 +29,11 @@ class Filter:
     restart: bool = False  # a causal filter starts afresh at each window's first sample
 
     @property
-    def runs_on(self) -> bool:
+    def is_stateful(self) -> bool:
         """Whether it runs over the stream, and so carries a trace of what came before a window."""
         return self.causal and not self.restart
 
-    def afresh(self, signal: FloatArray) -> FloatArray:
+    def apply_from_rest(self, signal: FloatArray) -> FloatArray:
         """Filter (..., n_channels, n_times) as if there were no other samples."""
         if not self.causal:
             return self.zero_phase(signal)
@@ -49,10 +49,10 @@ class Filter:
         the unfiltered (..., n_channels, n_seen), and sees nothing else.
         """
         n_seen = prefix.shape[-1]
-        if self.runs_on:
+        if self.is_stateful:
             filtered = prefix
         elif n_seen > _LONGEST_BY_MATRIX:
-            filtered = self.afresh(np.nan_to_num(prefix))
+            filtered = self.apply_from_rest(np.nan_to_num(prefix))
             filtered[~np.isfinite(prefix).all(axis=(-2, -1))] = np.nan
         else:
             rows = prefix.reshape(-1, n_seen) @ _prefix_matrix(self, n_seen)
@@ -125,7 +125,7 @@ def stretches(mask: BoolArray) -> list[slice]:
 @lru_cache(maxsize=256)
 def _prefix_matrix(filter: Filter, n_seen: int) -> FloatArray:
     """Filtering is linear: one (n_seen, n_bands * n_seen) matrix."""
-    return np.concatenate(list(filter.afresh(np.eye(n_seen))), axis=1)
+    return np.concatenate(list(filter.apply_from_rest(np.eye(n_seen))), axis=1)
 
 
 @cache

@@ -13,7 +13,7 @@ from frdw.method.chance import chance_accuracy, imbalance_remark
 from frdw.method.itr import CLOCKS, NO_ANSWER
 from frdw.method.stopping import StoppingRule
 from frdw.method.table import ProbabilityTable, score_together
-from frdw.method.tuning import Tuned
+from frdw.method.tuning import TuningResult
 from frdw.notes import about
 
 Row = dict[str, Any]
@@ -26,7 +26,7 @@ class Played:
     """One model's test trials. A cross-validation has one of these for each fold."""
 
     table: ProbabilityTable
-    tuned: Tuned
+    tuned: TuningResult
     numbers: IntArray  # (n_trials,), counted from 1 over the subject's test trials
     faults: IntArray  # (n_trials, n_channels)
     stream: ProbabilityTable  # of every test trial, the unscored ones too
@@ -46,7 +46,7 @@ class Outcome:
     decoder: Decoder | None = None
 
     @classmethod
-    def begun(cls, subject: str, tuned: Tuned) -> "Outcome":
+    def begun(cls, subject: str, tuned: TuningResult) -> "Outcome":
         notes = [f"Subject {subject}: {tuned.note}"] if tuned.note else []
         return cls(subject, tuned.validation_itr, notes)
 
@@ -58,7 +58,7 @@ class Outcome:
         prefix: str,
         folds: Sequence[Played],
         decoder: Decoder,
-        tuned: Tuned,
+        tuned: TuningResult,
         timed: FloatArray,
         calibration: int = 0,
     ) -> None:
@@ -110,7 +110,7 @@ def _class_counts(tables: Sequence[ProbabilityTable]) -> list[int]:
     return np.bincount(labels, minlength=tables[0].probabilities.shape[-1]).tolist()
 
 
-def _rules(tuned: Tuned, n_times: int) -> dict[str, StoppingRule]:
+def _rules(tuned: TuningResult, n_times: int) -> dict[str, StoppingRule]:
     return {
         "fw": StoppingRule(n_times, 0.0),
         "fw_short": StoppingRule(tuned.rule.min_samples, 0.0),

@@ -17,9 +17,9 @@ from frdw.evaluation.replay import replay
 from frdw.evaluation.settings import SimulationSettings, Stop, parse_stop
 from frdw.evaluation.summary import MEASURES
 from frdw.evaluation.trained import Trained
-from frdw.method.calibration import Lesson
-from frdw.method.stopping import OwnRule
-from frdw.method.tuning import Tuned
+from frdw.method.calibration import CalibrationTrial
+from frdw.method.stopping import CustomRule
+from frdw.method.tuning import TuningResult
 from frdw.models.module import ModelModule
 from frdw.models.network_module import NetworkModule
 
@@ -61,12 +61,14 @@ class OnlineSimulation(Callback):
     ) -> None:
         self.settings: SimulationSettings = validated(SimulationSettings, settings, "online.")
         chosen = parse_stop(stop)
-        self._stop: Stop | OwnRule = chosen if isinstance(chosen, Stop) else chosen.make_function()
+        self._stop: Stop | CustomRule = (
+            chosen if isinstance(chosen, Stop) else chosen.make_function()
+        )
         self.own_rule = None if isinstance(self._stop, Stop) else self._stop
         if self.own_rule is not None:
             self.settings.check_own_rule()
         self.unaligned = unaligned
-        self.tuned: Tuned | None = None  # what the last validation settled
+        self.tuned: TuningResult | None = None  # what the last validation settled
         self.outcome: Outcome | None = None
         self._validated: LightningModule | None = None
 
@@ -106,7 +108,7 @@ class OnlineSimulation(Callback):
     ) -> Outcome:
         """Make the decoder, and score the data's test trials if it has any, or else `folds`."""
         trained = self._trained(module, data)
-        tuned, main = self._tuned(trained, module), trained.taught()
+        tuned, main = self._tuned(trained, module), trained.adapted()
         outcome = self.outcome = Outcome.begun(data.subject, tuned)
         outcome.remark(data.order_note())
         for split in data.training_set.splits:
@@ -122,11 +124,11 @@ class OnlineSimulation(Callback):
         # Across subjects there are two models: Algorithm 2's f, here `plain`, and its f_EA.
         plain, plain_tuned, plain_decoder = main, tuned, None
         if aligner and data.kind.cross_subject and self.unaligned is None:
-            plain = trained.taught(fixed=True) if calibration else main
+            plain = trained.adapted(fixed=True) if calibration else main
             plain_decoder = Decoder(plain.pipeline(fixed=True), plain.classifier(tuned))
         elif aligner and data.kind.cross_subject and self.unaligned is not None:
             plain = self._trained(self.unaligned.to(module.device), data.but(alignment=None))
-            plain_tuned, plain = plain.tune(), plain.taught()
+            plain_tuned, plain = plain.tune(), plain.adapted()
             plain_decoder = Decoder(plain.pipeline(), plain.classifier(plain_tuned))
             if aligner.spec.mode == "initial":
                 outcome.decoder = Decoder(pipeline, classifier, plain.classifier(plain_tuned))
@@ -163,7 +165,7 @@ class OnlineSimulation(Callback):
             )
         return outcome
 
-    def _tuned(self, trained: Trained, module: LightningModule) -> Tuned:
+    def _tuned(self, trained: Trained, module: LightningModule) -> TuningResult:
         if self.tuned is not None and (trained.data.options.retrain or self._validated is module):
             return self.tuned
         return trained.tune()
@@ -176,7 +178,7 @@ class OnlineSimulation(Callback):
         return Trained(model, data, self.settings, self._stop)
 
 
-def _lessons_note(data: FoldData, lessons: Sequence[Lesson]) -> str | None:
+def _lessons_note(data: FoldData, lessons: Sequence[CalibrationTrial]) -> str | None:
     labels, wanted = [lesson.label for lesson in lessons], data.options.calibration
     if absent := [name for label, name in enumerate(data.classes) if label not in labels]:
         return (

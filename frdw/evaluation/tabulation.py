@@ -175,7 +175,7 @@ def _on_device(
     if trials.whiteners is not None:
         whiteners = torch.as_tensor(np.array(trials.whiteners, np.float32), device=device)
     # A causal filter gives a prefix what it gives the whole window.
-    filtered_at = () if filter.runs_on else (n_times,) if filter.causal else tuple(lengths)
+    filtered_at = () if filter.is_stateful else (n_times,) if filter.causal else tuple(lengths)
     matrices = _filter_matrices(filter, filtered_at, device)
     if filter.restart:
         there = _filtered(there, filter, matrices)
@@ -203,7 +203,7 @@ def _filtered(raw: Tensor, filter: Filter, matrices: dict[int, Tensor]) -> Tenso
     """From (batch, n_channels, n_seen) to (batch, n_bands, n_channels, n_seen)."""
     matrix = matrices.get(raw.shape[-1])
     if matrix is None:
-        filtered = filter.afresh(raw.cpu().numpy()).astype(np.float32)
+        filtered = filter.apply_from_rest(raw.cpu().numpy()).astype(np.float32)
         return torch.as_tensor(filtered, device=raw.device)
     return (raw[:, None].to(matrix.dtype) @ matrix).float()
 
@@ -217,7 +217,7 @@ def _filter_matrices(
     kept = [n for n, size in zip(lengths, sizes, strict=True) if size <= _MAX_MATRIX_ENTRIES]
     if not kept:
         return {}
-    flat = np.concatenate([filter.afresh(np.eye(n)).ravel() for n in kept])
+    flat = np.concatenate([filter.apply_from_rest(np.eye(n)).ravel() for n in kept])
     dtype = np.float32 if device.type == "mps" else np.float64  # which Apple's GPUs lack
     pieces = torch.as_tensor(flat.astype(dtype), device=device).tensor_split(sizes.tolist())
     return {n: piece.view(-1, n, n) for n, piece in zip(kept, pieces, strict=False)}

@@ -19,10 +19,10 @@ from frdw.method import paper
 from frdw.method.fill import Fill
 from frdw.method.pipeline import Pipeline
 from frdw.method.settings import Settings
-from frdw.method.stopping import OwnRule, StoppingRule, margin_at
+from frdw.method.stopping import CustomRule, StoppingRule, margin_at
 from frdw.method.table import ProbabilityTable
 from frdw.method.trials import Trials
-from frdw.method.tuning import Tuned, calibrated, tune
+from frdw.method.tuning import TuningResult, calibrated, tune
 from frdw.models.module import ModelModule
 from frdw.models.task import Task
 
@@ -32,9 +32,9 @@ class Trained:
     model: ModelModule
     data: FoldData
     settings: SimulationSettings
-    stop: Stop | OwnRule
+    stop: Stop | CustomRule
 
-    def tune(self) -> Tuned:
+    def tune(self) -> TuningResult:
         """Settle the calibration and the stopping rule, on validation trials only."""
         data, settings, rule = self.data, self.settings, self._given_rule()
         choose_tau = settings.tau == "auto" and rule.own is None
@@ -45,7 +45,7 @@ class Trained:
                     "With retrain=True no trial is left to calibrate or to choose a rule on. Call "
                     "trainer.validate with this OnlineSimulation before retraining."
                 )
-            return Tuned(rule)
+            return TuningResult(rule)
         tables = [
             self._table(self.pipeline(), trials)[0]
             for trials in data.training_set.online_validation(data.alignment, data.settings)
@@ -60,27 +60,29 @@ class Trained:
             accuracy=settings.accuracy,
         )
 
-    def taught(self, fixed: bool = False) -> "Trained":
+    def adapted(self, fixed: bool = False) -> "Trained":
         """After the data's calibration trials, if it has any. The rule stays as it was chosen."""
         if not (self.data.tests and self.data.options.calibration):
             return self
         self.data.scored_trials()  # or it is refused before the work
         lessons = self.data.lessons(self.pipeline(fixed))
-        return replace(self, model=self.model.taught(lessons, self.data)) if lessons else self
+        return replace(self, model=self.model.adapted(lessons, self.data)) if lessons else self
 
-    def play(self, tuned: Tuned, fixed: bool = False) -> Played:
+    def play(self, tuned: TuningResult, fixed: bool = False) -> Played:
         data = self.data
         pipeline, scale = self.pipeline(fixed), data.training_set.rms_range(data.alignment)
         trials = pipeline.follow(data.test_trials)
         table, faults = self._table(pipeline, trials, scale)
-        table, scored = calibrated(table, tuned.sharpness), data.scored_trials()
+        table, scored = calibrated(table, tuned.inverse_temperature), data.scored_trials()
         numbers = np.cumsum(data.test_trials.scored.astype(np.int64))
         return Played(table.select(scored), tuned, numbers[scored], faults[scored], table)
 
-    def classifier(self, tuned: Tuned) -> Classifier:
-        sharpness = None if tuned.sharpness is None else tuple(tuned.sharpness.tolist())
+    def classifier(self, tuned: TuningResult) -> Classifier:
+        inverse_temperature = (
+            None if tuned.inverse_temperature is None else tuple(tuned.inverse_temperature.tolist())
+        )
         scale = self.data.training_set.rms_range(self.data.alignment)
-        return Classifier(self._parts, tuned.rule, sharpness, scale)
+        return Classifier(self._parts, tuned.rule, inverse_temperature, scale)
 
     def description(self) -> Settings:
         data, settings = self.data, self.settings

@@ -25,7 +25,7 @@ NEW_USER, NEW_DAY = Prior(1.3, 0.4), Prior(0.65, 0.15)
 
 
 @dataclass(frozen=True)
-class Lesson:
+class CalibrationTrial:
     """One labelled trial, from the window's first sample to the trial's end."""
 
     signal: FloatArray  # (..., n_times): what `Filter.apply_to_prefix` takes pieces of
@@ -49,7 +49,9 @@ class Lesson:
         """
         filters = filters.astype(np.float64)
         filters = filters if self.whitener is None else filters @ self.whitener[band]
-        signal = filters @ (self.signal[band : band + 1] if self.filter.runs_on else self.signal)
+        signal = filters @ (
+            self.signal[band : band + 1] if self.filter.is_stateful else self.signal
+        )
         pieces = np.stack([signal[..., start : start + n_seen] for start in starts])
         return replace(self.filter, bands=(self.filter.bands[band],)).apply_to_prefix(pieces)[:, 0]
 

@@ -14,7 +14,7 @@ import numpy as np
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.dsp.quality import most_usable
 from frdw.method.aligner import Aligner
-from frdw.method.calibration import Lesson
+from frdw.method.calibration import CalibrationTrial
 from frdw.method.channels import FLAT, ChannelCheck, channel_powers
 from frdw.method.settings import Settings
 from frdw.method.trials import Trials
@@ -132,7 +132,7 @@ class Pipeline:
 
     def calibration_trial(
         self, signal: FloatArray, n_usable: IntArray, label: int
-    ) -> Lesson | None:
+    ) -> CalibrationTrial | None:
         """A whole trial to learn from, after `partial_fit` took it. None if it cannot be read."""
         _, readable, faults = self._checked(signal[None], n_usable[None], self.limits)
         if not readable[0]:
@@ -140,7 +140,7 @@ class Pipeline:
         if self.check and faults.any():
             signal = self.check.interpolation(faults[0]) @ signal  # type: ignore[operator]
         whitener = self.aligner.provisional_whitener if self.aligner else None
-        return Lesson(signal, label, self.settings.filter, whitener)
+        return CalibrationTrial(signal, label, self.settings.filter, whitener)
 
     def reset(self) -> None:
         """Forget the user."""

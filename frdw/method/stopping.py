@@ -10,7 +10,7 @@ from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.errors import FrdwError
 
 # From one trial's updates so far, (n_updates, n_classes) and (n_updates,), to whether to stop.
-OwnRule = Callable[[FloatArray, IntArray], bool]
+CustomRule = Callable[[FloatArray, IntArray], bool]
 
 
 def update_lengths(n_times: int, step: int) -> IntArray:
@@ -33,7 +33,7 @@ class StoppingRule:
     min_samples: int
     tau: float  # NaN with a rule of one's own
     abstain: bool = False  # give no answer if still not sure at N
-    own: OwnRule | None = None  # says when it is sure, in place of tau
+    own: CustomRule | None = None  # says when it is sure, in place of tau
     margin: bool = False  # it is the lead over the second class that must reach tau
     streak: int = 1  # and it must in so many updates running, for the same class
 

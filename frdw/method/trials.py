@@ -52,4 +52,4 @@ class Trials:
 
     def online_input(self, filter: Filter) -> FloatArray:
         """What `Filter.apply_to_prefix` takes prefixes of."""
-        return self.filtered if filter.runs_on else self.raw
+        return self.filtered if filter.is_stateful else self.raw

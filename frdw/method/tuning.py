@@ -13,7 +13,7 @@ from frdw.method.itr import NO_ANSWER, bits_per_trial
 from frdw.method.stopping import StoppingRule, margin_at
 from frdw.method.table import ProbabilityTable
 
-# The spread of the prior on the log of the sharpness, which a few trials should not move far.
+# The spread of the prior on the log of the temperature, which a few trials should not move far.
 _PRIOR_SD = 0.7
 # An expected ITR within this share of the best counts as just as good.
 _PLATEAU = 0.98
@@ -22,11 +22,11 @@ _MOST_SEARCHES = 25
 
 
 @dataclass(frozen=True)
-class Tuned:
+class TuningResult:
     """What the validation trials settled."""
 
     rule: StoppingRule
-    sharpness: FloatArray | None = None
+    inverse_temperature: FloatArray | None = None
     validation_itr: float = math.nan
     note: str | None = None
     # Without validation trials there are none of these two.
@@ -43,13 +43,13 @@ def tune(
     choose_tau: bool,
     choose_length: bool = False,
     accuracy: float | None,
-) -> Tuned:
+) -> TuningResult:
     """Calibrate, then choose tau for an `accuracy` or for the best ITR on `clock`.
 
     A chosen minimum length is no shorter than the rule's.
     """
-    sharpness = fit_sharpness(tables, rule.min_samples) if calibrate else None
-    tables = [_from(rule.min_samples, calibrated(table, sharpness)) for table in tables]
+    inverse_temperature = fit_inverse_temperature(tables, rule.min_samples) if calibrate else None
+    tables = [_from(rule.min_samples, calibrated(table, inverse_temperature)) for table in tables]
     note = None
     best_fixed = best_fixed_window(tables, rule.min_samples, clock, calibrate).min_samples
     choose_tau = choose_tau or accuracy is not None
@@ -66,10 +66,12 @@ def tune(
     elif choose_tau:
         rule = replace(rule, tau=tau_for_itr(tables, rule, clock, by_confidence=calibrate))
     itr = mean_score(tables, rule, clock)
-    return Tuned(rule, sharpness, itr, note, best_fixed, ProbabilityTable.joined(tables))
+    return TuningResult(
+        rule, inverse_temperature, itr, note, best_fixed, ProbabilityTable.joined(tables)
+    )
 
 
-def fit_sharpness(tables: Sequence[ProbabilityTable], min_samples: int) -> FloatArray:
+def fit_inverse_temperature(tables: Sequence[ProbabilityTable], min_samples: int) -> FloatArray:
     """Temperature scaling for each prefix length, (n_lengths,).
 
     Its logarithm is a line in the log of the length: a value of its own for each length would be
@@ -81,22 +83,22 @@ def fit_sharpness(tables: Sequence[ProbabilityTable], min_samples: int) -> Float
     probabilities = np.concatenate([table.probabilities[:, used] for table in tables])
     labels = np.concatenate([table.labels for table in tables])
 
-    def sharpness(line: FloatArray) -> FloatArray:
+    def inverse_temperature(line: FloatArray) -> FloatArray:
         return np.exp(np.clip(line[0] + line[1] * position, -3, 2))
 
     def cost(line: FloatArray) -> float:
-        tempered = temper(probabilities, sharpness(line)[used, None])
+        tempered = temper(probabilities, inverse_temperature(line)[used, None])
         losses = -np.log(tempered[np.arange(len(labels)), :, labels])
         # A trial's prefixes are one observation, not many.
         return float(np.nansum(losses) / used.sum() + (line**2).sum() / (2 * _PRIOR_SD**2))
 
-    return sharpness(minimize(cost, np.zeros(2)).x)
+    return inverse_temperature(minimize(cost, np.zeros(2)).x)
 
 
-def calibrated(table: ProbabilityTable, sharpness: FloatArray | None) -> ProbabilityTable:
-    if sharpness is None:
+def calibrated(table: ProbabilityTable, inverse_temperature: FloatArray | None) -> ProbabilityTable:
+    if inverse_temperature is None:
         return table
-    return replace(table, probabilities=temper(table.probabilities, sharpness[:, None]))
+    return replace(table, probabilities=temper(table.probabilities, inverse_temperature[:, None]))
 
 
 def mean_score(tables: Sequence[ProbabilityTable], rule: StoppingRule, name: str) -> float:

@@ -10,7 +10,7 @@ from pyriemann.geometry.base import invsqrtm
 from pyriemann.geometry.mean import mean_riemann
 from sklearn.exceptions import ConvergenceWarning
 
-from frdw.data.windows import Places, WindowLoader
+from frdw.data.windows import WindowIndex, WindowLoader
 from frdw.decoder.predictors import LearningPredictor
 from frdw.dsp.arrays import FloatArray
 from frdw.dsp.covariance import inverse_sqrt
@@ -135,7 +135,7 @@ def _taper(n_times: int, n_rising: float) -> FloatArray:
     return np.sqrt(np.minimum(1, np.arange(1, n_times + 1) / n_rising)).astype(np.float32)
 
 
-def _places(windows: WindowLoader, n_seen: int) -> Places:
+def _places(windows: WindowLoader, n_seen: int) -> WindowIndex:
     """Equally many of every trial's windows, trial by trial."""
     n_trials, n_trial_samples = len(windows.trials.labels), windows.trials.n_times
     n_each = max(min(_MAX_WINDOWS // n_trials, _MAX_OVERLAP * n_trial_samples // n_seen), 2)
@@ -145,11 +145,11 @@ def _places(windows: WindowLoader, n_seen: int) -> Places:
     places = places[rng.permuted(by_trial, axis=1)[:, :n_each].ravel()]
     # Only the places are the augmentation's: this model is never shown replicated samples.
     starts = np.minimum(places.starts, n_trial_samples - n_seen)
-    return Places(places.trials, starts, np.full_like(starts, n_seen))
+    return WindowIndex(places.trials, starts, np.full_like(starts, n_seen))
 
 
 def _window_moments(
-    windows: WindowLoader, projection: FloatArray, by_length: Sequence[Places], n_rising: float
+    windows: WindowLoader, projection: FloatArray, by_length: Sequence[WindowIndex], n_rising: float
 ) -> Iterator[FloatArray]:
     """For each length, (n_windows, n_bands, n_sources, n_sources)."""
     if not windows.aug.transforms:  # all is linear, so the channels are reduced first
@@ -163,7 +163,7 @@ def _window_moments(
 
 
 def _piece_moments(
-    windows: WindowLoader, projection: FloatArray, by_length: Sequence[Places], n_rising: float
+    windows: WindowLoader, projection: FloatArray, by_length: Sequence[WindowIndex], n_rising: float
 ) -> Iterator[FloatArray]:
     """The same for windows that are mere pieces of their trials, in one pass over each trial."""
     n_trials, (n_bands, n_sources, _) = len(windows.trials.labels), projection.shape

@@ -15,7 +15,7 @@ from torch.nn import functional as F
 from frdw.decoder.classifier import Part
 from frdw.dsp.arrays import FloatArray
 from frdw.errors import FrdwError
-from frdw.method.calibration import Lesson
+from frdw.method.calibration import CalibrationTrial
 from frdw.models.task import Task
 
 if TYPE_CHECKING:
@@ -45,7 +45,9 @@ class ModelModule(LightningModule, ABC):
         """Its form in a decoder."""
 
     @abstractmethod
-    def taught(self, lessons: Sequence[Lesson], data: "FoldData") -> "ModelModule":
+    def adapted(
+        self, calibration_trials: Sequence[CalibrationTrial], data: "FoldData"
+    ) -> "ModelModule":
         """A copy that has learnt from calibration trials too. It was trained on `data`."""
 
     def probabilities(self, windows: Tensor, n_seen: int) -> Tensor:
@@ -146,9 +148,11 @@ class Ensemble(ModelModule):
         ]
         return torch.stack(each).mean(dim=0)
 
-    def taught(self, lessons: Sequence[Lesson], data: "FoldData") -> "Ensemble":
+    def adapted(
+        self, calibration_trials: Sequence[CalibrationTrial], data: "FoldData"
+    ) -> "Ensemble":
         pairs = zip(self.parts, self.bands, strict=True)
-        parts = [part.taught(lessons, data.but(bands=bands)) for part, bands in pairs]
+        parts = [part.adapted(calibration_trials, data.but(bands=bands)) for part, bands in pairs]
         return Ensemble(parts, self.bands, self._n_bands)
 
     def frozen_parts(self, task: Task, any_length: bool = False) -> tuple[Part, ...]:

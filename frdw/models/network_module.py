@@ -17,13 +17,13 @@ from frdw.decoder.own_parts import CannotSave, UnsavedPredictor
 from frdw.decoder.predictors import OnnxPredictor, Predictor
 from frdw.dsp.arrays import FloatArray
 from frdw.errors import FrdwError
-from frdw.method.calibration import Lesson
+from frdw.method.calibration import CalibrationTrial
 from frdw.models.fine_tuning import fine_tune
 from frdw.models.module import ModelModule, cross_entropy
 from frdw.models.networks.base import Network
+from frdw.models.networks.builtin import rebuild_network
 from frdw.models.networks.own import TorchNetwork
 from frdw.models.optimization import make_optimization
-from frdw.models.specs import rebuild_network
 from frdw.models.task import Task
 
 
@@ -182,10 +182,12 @@ class NetworkModule(ModelModule):
         there = torch.as_tensor(windows, device=self.device).flatten(1, -2)
         return self.probabilities(there, n_seen).cpu().numpy()
 
-    def taught(self, lessons: Sequence[Lesson], data: FoldData) -> "NetworkModule":
+    def adapted(
+        self, calibration_trials: Sequence[CalibrationTrial], data: FoldData
+    ) -> "NetworkModule":
         with torch.inference_mode(False), torch.enable_grad():
             module = NetworkModule(deepcopy(self.network)).to(self.device)
-            fine_tune(module, lessons, data, self.lr)
+            fine_tune(module, calibration_trials, data, self.lr)
         return module
 
     def frozen_parts(self, task: Task, any_length: bool = False) -> tuple[Part, ...]:
@@ -199,9 +201,9 @@ class NetworkModule(ModelModule):
                 predictor = UnsavedPredictor(NetworkModule(network).predict_proba, str(error))
         return (Part(predictor, tuple(range(task.n_bands))),)
 
-    def rehearse(self, task: Task) -> None:
+    def dry_run(self, task: Task) -> None:
         """Go through a step on made-up windows, to meet any error now. That spoils its norms."""
-        windows, labels = map(torch.as_tensor, task.made_up(8))
+        windows, labels = map(torch.as_tensor, task.dummy_batch(8))
         parameters = list(self.network.parameters())
         with torch.random.fork_rng(devices=[]):
             self.network.check_output(self.network.eval()(windows), task.n_classes)

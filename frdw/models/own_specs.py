@@ -42,7 +42,7 @@ class TorchSpec(NetworkSpec):
                         "A scikit-learn pipeline goes with model=sklearn."
                     )
                 if any(map(torch.nn.parameter.is_lazy, model.parameters())):
-                    TorchNetwork([model]).eval()(torch.as_tensor(task.made_up(2)[0]))
+                    TorchNetwork([model]).eval()(torch.as_tensor(task.dummy_batch(2)[0]))
                 models.append(model.train())
         return TorchNetwork(models)
 
@@ -69,8 +69,8 @@ class SklearnSpec(SingleSpec):
             )
         return SklearnModule(estimator)
 
-    def rehearse(self, task: Task, seed: int) -> None:
-        self.build(task, seed).fit_arrays(*task.made_up(30 * task.n_classes))
+    def dry_run(self, task: Task, seed: int) -> None:
+        self.build(task, seed).fit_arrays(*task.dummy_batch(30 * task.n_classes))
 
 
 def _sizes(task: Task) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from frdw.decoder.own_parts import CannotSave, EstimatorPredictor, pack, package
 from frdw.decoder.predictors import PREDICTORS, LearningPredictor, Predictor
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError
-from frdw.method.calibration import Lesson
+from frdw.method.calibration import CalibrationTrial
 from frdw.models.module import ModelModule
 from frdw.models.task import Task
 
@@ -85,14 +85,21 @@ class SklearnModule(ModelModule):
     def on_train_start(self) -> None:
         self._fit(self.trainer.train_dataloader or ())
 
-    def taught(self, lessons: Sequence[Lesson], data: FoldData) -> "SklearnModule":
+    def adapted(
+        self, calibration_trials: Sequence[CalibrationTrial], data: FoldData
+    ) -> "SklearnModule":
         """The filter bank learns as its decoder does. Others are fitted again, with more trials."""
         module = SklearnModule(self.estimator, self._trust)
         if isinstance(self.fitted, LearningPredictor):
-            module.fitted = self.fitted.taught(lessons, data.bands)
+            module.fitted = self.fitted.adapted(calibration_trials, data.bands)
         else:
             loader = data.train_dataloader()
-            module._fit(replace(loader, trials=loader.trials.with_lessons(lessons, data.bands)))
+            module._fit(
+                replace(
+                    loader,
+                    trials=loader.trials.with_calibration_trials(calibration_trials, data.bands),
+                )
+            )
         return module
 
     def training_step(self, batch: Any, batch_idx: int) -> None:

@@ -55,7 +55,7 @@ class SingleSpec(ModelSpec, ABC):
     @abstractmethod
     def build(self, task: Task, seed: int) -> "ModelModule": ...
 
-    def rehearse(self, task: Task, seed: int) -> None:
+    def dry_run(self, task: Task, seed: int) -> None:
         """Try it on made-up windows, so that what cannot work fails before any training."""
 
 
@@ -73,14 +73,18 @@ class NetworkSpec(SingleSpec):
         from frdw.models.network_module import NetworkModule
 
         network = self.network(task, seed)
-        if _STOCK_NETWORKS.get(kind := type(self).__name__) is type(self):
+        if type(self) in (EEGNetSpec, CSPTransformerSpec, BraindecodeSpec):
             own = {f.name for f in fields(self)} - {"optimizer", "scheduler"}
             settings = {name: getattr(self, name) for name in sorted(own)}
-            network.origin = {"kind": kind, "settings": settings, "task": asdict(task)}
+            network.origin = {
+                "kind": type(self).__name__,
+                "settings": settings,
+                "task": asdict(task),
+            }
         return NetworkModule(network, self.lr, self.optimizer, self.scheduler)
 
-    def rehearse(self, task: Task, seed: int) -> None:
-        self.build(task, seed).rehearse(task)
+    def dry_run(self, task: Task, seed: int) -> None:
+        self.build(task, seed).dry_run(task)
 
     @abstractmethod
     def network(self, task: Task, seed: int) -> "Network": ...
@@ -97,17 +101,9 @@ class EEGNetSpec(NetworkSpec):
         return at_rate(4, sfreq) * at_rate(8, sfreq)  # its two poolings
 
     def network(self, task: Task, seed: int) -> "Network":
-        from frdw.models.networks.fast.eegnet import EEGNet
+        from frdw.models.networks.builtin import build_network
 
-        return EEGNet(
-            task,
-            members=self.members,
-            seed=seed,
-            f1=self.f1,
-            depth=self.depth,
-            kernel=self.kernel,
-            dropout=self.dropout,
-        )
+        return build_network("EEGNetSpec", vars(self), task, seed)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,16 +117,9 @@ class CSPTransformerSpec(NetworkSpec):
         return at_rate(4, sfreq)  # one token
 
     def network(self, task: Task, seed: int) -> "Network":
-        from frdw.models.networks.fast.csp_transformer import CSPTransformer
+        from frdw.models.networks.builtin import build_network
 
-        return CSPTransformer(
-            task,
-            members=self.members,
-            seed=seed,
-            dropout=self.dropout,
-            encoder_dropout=self.encoder_dropout,
-            blocks=self.blocks,
-        )
+        return build_network("CSPTransformerSpec", vars(self), task, seed)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,12 +129,9 @@ class BraindecodeSpec(NetworkSpec):
     options: dict[str, Any] | None = None
 
     def network(self, task: Task, seed: int) -> "Network":
-        from frdw.models.networks.zoo import BraindecodeNetwork
+        from frdw.models.networks.builtin import build_network
 
-        options = self.options or {}
-        return BraindecodeNetwork(
-            task, members=self.members, seed=seed, name=self.name, options=options
-        )
+        return build_network("BraindecodeSpec", vars(self), task, seed)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -212,17 +198,3 @@ class EnsembleSpec(ModelSpec):
         chosen = [self.parts[kind] for kind in self.kinds]
         sized = [replace(part, members=max(part.members, self.members)) for part in chosen]
         return tuple(component for part in sized for component in part.components())
-
-
-_STOCK_NETWORKS: dict[str, Any] = {
-    kind.__name__: kind for kind in (EEGNetSpec, CSPTransformerSpec, BraindecodeSpec)
-}
-
-
-def rebuild_network(origin: dict[str, Any]) -> "Network":
-    """An untrained network like the one that had this `origin`. Only ours can be named."""
-    network = _STOCK_NETWORKS[origin["kind"]](**origin["settings"]).network(
-        Task(**origin["task"]), 0
-    )
-    network.origin = origin
-    return network

@@ -44,7 +44,7 @@ class Task:
     def with_bands(self, n_bands: int) -> "Task":
         return replace(self, n_bands=n_bands)
 
-    def made_up(self, n_windows: int) -> tuple[FloatArray, IntArray]:
+    def dummy_batch(self, n_windows: int) -> tuple[FloatArray, IntArray]:
         """Noise of EEG's size, and labels: something to try code on before any data is read."""
         windows = np.random.default_rng(0).normal(0, 5, (n_windows, self.n_signals, self.n_times))
         return windows.astype(np.float32), np.arange(n_windows) % self.n_classes

@@ -7,7 +7,7 @@ from frdw.errors import FrdwError
 from frdw.method.settings import Settings
 from frdw.online.cues import SAME_CUE_S, Cues, how_to_cue
 from frdw.online.scoring import Cue, Trial, TrialRunner
-from frdw.sources.files.events import list_markers
+from frdw.sources.files.events.classes import list_markers
 from frdw.sources.playback import Playback, same_rate
 
 

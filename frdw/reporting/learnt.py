@@ -6,8 +6,8 @@ from functools import partial
 from urllib.parse import unquote
 
 from frdw.errors import FrdwError
-from frdw.evaluation.artifacts import FOLDS
-from frdw.evaluation.learnt import FOLDER, Learnt
+from frdw.evaluation.diagnostics.artifacts import FOLDS
+from frdw.evaluation.diagnostics.stored import FOLDER, Diagnostics
 from frdw.reporting.figure import Drawing, Plot
 from frdw.reporting.learnt_plots import draw_learnt
 from frdw.reporting.ranking import Ranking
@@ -41,7 +41,7 @@ _PROBES = {
 class Found:
     model: str  # the variant's title
     run: Run
-    learnt: Learnt
+    learnt: Diagnostics
 
 
 def of_study(ranking: Ranking, problems: list[str]) -> dict[str, list[Found]]:
@@ -118,10 +118,10 @@ def _probes_table(slug: str, title: str, subjects: Sequence[tuple[str, Found]]) 
     return Table(f"artifacts_{slug}", f"Is it the brain? {title}", columns, rows, [note, *untried])
 
 
-def _read(run: Run, subject: str, problems: list[str]) -> Learnt | None:
+def _read(run: Run, subject: str, problems: list[str]) -> Diagnostics | None:
     file = f"{FOLDER}/{safe_name(subject)}.npz"
     try:
-        return Learnt.load(run.path / file) if (run.path / file).exists() else None
+        return Diagnostics.load(run.path / file) if (run.path / file).exists() else None
     except FrdwError as error:
         problems.append(f"{run.name}: {str(error).replace(str(run.path / file), file)}")
         return None

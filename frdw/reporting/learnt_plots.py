@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from frdw.conventions.channels import channel_key
 from frdw.dsp.arrays import FloatArray
-from frdw.evaluation.learnt import Learnt
-from frdw.evaluation.patterns import MOST, Patterns
-from frdw.evaluation.rhythms import BANDS_HZ
+from frdw.evaluation.diagnostics.patterns import MOST, Patterns
+from frdw.evaluation.diagnostics.rhythms import BANDS_HZ
+from frdw.evaluation.diagnostics.stored import Diagnostics
 from frdw.reporting.figure import COLOURS, wrapped
 from frdw.reporting.formats import one_line
 
@@ -25,7 +25,7 @@ _WIDTH_IN, _ROW_IN, _MAPS_IN = 9.0, 1.75, 2.35
 
 
 def draw_learnt(
-    figure: Figure, title: str, learnt: Learnt, models: Sequence[tuple[str, Patterns]]
+    figure: Figure, title: str, learnt: Diagnostics, models: Sequence[tuple[str, Patterns]]
 ) -> None:
     """A row for each channel shown, then one for each model's patterns."""
     channels = shown_channels(learnt)
@@ -62,7 +62,7 @@ def draw_learnt(
             axes.set_title(f"{low:g}-{high:g} Hz\n{wrapped(less, 2.6)}", fontsize=8.5, y=1)
 
 
-def shown_channels(learnt: Learnt) -> list[int]:
+def shown_channels(learnt: Diagnostics) -> list[int]:
     """C3 and C4, and then those whose spectra differ most between the classes."""
     decibels = _decibels(learnt.rhythms.density)
     spread = np.nan_to_num(np.fmax.reduce(decibels) - np.fmin.reduce(decibels)).sum(axis=1)
@@ -115,7 +115,7 @@ def _placed(ch_names: tuple[str, ...]) -> tuple[list[int], Any]:
         return list(picks), mne.create_info(list(names), 1.0, "eeg").set_montage(montage)
 
 
-def _draw_channel(row: Sequence[Axes], learnt: Learnt, channel: int) -> None:
+def _draw_channel(row: Sequence[Axes], learnt: Diagnostics, channel: int) -> None:
     rhythms = learnt.rhythms
     for label in range(len(learnt.classes)):
         line: dict[str, Any] = {"color": COLOURS[label % len(COLOURS)]}

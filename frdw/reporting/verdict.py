@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from statistics import fmean
 
-from frdw.evaluation.artifacts import WARNING
+from frdw.evaluation.diagnostics.artifacts import WARNING
 from frdw.method.chance import GUESSING
 from frdw.reporting.columns import CROSS_VALIDATED
 from frdw.reporting.inference import compare

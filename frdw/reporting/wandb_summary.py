@@ -20,7 +20,7 @@ def log_summary(report: Report, folder: Path) -> str | None:
     """Log the report written in `folder` to its runs' project, and return where it went."""
     import wandb  # slow, and most reports do without it
 
-    from frdw.run.wandb_session import close_run, destination, open_run
+    from frdw.run.loggers.wandb_session import close_run, destination, open_run
 
     loggers = wandb_loggers(report)
     newest = loggers[0] if loggers else {}

@@ -6,7 +6,7 @@ import wandb
 
 from frdw.errors import FrdwError
 from frdw.reporting.wording import MEASURES, STRATEGIES
-from frdw.run.wandb_session import destination, has_login
+from frdw.run.loggers.wandb_session import destination, has_login
 
 _REPORT_PLOTS = ("overview", "accuracy_time", "paired", "min_samples", "tau", "decision_times")
 _REPORT_TABLES = ("ranking", "tests_variants", "results", "tests_fw")

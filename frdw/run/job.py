@@ -17,20 +17,21 @@ from frdw.evaluation.summary import chance_tests, guessing_note, paired_tests, s
 from frdw.method.chance import GUESSING, chance_test
 from frdw.method.stopping import StoppingRule
 from frdw.notes import Note, as_notes, to_record
-from frdw.run import kept
+from frdw.run import results_io
 from frdw.run.folder import RunFolder
-from frdw.run.memory import Footprint
+from frdw.run.loggers.choice import check_logger, make_tracker
+from frdw.run.loggers.tracking import FirstPlot, Tracker
 from frdw.run.plan import Plan
 from frdw.run.progress import JobProgress
 from frdw.run.quiet import quiet_libraries
-from frdw.run.schedule import run_subjects, start_early
 from frdw.run.subject import make_data, make_simulation
 from frdw.run.survey import SurveyedData, look_at
 from frdw.run.terminal import Terminal
-from frdw.run.tracking import FirstPlot, Tracker, check_logger, make_tracker
 from frdw.run.trainers import make_trainer
 from frdw.run.training import Context, make_callbacks
-from frdw.run.workers import Crew
+from frdw.run.workers.memory import Footprint
+from frdw.run.workers.pool import WorkerPool
+from frdw.run.workers.schedule import run_subjects, start_early
 
 
 @dataclass
@@ -59,14 +60,14 @@ def run_job(
     prepared = SurveyedData(config.dataset, layout, plan.pool, plan.cut, cache, not plan.kind.tests)
     names = " ".join(f"{key}={value}" for key, value in folder.identity.items())
     terminal.say(f"{names}, on the {plan.device.name}")
-    with quiet_libraries(config.threads), Crew() as crew:
+    with quiet_libraries(config.threads), WorkerPool() as pool:
         plan = _rehearsed(plan)
         finished = Finished([])
         _tell(terminal, finished, plan.notes)
-        footprint = _check_data(plan, prepared, cache, crew, terminal, finished)
+        footprint = _check_data(plan, prepared, cache, pool, terminal, finished)
         facts = {"classes": layout.classes, "sfreq": layout.sfreq} | to_record(finished.notes)
         folder.start(subjects=plan.subjects, device=plan.device.name, **facts)
-        if not folder.is_taken_over and not isinstance(folder, kept.NoFolder):
+        if not folder.is_taken_over and not isinstance(folder, results_io.NoFolder):
             terminal.say(f"The earlier run in {folder.path} stays until this one has a result.")
         tracker = make_tracker(config.logger, folder, plain | {"device": plan.device.name}, sweep)
         resume = sweep is not None if config.resume is None else config.resume
@@ -74,9 +75,9 @@ def run_job(
         try:
             with JobProgress(terminal, plan.subjects, plan.n_fits) as progress:
                 context = Context(plan, progress, tracker, cache, resume)
-                _run_subjects(context, crew, prepared, footprint, folder, finished)
+                _run_subjects(context, pool, prepared, footprint, folder, finished)
             _sum_up(plan, folder, tracker, terminal, finished)
-            if not isinstance(folder, kept.NoFolder):
+            if not isinstance(folder, results_io.NoFolder):
                 tracker.log_files(folder, first_plot)
             failed = False
         finally:
@@ -92,14 +93,14 @@ def _rehearsed(plan: Plan) -> Plan:
     for window in plan.windows:
         try:
             for component in plan.components:
-                component.spec.rehearse(plan.task(component, window), config.seed)
+                component.spec.dry_run(plan.task(component, window), config.seed)
             fitting.append(window)
         except FrdwError as error:
             errors.append(error)
     if not fitting:
         raise errors[-1]
     task = plan.task(plan.components[0], fitting[0])
-    Transforms(config.aug.transforms)(*map(torch.as_tensor, task.made_up(8)))
+    Transforms(config.aug.transforms)(*map(torch.as_tensor, task.dummy_batch(8)))
     if rule := make_simulation(plan).own_rule:
         lengths = np.array(task.lengths)
         unsure = np.random.default_rng(0).dirichlet(np.full(task.n_classes, 99), (1, len(lengths)))
@@ -111,7 +112,7 @@ def _check_data(
     plan: Plan,
     prepared: SurveyedData,
     cache: Cache | None,
-    crew: Crew,
+    pool: WorkerPool,
     terminal: Terminal,
     finished: Finished,
 ) -> Footprint:
@@ -124,7 +125,7 @@ def _check_data(
         _tell(terminal, finished, as_notes(trials.notes, "data", subject))
         footprint.add(trials)
         if subject == plan.pool[0]:
-            start_early(crew, plan, footprint)
+            start_early(pool, plan, footprint)
         if subject in training:
             prepared.split(subject)
         if subject in plan.subjects and leaves_trials_out:
@@ -146,7 +147,7 @@ def _tell(terminal: Terminal | JobProgress, finished: Finished, notes: Any) -> N
 
 def _run_subjects(
     context: Context,
-    crew: Crew,
+    pool: WorkerPool,
     prepared: SurveyedData,
     footprint: Footprint,
     folder: RunFolder,
@@ -159,7 +160,7 @@ def _run_subjects(
     def keep(outcome: Outcome) -> None:
         progress.end(outcome.subject)
         with folder.staging() as staged:
-            kept.write_files(outcome, staged)
+            results_io.write_files(outcome, staged)
             doubts = look_at(plan, prepared, outcome, staged)
         notes = [*as_notes(outcome.notes, "model", outcome.subject), *doubts]
         rows = [
@@ -172,7 +173,7 @@ def _run_subjects(
         if rows:
             progress.detail(outcome.subject, _subject_line(rows[-1], clock))
 
-    run_subjects(context, crew, prepared, footprint, keep)
+    run_subjects(context, pool, prepared, footprint, keep)
     decoders, itrs, notes = zip(*(done[subject] for subject in plan.subjects), strict=True)
     finished.decoders = {s: one for s, one in zip(plan.subjects, decoders, strict=True) if one}
     finished.validation_itr = sum(itrs) / len(itrs)

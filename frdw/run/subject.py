@@ -10,9 +10,9 @@ from frdw.data.prepared import PreparedData
 from frdw.evaluation.outcome import Outcome, Played
 from frdw.evaluation.settings import SimulationSettings
 from frdw.evaluation.simulation import OnlineSimulation
-from frdw.method.tuning import Tuned
+from frdw.method.tuning import TuningResult
 from frdw.models.module import Ensemble
-from frdw.run import kept
+from frdw.run import results_io
 from frdw.run.plan import Plan
 from frdw.run.trainers import simulate
 from frdw.run.training import Context, data_key, fit_models, weights_of
@@ -49,7 +49,7 @@ def reused(context: Context, prepared: PreparedData, subject: str) -> Outcome | 
     if not context.cache or not context.resume:
         return None
     key = _cache_key(context, make_data(context.plan, prepared, subject))
-    outcome = kept.from_cache(context.cache, key) if key else None
+    outcome = results_io.from_cache(context.cache, key) if key else None
     if outcome:
         context.progress.detail(subject, "already finished: reused its results")
     return outcome
@@ -60,7 +60,7 @@ def run_subject(context: Context, prepared: PreparedData, subject: str) -> Outco
     key = _cache_key(context, data) if context.cache else None
     outcome = _train_and_test(context, data)
     if context.cache and key:
-        kept.to_cache(outcome, context.cache, key)
+        results_io.to_cache(outcome, context.cache, key)
         context.cache.prune()
     return outcome
 
@@ -116,7 +116,7 @@ def _cross_validate(context: Context, data: FoldData) -> list[Played]:
 
 def _best_window(
     context: Context, data: FoldData
-) -> tuple[Tuned, Ensemble, FoldData, OnlineSimulation]:
+) -> tuple[TuningResult, Ensemble, FoldData, OnlineSimulation]:
     """By validation ITR; the shortest, in a tie."""
     candidates = (_validated(context, data.but(window=window)) for window in context.plan.windows)
     return max(candidates, key=lambda each: each[0].validation_itr)
@@ -124,7 +124,7 @@ def _best_window(
 
 def _validated(
     context: Context, data: FoldData
-) -> tuple[Tuned, Ensemble, FoldData, OnlineSimulation]:
+) -> tuple[TuningResult, Ensemble, FoldData, OnlineSimulation]:
     model, simulation = fit_models(context, data), make_simulation(context.plan)
     simulate("validate", simulation, model, data, context.plan.trainer)
     assert simulation.tuned is not None

@@ -13,16 +13,16 @@ from typing import Any
 from frdw.data.keys import model_key
 from frdw.data.prepared import PreparedData, SubjectTrials
 from frdw.errors import FrdwError
-from frdw.evaluation import patterns
-from frdw.evaluation.artifacts import probe, warnings_of
-from frdw.evaluation.epochs import Epochs
-from frdw.evaluation.learnt import FOLDER, Learnt
+from frdw.evaluation.diagnostics import patterns
+from frdw.evaluation.diagnostics.artifacts import probe, warnings_of
+from frdw.evaluation.diagnostics.epochs import Epochs
+from frdw.evaluation.diagnostics.rhythms import rhythms
+from frdw.evaluation.diagnostics.stored import FOLDER, Diagnostics
 from frdw.evaluation.outcome import Outcome
-from frdw.evaluation.rhythms import rhythms
 from frdw.notes import Note
 from frdw.run.folder import RunFolder
-from frdw.run.kept import NoFolder
 from frdw.run.plan import Plan
+from frdw.run.results_io import NoFolder
 from frdw.sources.base import Recordings, Source
 from frdw.storage import safe_name
 
@@ -31,16 +31,16 @@ class SurveyedData(PreparedData):
     """Surveys each subject's recordings while they are in memory: to read them again would cost
     a quick model's run more than the survey does."""
 
-    def survey(self, subject: str) -> Learnt:
+    def survey(self, subject: str) -> Diagnostics:
         if subject not in self._surveys and (path := self._cached_at(subject)):
             with contextlib.suppress(FrdwError):  # absent or damaged: made anew
-                return Learnt.load(path)
+                return Diagnostics.load(path)
         if subject not in self._surveys:
             self._prepare(subject)
         return self._surveys[subject]
 
     @cached_property
-    def _surveys(self) -> dict[str, Learnt]:
+    def _surveys(self) -> dict[str, Diagnostics]:
         return {}
 
     def _cached_at(self, subject: str) -> Path | None:
@@ -56,7 +56,7 @@ class SurveyedData(PreparedData):
             classes, ch_names = self.layout.classes, self.layout.ch_names
             epochs = Epochs.cut(overheard.recordings.train, self.cut, len(ch_names))
             probes = tuple(probe(epochs, ch_names))
-            survey = Learnt(classes, ch_names, probes, rhythms(epochs, len(classes)))
+            survey = Diagnostics(classes, ch_names, probes, rhythms(epochs, len(classes)))
             self._surveys[subject] = survey
             if path := self._cached_at(subject):
                 with contextlib.suppress(OSError):  # a full or read-only cache only costs time

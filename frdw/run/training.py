@@ -19,9 +19,9 @@ from frdw.models.specs import SingleSpec
 from frdw.models.task import Task
 from frdw.run import trainers
 from frdw.run.config import RunConfig
+from frdw.run.loggers.tracking import Tracker
 from frdw.run.plan import Plan
 from frdw.run.progress import EpochReport, JobProgress
-from frdw.run.tracking import Tracker
 from frdw.storage import digest, safe_name
 
 

@@ -17,7 +17,7 @@ from frdw.errors import FrdwError
 from frdw.sources.base import Layout, Recording
 from frdw.sources.files import parts
 from frdw.sources.files.contents import Marker, Parsed, UnreadableError
-from frdw.sources.files.events import Classes, list_markers, parse_events, suggest_events
+from frdw.sources.files.events.classes import Classes, list_markers, parse_events, suggest_events
 from frdw.sources.in_memory import (
     UNIT_TRIALS,
     InMemory,
@@ -235,7 +235,7 @@ def _raw(
     raw: Any, where: str, chosen: str | None, notes: list[str]
 ) -> tuple[FloatArray, list[Marker]]:
     """The signal, with NaN in its bad spans, and the markers in order of time."""
-    from frdw.sources.files import mne_markers
+    from frdw.sources.files.readers import mne_markers
 
     parsed = Parsed(raw.get_data(), float(raw.info["sfreq"]), list(raw.ch_names), [], notes=notes)
     parsed.markers = mne_markers.annotation_markers(raw.annotations, raw.first_time, parsed.sfreq)
@@ -279,7 +279,7 @@ def _events_sfreq(epochs: Any) -> float:
 def _channels(given: list[_Given], markers_from: str | None, notes: list[str]) -> tuple[str, ...]:
     """The EEG channels that are good in all training data. The test has no say."""
 
-    from frdw.sources.files.mne_markers import STIM_NAME
+    from frdw.sources.files.readers.mne_markers import STIM_NAME
 
     def eeg(one: _Given) -> dict[str, str]:
         kinds = zip(one.data.ch_names, one.data.get_channel_types(), strict=True)

@@ -10,8 +10,8 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 import frdw
 from frdw.data.trials import Cut
 from frdw.dsp.filters import Band, Filter
-from frdw.evaluation import artifacts
-from frdw.evaluation.epochs import Epochs
+from frdw.evaluation.diagnostics import artifacts
+from frdw.evaluation.diagnostics.epochs import Epochs
 from frdw.notes import from_record
 from frdw.sources.synthetic import Synthetic
 from tests.run.launch import TINY, read_rows, train

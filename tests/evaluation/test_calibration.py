@@ -9,7 +9,7 @@ import frdw
 from frdw import Decoder, FrdwError
 from frdw.decoder import predictors
 from frdw.dsp.filters import Band, Filter
-from frdw.method.calibration import Lesson
+from frdw.method.calibration import CalibrationTrial
 from frdw.online.scoring import Cue, Tally, TrialRunner
 from frdw.sources.synthetic import Synthetic
 from tests.run.sources import CHANGES, Changed, stream
@@ -144,15 +144,18 @@ def test_calibration_mends_a_model_that_is_wrong(keys, n_classes, shift):
 def test_a_lessons_sources_are_those_of_its_window(causal, restart):
     rng = np.random.default_rng(0)
     design = Filter((Band(8, 12, 1), Band(16, 24, 2)), 250, causal, restart)
-    signal = rng.normal(size=(2, 5, 200) if design.runs_on else (5, 200))
-    lesson, filters = Lesson(signal, 0, design, rng.normal(size=(2, 5, 5))), rng.normal(size=(3, 5))
+    signal = rng.normal(size=(2, 5, 200) if design.is_stateful else (5, 200))
+    lesson, filters = (
+        CalibrationTrial(signal, 0, design, rng.normal(size=(2, 5, 5))),
+        rng.normal(size=(3, 5)),
+    )
     window = replace(lesson, signal=signal[..., 30:]).first(70)
     found = lesson.sources(1, filters, np.array([0, 30]), 70)[1]
     np.testing.assert_allclose(found, filters @ window[1], atol=1e-4)
 
 
 def test_memory_is_bounded(plain, monkeypatch):
-    monkeypatch.setattr(predictors, "MAX_LESSONS", 5)
+    monkeypatch.setattr(predictors, "MAX_CALIBRATION_TRIALS", 5)
     _, decoder = run(plain.decoders["1"], RECORDING, 12)
     kept = decoder._classifier.parts[0].predictor
     assert len(kept.lesson_features) == 5

@@ -12,10 +12,10 @@ import frdw
 from frdw.data.trials import Cut
 from frdw.dsp.filters import Filter
 from frdw.errors import FrdwError
-from frdw.evaluation.artifacts import probe
-from frdw.evaluation.epochs import Epochs
-from frdw.evaluation.learnt import Learnt
-from frdw.evaluation.rhythms import rhythms
+from frdw.evaluation.diagnostics.artifacts import probe
+from frdw.evaluation.diagnostics.epochs import Epochs
+from frdw.evaluation.diagnostics.rhythms import rhythms
+from frdw.evaluation.diagnostics.stored import Diagnostics
 from frdw.sources.base import Recording
 from frdw.storage import read_arrays, write_arrays
 
@@ -73,7 +73,7 @@ def one_source():
 def test_the_first_pattern_is_the_planted_source(keys, tolerance, tmp_path):
     frdw.evaluate(one_source(), out=tmp_path, online__timed_trials=1, **keys)
     (path,) = (tmp_path / "learnt").iterdir()
-    found = Learnt.load(path).patterns
+    found = Diagnostics.load(path).patterns
     np.testing.assert_allclose(found.values[0], SOURCE, atol=tolerance)
     assert found.powers[0, 0] > 2 * found.powers[0, 1]
 
@@ -87,18 +87,18 @@ def test_ones_own_model_gets_the_rhythms_only(tmp_path):
     model = make_pipeline(Covariances(), MDM())
     frdw.evaluate(one_source(), out=tmp_path, model=model, aug="none", online__timed_trials=1)
     (path,) = (tmp_path / "learnt").iterdir()
-    learnt = Learnt.load(path)
+    learnt = Diagnostics.load(path)
     assert learnt.patterns is None and learnt.rhythms.density.shape[:2] == (2, 4)
 
 
 def test_format_1_opens_and_a_newer_one_is_refused(tmp_path):
-    learnt = Learnt.load(FORMAT_1)
+    learnt = Diagnostics.load(FORMAT_1)
     assert (learnt.classes, learnt.ch_names[:2]) == (("left_hand", "right_hand"), ("C3", "C4"))
     assert [each.name for each in learnt.probes] == ["rhythms", "muscle", "slow", "before"]
     assert learnt.patterns.values.shape[1] == learnt.rhythms.erd.shape[2] == 4
     write_arrays(tmp_path / "new.npz", read_arrays(FORMAT_1) | {"format": 2})
     with pytest.raises(FrdwError, match="newer frdw"):
-        Learnt.load(tmp_path / "new.npz")
+        Diagnostics.load(tmp_path / "new.npz")
 
 
 @pytest.mark.filterwarnings("error")

@@ -25,12 +25,12 @@ def table(first_class, labels, lengths, full_length=None):
     return ProbabilityTable(probabilities, np.array(lengths), np.array(labels), waits, CLOCK)
 
 
-def drifting(n_trials, sharpness=1.0):
-    """Evidence that adds up; at a sharpness of 1 these are the true posteriors."""
+def drifting(n_trials, inverse_temperature=1.0):
+    """Evidence that adds up; at a inverse_temperature of 1 these are the true posteriors."""
     rng = np.random.default_rng(0)
     labels = np.arange(n_trials) % 2
     steps = rng.normal(0.3 * (1 - 2 * labels)[:, None], 1, size=(n_trials, 15))
-    odds = np.exp(sharpness * 0.6 * steps.cumsum(axis=1))
+    odds = np.exp(inverse_temperature * 0.6 * steps.cumsum(axis=1))
     return table(odds / (1 + odds), labels, update_lengths(150, 10))
 
 
@@ -75,8 +75,10 @@ def test_a_table_is_stored_whole_and_damage_is_told(tmp_path):
 
 
 def test_calibration_undoes_overconfidence():
-    sharpness = tuning.fit_sharpness([drifting(4000, sharpness=3)], 20)
-    np.testing.assert_allclose(sharpness[1:], 1 / 3, rtol=0.15)
+    inverse_temperature = tuning.fit_inverse_temperature(
+        [drifting(4000, inverse_temperature=3)], 20
+    )
+    np.testing.assert_allclose(inverse_temperature[1:], 1 / 3, rtol=0.15)
 
 
 def test_a_slower_clock_asks_for_a_higher_threshold():

@@ -8,8 +8,8 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from frdw.evaluation.artifacts import Probe, warnings_of
-from frdw.evaluation.learnt import Learnt
+from frdw.evaluation.diagnostics.artifacts import Probe, warnings_of
+from frdw.evaluation.diagnostics.stored import Diagnostics
 from frdw.reporting.contents import make_report
 from frdw.reporting.learnt_plots import draw_pattern
 from frdw.reporting.output import render_page
@@ -20,7 +20,7 @@ MUSCLE = Probe("muscle", "power well above the beta band (40-100 Hz)", 1.0, 80, 
 
 
 def write_learnt(folder, subject, **changes):
-    learnt = replace(Learnt.load(FORMAT_1), **changes)
+    learnt = replace(Diagnostics.load(FORMAT_1), **changes)
     learnt.save(folder.subject_path("learnt", subject).with_suffix(".npz"))
     return learnt
 

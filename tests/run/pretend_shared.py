@@ -15,8 +15,9 @@ import torch
 
 from frdw.decoder.own_parts import CannotSave
 from frdw.models.networks.own import TorchNetwork
-from frdw.run import plan, schedule, trainers, workers
+from frdw.run import plan, trainers
 from frdw.run.device import Device
+from frdw.run.workers import pool, schedule
 from tests.run.launch import train
 from tests.run.pretend import FarTrainer
 
@@ -38,7 +39,7 @@ def noting_trainer(folder, is_full):
 
 def serve(folder, pipe):
     trainers.Trainer = noting_trainer(folder, is_full=folder.name == "crowded")
-    workers._serve(pipe)
+    pool._serve(pipe)
 
 
 def main(parent, *overrides):
@@ -48,7 +49,7 @@ def main(parent, *overrides):
     for name, jobs in {"alone": 1, "shared": "auto", "crowded": "auto"}.items():
         folder = Path(parent, name)
         trainers.Trainer = noting_trainer(folder, is_full=False)
-        with patch.object(workers, "_serve", partial(serve, folder)):
+        with patch.object(pool, "_serve", partial(serve, folder)):
             train(folder, *overrides, f"jobs={jobs}")
 
 

@@ -4,7 +4,8 @@ import pytest
 
 import frdw
 from frdw.data import prepared
-from frdw.run import memory, trainers
+from frdw.run import trainers
+from frdw.run.workers import memory
 from frdw.sources.synthetic import Synthetic
 from tests.run.launch import train
 

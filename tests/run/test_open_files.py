@@ -1,8 +1,8 @@
 """Outputs that a spreadsheet holds open, as on Windows."""
 
 from frdw import report
-from frdw.run.csv_logger import CsvLogger
 from frdw.run.folder import RunFolder
+from frdw.run.loggers.csv_logger import CsvLogger
 from frdw.storage import newest
 from tests.run.launch import TINY, read_rows, train
 from tests.windows import held_open

@@ -9,7 +9,7 @@ import pytest
 
 from frdw import Decoder
 from frdw.errors import FrdwError
-from frdw.run import schedule
+from frdw.run.workers import schedule
 from tests.run.launch import TINY, read_rows, train
 
 SVM = (*TINY, "model=csp_svm", "aug=none")

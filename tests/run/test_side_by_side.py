@@ -16,13 +16,13 @@ from rich.console import Console
 
 import frdw
 from frdw.api import keywords
-from frdw.run import schedule
 from frdw.run.config import parse_config
 from frdw.run.device import Device
 from frdw.run.plan import make_plan
 from frdw.run.progress import JobProgress, time_left
 from frdw.run.terminal import Terminal
-from frdw.run.workers import Crew, Errand, side_by_side
+from frdw.run.workers import schedule
+from frdw.run.workers.pool import SubjectTask, WorkerPool, side_by_side
 from frdw.sources.synthetic import Synthetic
 from tests.run.launch import TINY, read_rows, train
 from tests.run.wandb_files import read_offline_run
@@ -163,24 +163,24 @@ def test_auto_shares_a_gpu_as_far_as_its_memory_allows(gpu_gb, main_gb, n_worker
 )
 def test_the_networks_of_the_last_two_rounds_go_in_halves(model, n_workers, halved):
     plan = make_plan(parse_config(keywords.compose({"model": model})))
-    errands = schedule.errands(plan, [*"123456789"], n_workers)
-    assert [each.subject for each in errands] == [*"123456789"]
-    assert "".join(each.subject for each in errands if each.fit_only) == halved
+    tasks = schedule.subject_tasks(plan, [*"123456789"], n_workers)
+    assert [each.subject for each in tasks] == [*"123456789"]
+    assert "".join(each.subject for each in tasks if each.fit_only) == halved
 
 
 def test_the_first_fits_go_first_and_then_the_longest_retraining(monkeypatch):
     best_epochs, done, worker = {"a": 3, "b": 20, "c": 7}, [], Mock()
 
     def receive():
-        subject, fit_only = worker.errand.subject, worker.errand.fit_only
+        subject, fit_only = worker.task.subject, worker.task.fit_only
         done.append(subject if fit_only else subject.upper())
-        return "done", Errand(subject, n_epochs=best_epochs[subject]) if fit_only else subject
+        return "done", SubjectTask(subject, n_epochs=best_epochs[subject]) if fit_only else subject
 
     worker.receive, kept = receive, []
-    monkeypatch.setattr("frdw.run.workers._Worker", lambda crew: worker)
-    monkeypatch.setattr("frdw.run.workers.wait", list)
-    errands = [Errand(subject, fit_only=True) for subject in best_epochs]
-    side_by_side(Mock(), Crew(), b"", errands, 1, kept.append)
+    monkeypatch.setattr("frdw.run.workers.pool._Worker", lambda pool: worker)
+    monkeypatch.setattr("frdw.run.workers.pool.wait", list)
+    tasks = [SubjectTask(subject, fit_only=True) for subject in best_epochs]
+    side_by_side(Mock(), WorkerPool(), b"", tasks, 1, kept.append)
     assert ("".join(done), kept) == ("abcBCA", ["b", "c", "a"])
 
 

@@ -10,7 +10,8 @@ from scipy import stats
 from frdw import OnlineSimulation
 from frdw.data.training_set import TrainingSet
 from frdw.method.itr import itr
-from frdw.run import schedule, trainers
+from frdw.run import trainers
+from frdw.run.workers import schedule
 from tests.run.launch import TINY, read_rows, train
 from tests.run.sources import on_side, on_signals
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from frdw.errors import FrdwError
-from frdw.run import schedule
-from frdw.run.wandb_tracking import mean_curves
+from frdw.run.loggers.wandb_tracking import mean_curves
+from frdw.run.workers import schedule
 from tests.run.launch import TINY, read_rows, train
 from tests.run.wandb_files import read_offline_run
 

@@ -10,7 +10,9 @@ import pytest
 import wandb
 from wandb.sdk import wandb_setup
 
-from frdw.run import job, schedule, wandb_session, wandb_tracking
+from frdw.run import job
+from frdw.run.loggers import wandb_session, wandb_tracking
+from frdw.run.workers import schedule
 from tests.run.launch import TINY, read_rows, train
 from tests.run.wandb_files import read_offline_run
 from tests.run.wandb_server import ENTITY, KEY

@@ -1,14 +1,16 @@
 """CSP+Transformer in stock torch layers: the definition that the fast form is held to."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn.utils import parametrize
 
-from frdw.models.networks.fast.csp_transformer import TEMPORAL_FILTERS, CSPTransformer
 from frdw.models.networks.fast.encoder import HEADS, HIDDEN, WIDTH
 from frdw.models.networks.fast.front_end import MAX_NORM
 from frdw.models.networks.fast.layers import EPS, MOMENTUM
 
+TEMPORAL_FILTERS = 8
 _RENAMED = {
     "front.temporal_norm.": "embed.1.",
     "front.spatial_norm.": "embed.3.",
@@ -43,7 +45,8 @@ class PlainCSPTransformer(nn.Module):
 
     csp: Tensor
 
-    def __init__(self, network: CSPTransformer, member: int = 0) -> None:
+    def __init__(self, network: Any, member: int = 0) -> None:
+        """`network` is the fast form, a `CSPTransformer`."""
         super().__init__()
         taps, second = network.front.taps, network.depthwise.shape[-1]
         self.register_buffer("csp", network.csp.clone())

@@ -44,7 +44,7 @@ def export(models: Sequence[nn.Module], task: Task, apart: bool) -> bytes:
     try:
         with torch.random.fork_rng(devices=[]), torch.no_grad():
             for model in models:  # a layer that constrains its weights does so as it runs
-                model.eval()(torch.as_tensor(task.made_up(2)[0]))
+                model.eval()(torch.as_tensor(task.dummy_batch(2)[0]))
             for fresh in (key not in _KNOWN, True):  # a known graph that misfits is redone
                 if fresh:
                     _KNOWN[key] = Template(

@@ -15,8 +15,8 @@ from frdw.errors import FrdwError
 from frdw.online.record.plan import IMAGERY_S
 from frdw.online.record.setup import Setup
 from frdw.online.record.writer import SAMPLE_BYTES, table_of
-from frdw.sources.files.bids import read_events
 from frdw.sources.files.contents import Marker
+from frdw.sources.files.events.bids import read_events
 from frdw.storage import write_json
 
 FORMAT = 1  # of setup.json

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from frdw.conventions.channels import channel_key, is_eeg_name
 from frdw.conventions.markers import normalise_marker, tidy_marker
 from frdw.errors import FrdwError
-from frdw.sources.files.mne_markers import STIM_NAME
+from frdw.sources.files.readers.mne_markers import STIM_NAME
 
 DEFAULT_CLASSES = ("left hand", "right hand")
 _MAX_LETTERS = 40

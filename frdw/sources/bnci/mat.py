@@ -8,7 +8,7 @@ import numpy as np
 from frdw.dsp.arrays import IntArray
 from frdw.errors import FrdwError
 from frdw.sources.bnci.protocol import N_EOG, SFREQ, Protocol, Run
-from frdw.sources.files.containers import check_mat
+from frdw.sources.files.readers.containers import check_mat
 
 _AGAIN = "Download it again."
 _TRUE_LABELS = "Use the file of that name from the competition's true_labels.zip."

@@ -15,8 +15,8 @@ from frdw.conventions.quoting import override
 from frdw.dsp.timing import to_samples
 from frdw.errors import FrdwError
 from frdw.sources.base import Layout
-from frdw.sources.files import events as marker_rules
-from frdw.sources.files.events import Classes
+from frdw.sources.files.events import classes as marker_rules
+from frdw.sources.files.events.classes import Classes
 from frdw.sources.files.holdout import of_one_class, split_parts
 from frdw.sources.files.parts import Part, available_s, find_trials
 from frdw.sources.files.survey import Survey

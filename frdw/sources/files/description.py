@@ -9,8 +9,8 @@ from frdw.conventions.markers import normalise_marker
 from frdw.conventions.quoting import override
 from frdw.errors import FrdwError
 from frdw.sources.files.catalogue import suggest
-from frdw.sources.files.class_names import is_one_block, pattern_for, propose_pattern
-from frdw.sources.files.events import count_markers, list_markers
+from frdw.sources.files.events.class_names import is_one_block, pattern_for, propose_pattern
+from frdw.sources.files.events.classes import count_markers, list_markers
 from frdw.sources.files.paths import find_in_path
 from frdw.sources.files.source import Files
 from frdw.sources.files.survey import Survey
@@ -25,7 +25,7 @@ _LISTS = {"events": " NAME NAME", "channels": " NAME NAME", "axes": " AXIS AXIS"
 Rehearsal = Callable[[Files], list[tuple[str, list[str]]]]
 
 
-def describe(paths: list[str], settings: dict[str, Any], rehearse: Rehearsal) -> str:
+def describe(paths: list[str], settings: dict[str, Any], dry_run: Rehearsal) -> str:
     """Describe what `paths` name, read with these keys of `dataset=files`."""
     source = Files(name="files", train=list(paths), **settings)
     keys, certain = _classes(source)
@@ -39,7 +39,7 @@ def describe(paths: list[str], settings: dict[str, Any], rehearse: Rehearsal) ->
         if source.events is None and source.class_pattern is None:
             raise FrdwError(f"training needs two classes or more. {suggest(surveys).advice}")
         lines += _as_a_dataset(source, surveys[:_IN_DETAIL])
-        ways = rehearse(source)
+        ways = dry_run(source)
     except FrdwError as error:
         lines += [f"Note: {note}" for note in source.left_out() if _row("Note", note) not in lines]
         if "class_pattern" in keys:

@@ -2,21 +2,20 @@
 
 from pathlib import Path
 
+MNE, ARRAYS, TABLE = "readers.mne_formats", "arrays.named_arrays", "tables.table"
 # The module that reads each suffix. Most import slow libraries, so only the one needed is loaded.
 # A folder gives the recordings of the first group that it has: what lies beside those is logs,
 # results, or the originals that they were converted from.
 _GROUPS = (
     {
-        **dict.fromkeys(
-            (".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".vhdr", ".set"), "mne_formats"
-        ),
-        **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), "xdf"),
-        ".npz": "named_arrays",
+        **dict.fromkeys((".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".vhdr", ".set"), MNE),
+        **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), "readers.xdf"),
+        ".npz": ARRAYS,
     },
-    dict.fromkeys((".csv", ".tsv", ".txt"), "table"),
-    dict.fromkeys((".ahdr", ".cdt", ".cnt", ".lay", ".mff", ".nedf", ".nxe"), "mne_formats"),
-    {".dat": "bci2000", ".mat": "named_arrays", ".npy": "named_arrays"},
-    dict.fromkeys((".data", ".eeg", ".raw"), "mne_formats"),
+    dict.fromkeys((".csv", ".tsv", ".txt"), TABLE),
+    dict.fromkeys((".ahdr", ".cdt", ".cnt", ".lay", ".mff", ".nedf", ".nxe"), MNE),
+    {".dat": "readers.bci2000", ".mat": ARRAYS, ".npy": ARRAYS},
+    dict.fromkeys((".data", ".eeg", ".raw"), MNE),
 )
 READERS = {suffix: module for group in _GROUPS for suffix, module in group.items()}
 # Parts of a recording, with the suffixes of the headers that they may belong to.

@@ -12,7 +12,7 @@ from frdw.dsp.timing import to_samples
 from frdw.errors import FrdwError
 from frdw.sources.base import Recording
 from frdw.sources.files.contents import Marker
-from frdw.sources.files.events import Classes
+from frdw.sources.files.events.classes import Classes
 from frdw.sources.files.survey import Survey
 
 NO_END = 2**62

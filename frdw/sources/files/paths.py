@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from frdw.errors import FrdwError
+from frdw.sources.files.events.sidecars import is_recording
 from frdw.sources.files.formats import header_of, how_to_convert, precedence, suffix_of
-from frdw.sources.files.neighbours import is_recording
 
 ONLY_SUBJECT = "1"
 

@@ -13,7 +13,8 @@ from frdw.conventions.channels import is_eeg_name, is_electrode, match_channels
 from frdw.conventions.units import choose_unit, parse_unit
 from frdw.dsp.arrays import BoolArray, FloatArray
 from frdw.errors import FrdwError
-from frdw.sources.files import bids, limits
+from frdw.sources.files import limits
+from frdw.sources.files.channel_types import like_eeg
 from frdw.sources.files.contents import (
     EegFile,
     Marker,
@@ -22,17 +23,17 @@ from frdw.sources.files.contents import (
     ReadOptions,
     UnreadableError,
 )
-from frdw.sources.files.event_lists import UNKNOWN_CUE
-from frdw.sources.files.formats import READERS, header_of, how_to_convert, suffix_of
-from frdw.sources.files.likeness import like_eeg
-from frdw.sources.files.neighbours import (
+from frdw.sources.files.events import bids
+from frdw.sources.files.events.event_lists import UNKNOWN_CUE
+from frdw.sources.files.events.sidecars import (
     count_labels,
     markers_beside,
     markers_in,
     named_label_file,
     own_label_file,
 )
-from frdw.sources.files.triggers import split_joined
+from frdw.sources.files.events.triggers import split_joined
+from frdw.sources.files.formats import READERS, header_of, how_to_convert, suffix_of
 from frdw.sources.memory import NoRoomError
 
 __all__ = ["EegFile", "Marker", "ReadOptions", "read_file"]

@@ -14,12 +14,12 @@ from frdw.conventions.units import parse_unit
 from frdw.errors import FrdwError
 from frdw.method.paper import TRIAL_S
 from frdw.sources.base import Layout, Recording, Recordings, Source
-from frdw.sources.files.bids import recorded_classes
 from frdw.sources.files.catalogue import Catalogue, Settings, Sides, build_catalogue
-from frdw.sources.files.class_names import in_recorded_order, with_class
 from frdw.sources.files.contents import AXES, EegFile, ReadOptions
-from frdw.sources.files.events import count_markers, parse_events
-from frdw.sources.files.neighbours import is_recording
+from frdw.sources.files.events.bids import recorded_classes
+from frdw.sources.files.events.class_names import in_recorded_order, with_class
+from frdw.sources.files.events.classes import count_markers, parse_events
+from frdw.sources.files.events.sidecars import is_recording
 from frdw.sources.files.parts import Part, find_trials
 from frdw.sources.files.paths import find_files, natural_key, subjects_of
 from frdw.sources.files.read import read_file

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from frdw.errors import FrdwError
-from frdw.sources.files.class_names import propose_pattern
+from frdw.sources.files.events.class_names import propose_pattern
 from frdw.sources.files.paths import find_files, find_in_path
 from frdw.sources.files.read import ReadOptions, read_file
 from frdw.sources.files.source import Files

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from frdw.errors import FrdwError
 from frdw.sources.files.contents import Marker
-from frdw.sources.files.events import suggest_events
+from frdw.sources.files.events.classes import suggest_events
 from frdw.sources.files.read import ReadOptions, read_file
 from frdw.sources.files.source import Files
 from tests.sources.files.writers import (

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from frdw.errors import FrdwError
 from frdw.sources.files import source as source_module
 from frdw.sources.files.contents import Marker
-from frdw.sources.files.events import suggest_events
+from frdw.sources.files.events.classes import suggest_events
 from frdw.sources.files.source import Files
 from tests.run.launch import read_rows, train
 from tests.sources.files.writers import NAMES, recording, write_fif

@@ -7,6 +7,7 @@ from frdw.dsp.arrays import FloatArray
 from frdw.dsp.csp import csp_one_vs_rest, csp_pair
 from frdw.dsp.timing import at_rate
 from frdw.errors import FrdwError
+from frdw.models.networks.csp_transformer import TEMPORAL_FILTERS, PlainCSPTransformer
 from frdw.models.networks.fast import layers
 from frdw.models.networks.fast.encoder import WIDTH, EncoderBlock, NormedLinear
 from frdw.models.networks.fast.front_end import FrontEnd
@@ -15,7 +16,6 @@ from frdw.models.networks.fast.kernels import Correlate
 from frdw.models.task import Task
 
 FILTERS_PER_CLASS = 4
-TEMPORAL_FILTERS = 8
 
 
 class CSPTransformer(layers.StackedNetwork):
@@ -72,8 +72,6 @@ class CSPTransformer(layers.StackedNetwork):
         return self.classifier(maps.mean(-1)).mT.contiguous()
 
     def to_torch(self, member: int = 0) -> nn.Module:
-        from frdw.models.networks.csp_transformer import PlainCSPTransformer
-
         return PlainCSPTransformer(self, member)
 
     @torch.no_grad()

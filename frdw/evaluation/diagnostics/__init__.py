@@ -1,0 +1,1 @@
+"""What the training trials show: rhythms, spatial patterns and signs of artifacts."""

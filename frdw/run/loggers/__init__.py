@@ -1,0 +1,1 @@
+"""Logging a job to CSV, TensorBoard or W&B."""

@@ -1,0 +1,1 @@
+"""Running subjects side by side, as far as the memory allows."""

@@ -1,0 +1,1 @@
+"""Finding the cues and their classes, in a recording or beside it."""

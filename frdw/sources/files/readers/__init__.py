@@ -1,0 +1,1 @@
+"""Formats that hold a continuous recording, most of them read through MNE."""
