@@ -97,6 +97,8 @@ def measure_cues(n_trials: int, out: Path) -> None:
     name, origin, done = uuid.uuid4().hex, local_clock(), threading.Event()
     threading.Thread(target=send_the_time, args=[name, origin, done], daemon=True).start()
     with recording(name, out) as (page, _):
+        page.get_by_label("Use channel 1").click()  # the time is no EEG
+        page.wait_for_selector("#channels .unused")
         page.evaluate(WATCH_CUES)
         list(play(page, 2, n_trials))
         trips = [
@@ -134,7 +136,7 @@ def measure_hour(decoder: Path, speed: float, out: Path) -> None:
     run("predict", out / "derivatives/run-01/decoder", header, "--out", out / "predicted.csv")
     rows = rows_of(out / "predicted.csv")
     n_same = sum(
-        got[1:3] == [row["label"], row["prediction"] or f"no command ({row['status']})"]
+        got[1:3] == [row["label"], row["prediction"] or f"no command: {row['reason']}"]
         for got, row in zip(shown, rows, strict=True)
     )
     print(

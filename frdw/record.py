@@ -69,8 +69,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     args = parser.parse_args(argv)
     if (args.serial_port or args.board_option) and not args.board:
         parser.error("--serial-port and --board-option are for --board")
-    if args.unit and not args.eeg:
-        parser.error("--unit is for --eeg")
+    if args.unit and args.simulate:
+        parser.error("--unit is for --eeg and --board")
     if args.speed and not (args.simulate and 1 <= args.speed <= _MAX_SPEED):
         parser.error(f"--speed is for --simulate, and from 1 to {_MAX_SPEED}")
     with plain_errors():

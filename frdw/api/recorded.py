@@ -1,8 +1,9 @@
 """The recording page's Train button, in terms of the public API."""
 
+import sys
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,17 @@ from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
 from frdw.method.chance import chance_accuracy
 from frdw.notes import Note
-from frdw.online.record.folder import is_whole
-from frdw.online.record.plan import IMAGERY_S
-from frdw.online.record.training import Order, Outcome
+from frdw.online.record.plan import IMAGERY_S, REACTION_S
+from frdw.online.record.training import MIN_TRIALS, Order, Outcome
+from frdw.online.record.trials import read_run
 from frdw.sources.files.contents import ReadOptions
 from frdw.sources.files.read import read_file
 
 _UPDATE_S = 0.1  # each length has a model of its own, and the user is waiting for them
+_TOO_POOR = (
+    "Too few of these trials have a signal to train on. Make the channels good under Signal, or "
+    "untick those that are not. Then leave out poor runs, or calibrate again."
+)
 
 
 def train(order: Order) -> Outcome:
@@ -27,10 +32,20 @@ def train(order: Order) -> Outcome:
 
 
 def _cross_validate(order: Order) -> "frdw.Result":
-    keys = {"events": list(order.classes), "channels": list(order.channels), "tmax": IMAGERY_S}
-    data = frdw.dataset("files", train=[str(run) for run in order.runs], unit="uV", **keys)
+    """Its errors and notes speak of settings that the page has not, so they go to the terminal."""
+    keys = {"events": list(order.classes), "channels": list(order.channels)}
+    span = {"tmin": REACTION_S, "tmax": IMAGERY_S}
     online = {"step": round(_UPDATE_S * order.sfreq), "timed_trials": 0}
-    return frdw.evaluate(data, recipe="accurate", split="cv", online=online)
+    try:
+        runs = [str(run) for run in order.runs]
+        data = frdw.dataset("files", train=runs, unit="uV", **keys, **span)
+        result = frdw.evaluate(data, recipe="accurate", split="cv", online=online)
+    except FrdwError as error:
+        print(error, file=sys.stderr, flush=True)
+        raise FrdwError(f"{_TOO_POOR} The terminal has the details.") from error
+    for note in result.notes:
+        print(note, flush=True)
+    return result
 
 
 def _fit(order: Order) -> Outcome:
@@ -39,31 +54,39 @@ def _fit(order: Order) -> Outcome:
     decoder.save(order.out)
     decided = result.decisions[result.decisions.strategy == "frdw"]
     pairs = list(zip(decided.label, decided.prediction, strict=True))
-    notes = tuple(note for note in result.notes if note.kind != "guessing")  # the page shows that
-    return _outcome("cross-validated", pairs, notes)
+    notes = [_without_subject(note) for note in result.notes if note.kind == "signal"]
+    return _outcome("cross-validated", pairs, _artifacts(result.notes), notes)
 
 
 def _learn(order: Order) -> Outcome:
     """Each trial is decided before the decoder is told its class."""
     decoder = Decoder.load(str(order.start_from), order.trust)
-    pairs = [pair for run in order.runs for pair in _decide_and_learn(decoder, run)]
+    pairs = [pair for run in order.runs for pair in _decide_and_learn(decoder, run, order)]
     if not pairs:
-        raise FrdwError("Every trial has a gap or is flat. Check the signal, and calibrate again.")
+        raise FrdwError(_TOO_POOR)
     decoder.save(order.out)
-    try:
-        notes = _cross_validate(order).notes
-    except FrdwError as error:
-        notes = (Note(f"The trials were not checked for artifacts. {error}"),)
+    counts = Counter(label for label, _ in pairs)
+    artifacts, notes = [], []
+    if min(counts[name] for name in order.classes) < MIN_TRIALS:
+        notes = [
+            f"The trials were not checked for artifacts: that needs {MIN_TRIALS} of each class."
+        ]
     else:
-        notes = tuple(note for note in notes if note.kind == "artifacts")  # the rest is not ours
-    return _outcome("each decided before the decoder learnt from it", pairs, notes)
+        try:
+            artifacts = _artifacts(_cross_validate(order).notes)
+        except FrdwError:
+            notes = ["The trials were not checked for artifacts: too few have a good signal."]
+    return _outcome("each decided before the decoder learnt from it", pairs, artifacts, notes)
 
 
-def _decide_and_learn(decoder: Decoder, run: Path) -> Iterator[tuple[str, str | None]]:
+def _decide_and_learn(
+    decoder: Decoder, run: Path, order: Order
+) -> Iterator[tuple[str, str | None]]:
     file, n_pushed = read_file(run, ReadOptions(unit="uV", channels=decoder.ch_names)), 0
+    usable = {trial.sample for trial in read_run(run, order.sfreq).usable(order.channels)}
     for marker in file.markers:
         end = marker.sample + marker.n_samples
-        if not is_whole(marker, file.sfreq) or marker.sample < n_pushed:
+        if marker.sample not in usable or marker.sample < n_pushed:
             continue
         decoder.push(file.signal[:, n_pushed : marker.sample])
         decoder.cue()
@@ -74,13 +97,30 @@ def _decide_and_learn(decoder: Decoder, run: Path) -> Iterator[tuple[str, str | 
     decoder.reset()
 
 
-def _outcome(method: str, pairs: list[tuple[str, Any]], notes: tuple[Note, ...]) -> Outcome:
+def _artifacts(notes: Sequence[Note]) -> list[str]:
+    return [
+        f"The classes can be told from {note.details['features']} about as well as by the "
+        f"decoder. {note.details['advice']}"
+        for note in notes
+        if note.kind == "artifacts"
+    ]
+
+
+def _without_subject(note: Note) -> str:
+    """A folder holds one person."""
+    text = note.removeprefix(f"Subject {note.subject}: ")
+    return text[:1].upper() + text[1:]
+
+
+def _outcome(
+    method: str, pairs: list[tuple[str, Any]], artifacts: list[str], notes: list[str]
+) -> Outcome:
     """From each trial's label and prediction."""
     return Outcome(
         method=method,
         n_trials=len(pairs),
         accuracy=sum(label == prediction for label, prediction in pairs) / len(pairs),
         chance_accuracy=chance_accuracy(list(Counter(label for label, _ in pairs).values())),
-        artifacts=tuple(note for note in notes if note.kind == "artifacts"),
-        notes=tuple(note for note in notes if note.kind != "artifacts"),
+        artifacts=tuple(artifacts),
+        notes=tuple(notes),
     )

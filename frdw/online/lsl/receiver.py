@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any
 
@@ -23,6 +23,8 @@ _MARKERS_SILENT_S = 10.0
 # Two streams of one computer share its clock, whatever noise their two corrections carry.
 _SAME_CLOCK_S = 0.05
 _MOST_IGNORED = 20
+# Samples come in bursts if this many times in a row, most of the time was one long wait.
+_N_BURSTS, _BURST_WAIT_S, _BURST_WAIT_SHARE = 5, 0.3, 0.6
 
 
 class EegReceiver:
@@ -55,18 +57,23 @@ class EegReceiver:
         self._take_markers()
         if inlet.backlog:
             self._eeg.settle()
+            self._look_for_bursts()
             if block := self._scale.convert(*inlet.backlog.popleft()):
                 self._feed.unit_in_doubt = self._scale.in_doubt
                 n_behind = sum(len(times) for _, times in inlet.backlog)
                 self._feed.push(block[0], block[1], n_behind)
             self._heard_at = local_clock()
         else:
+            self._waited_s = self.silent_s
             self._feed.idle(self.silent_s)
             self._seek_eeg()
 
     def _begin(self) -> None:
         inlet = self._eeg.inlet
         self._heard_at = local_clock()
+        # Only the time spent asking in vain counts, so a busy computer is not taken for bursts.
+        self._waited_s = 0.0
+        self._bursts: deque[tuple[float, float]] = deque(maxlen=_N_BURSTS)  # when, and the wait
         self._scale: Scale = Scale(
             inlet.title,
             inlet.sfreq,
@@ -75,6 +82,21 @@ class EegReceiver:
             lambda note: self._warn("", note),
         )
         self._feed.start(inlet.speed)
+
+    def _look_for_bursts(self) -> None:
+        waited_s, self._waited_s = self._waited_s, 0.0
+        if not _BURST_WAIT_S <= waited_s <= _SILENT_S or self._eeg.inlet.speed != 1:
+            return
+        self._bursts.append((local_clock(), waited_s))
+        times, waits = zip(*self._bursts, strict=True)
+        span_s = times[-1] - times[0]
+        if len(times) == _N_BURSTS and sum(waits[1:]) > _BURST_WAIT_SHARE * span_s:
+            self._warn(
+                "bursts",
+                f"The EEG arrives in bursts, {span_s / (_N_BURSTS - 1):.1f} s at a time, so "
+                "decisions are late or too old to send. With an OpenBCI Cyton, set the dongle's "
+                "FTDI latency timer to 1 ms. Otherwise, have the sender push smaller chunks.",
+            )
 
     def _seek_eeg(self) -> None:
         inlet = self._eeg.inlet

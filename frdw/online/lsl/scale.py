@@ -34,6 +34,7 @@ class Scale:
         self._declared = forced or next(iter(units - {None}), None)
         self._unit = self._declared
         self._settled = False
+        self._first: FloatArray | None = None
         self._verdict, self._n_agreeing = self._declared, 0
         self._unjudged: list[FloatArray] = []
         self._held: list[tuple[FloatArray, FloatArray]] = []
@@ -54,8 +55,12 @@ class Scale:
                 return None
             samples, times = (np.concatenate(a, axis=-1) for a in zip(*self._held, strict=True))
             self._held = []
+        if self._unit is None:
+            # Constant values are no EEG in any unit. They pass, so that a railed amplifier shows.
+            self._first = samples[:, :1] if self._first is None else self._first
+            return np.where((samples == self._first).all(axis=0), samples, np.nan), times
         with np.errstate(over="ignore"):
-            return samples * (MICROVOLTS_PER[self._unit] if self._unit else math.nan), times
+            return samples * MICROVOLTS_PER[self._unit], times
 
     def _listen(self, samples: FloatArray) -> None:
         finite = samples[:, finite_samples(samples)]

@@ -11,6 +11,7 @@ from mne_lsl.lsl import local_clock
 
 from frdw.dsp.arrays import FloatArray
 from frdw.errors import FrdwError, did_you_mean
+from frdw.online.record.counter import PacketCounter
 
 _POLL_S = 0.004
 _SILENT_S = 3.0  # BrainFlow does not tell when a board is unplugged
@@ -25,7 +26,6 @@ class Board:
         flow = _brainflow()
         self._name, self._options, self._error = name, options, flow.BrainFlowError
         self.title, self.speed, self.lost = f'board "{name}"', 1.0, False
-        self.units: set[str | None] = {"uV"}
         self.backlog: deque[tuple[FloatArray, FloatArray]] = deque()
         board_id, params = _board_id(flow, name), _params(flow, options)
         try:
@@ -42,6 +42,9 @@ class Board:
             ) from error
         self._rows, self._time_row = described["eeg_channels"], described["timestamp_channel"]
         self.sfreq = float(described["sampling_rate"])
+        self.units: set[str | None] = {_unit(flow.BoardIds(self._shim.get_board_id()).name)}
+        self._count_row = described["package_num_channel"]
+        self._counter = PacketCounter(self.sfreq)
         names = described.get("eeg_names", "").split(",")
         numbered = [f"Channel {n}" for n in range(1, len(self._rows) + 1)]
         self.ch_names = tuple(names if len(names) == len(numbered) and all(names) else numbered)
@@ -62,7 +65,8 @@ class Board:
             self.lost = True
             return False
         self._heard_at = time.monotonic()
-        self.backlog.append((rows[self._rows], rows[self._time_row]))
+        samples, times, counts = rows[self._rows], rows[self._time_row], rows[self._count_row]
+        self.backlog.append(self._counter.fill(samples, times, counts))
         return True
 
     def correction_s(self) -> float:
@@ -85,6 +89,11 @@ class Board:
         except FrdwError:
             time.sleep(_RETRY_S)
             return None
+
+
+def _unit(board: str) -> str:
+    """BrainFlow gives microvolts, but passes ANT Neuro's volts on as they are."""
+    return "V" if board.startswith("ANT_NEURO") else "uV"
 
 
 def _brainflow() -> Any:

@@ -18,6 +18,7 @@ from frdw.online.lsl.process import Stop
 from frdw.online.record.board import Board
 from frdw.online.record.decoders import Decoders
 from frdw.online.record.folder import Folder
+from frdw.online.record.inventory import Inventory
 from frdw.online.record.person import Person
 from frdw.online.record.server import Server
 from frdw.online.record.setup import Setup, first_setup
@@ -77,8 +78,7 @@ def record(settings: Settings, train: Train, stop: Stop) -> None:
         with threadpool_limits(1):
             while not stop.requested:
                 studio.step()
-    n_trials = folder.whole_trials(setup.sfreq).total()
-    print(f"{folder.path} holds {n_trials} trials.")
+    print(f"{folder.path} holds {studio.inventory.counts.total()} usable trials.")
     if saved := folder.decoders():
         print(f"The newest decoder is {saved[-1]}")
 
@@ -111,10 +111,11 @@ def _fitted(setup: Setup, decoders: Decoders, folder: Folder) -> Setup:
             f"The EEG is at {setup.sfreq:g} Hz, but the decoder needs {decoder.sfreq:g} Hz. "
             "Set the amplifier to that rate, or leave out --decoder."
         )
-    if set(decoder.classes) != set(setup.classes) and folder.whole_trials(setup.sfreq):
+    if set(decoder.classes) != set(setup.classes) and Inventory(folder, setup).counts:
         raise FrdwError(
             f"{folder.path} has trials of {', '.join(setup.classes)}, but the decoder knows "
             f"{', '.join(decoder.classes)}. Give --out another folder."
         )
-    folder.save_setup(setup := replace(setup, classes=decoder.classes))
+    setup = Inventory(folder, replace(setup, classes=decoder.classes)).without_misfits()
+    folder.save_setup(setup)
     return setup

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
@@ -12,14 +11,11 @@ from filelock import FileLock, Timeout
 from pydantic import TypeAdapter
 
 from frdw.errors import FrdwError
-from frdw.online.record.plan import IMAGERY_S
 from frdw.online.record.setup import Setup
-from frdw.online.record.writer import SAMPLE_BYTES, table_of
-from frdw.sources.files.contents import Marker
-from frdw.sources.files.events.bids import read_events
+from frdw.online.record.writer import SAMPLE_BYTES
 from frdw.storage import write_json
 
-FORMAT = 1  # of setup.json
+FORMAT = 2  # of setup.json; format 1 has no `left_out`
 
 
 class Folder:
@@ -62,7 +58,7 @@ class Folder:
         write_json(self._setup_file, {"format": FORMAT, **asdict(setup)})
 
     def runs(self) -> list[Path]:
-        return sorted(self._eeg.glob("*_eeg.vhdr"), key=_number)
+        return sorted(self._eeg.glob("*_eeg.vhdr"), key=number_of)
 
     def new_run(self) -> Path:
         number = _next([*self._eeg.glob("*_run-*"), *self._derived.glob("run-*")])
@@ -70,25 +66,14 @@ class Folder:
 
     def beside(self, run: Path) -> Path:
         """The folder for a run's decoder and decisions."""
-        return self._derived / f"run-{_number(run):02}"
+        return self._derived / f"run-{number_of(run):02}"
 
     def decoders(self) -> list[Path]:
         found = self._derived.glob("decoder-*/decoder.json")
-        return sorted((file.parent for file in found), key=_number)
+        return sorted((file.parent for file in found), key=number_of)
 
     def new_decoder(self) -> Path:
         return self._derived / f"decoder-{_next(self._derived.glob('decoder-*')):02}"
-
-    def whole_trials(self, sfreq: float) -> Counter[str]:
-        """How many of each class were shown to their end. A class that was only cut counts 0."""
-        counts: Counter[str] = Counter()
-        for cue in (cue for run in self.runs() for cue in _cues(run, sfreq)):
-            counts[cue.text] += is_whole(cue, sfreq)
-        return counts
-
-    def runs_with_trials(self, sfreq: float) -> list[Path]:
-        """The others may have been started under other names."""
-        return [run for run in self.runs() if any(is_whole(c, sfreq) for c in _cues(run, sfreq))]
 
     def _saved_setup(self) -> Setup | None:
         try:
@@ -103,17 +88,9 @@ class Folder:
 
     def _drop_cut_samples(self, n_bytes: int) -> None:
         """A power cut can end a file within a sample."""
-        for signal in (run.with_suffix(".eeg") for run in self.runs()):
+        for signal in self._eeg.glob("*_eeg.eeg"):
             if spare := (size := signal.stat().st_size) % n_bytes:
                 os.truncate(signal, size - spare)
-
-
-def is_whole(cue: Marker, sfreq: float) -> bool:
-    return cue.n_samples >= IMAGERY_S * sfreq - 1
-
-
-def _cues(run: Path, sfreq: float) -> list[Marker]:
-    return read_events(table, sfreq, None) if (table := table_of(run, "events")).exists() else []
 
 
 def _amplifier(setup: Setup) -> str:
@@ -121,10 +98,11 @@ def _amplifier(setup: Setup) -> str:
     return f"{who} with {', '.join(setup.inputs)} at {setup.sfreq:g} Hz"
 
 
-def _number(path: Path) -> int:
+def number_of(path: Path) -> int:
+    """The number in the name of a run or a decoder."""
     found = re.search(r"(?:run|decoder)-(\d+)", path.name)
     return int(found[1]) if found else 0
 
 
 def _next(paths: Iterable[Path]) -> int:
-    return max(map(_number, paths), default=0) + 1
+    return max(map(number_of, paths), default=0) + 1

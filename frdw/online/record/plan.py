@@ -8,6 +8,7 @@ import numpy as np
 CROSS_S = 1.5
 CUE_S = 1.0  # the first part of the imagery
 IMAGERY_S = 4.0  # from the cue
+REACTION_S = 0.5  # from the cue to the part of the imagery that is trained on
 REST_S = (1.5, 3.0)
 _ROUND = 5  # trials of each class that are shuffled together
 _ROUNDS_TO_A_BREAK = 2
@@ -26,13 +27,10 @@ class Plan:
             labels = list(classes) * min(_ROUND, n_each - start)
             self._to_come += [labels[i] for i in rng.permutation(len(labels))]
         self._break_every = _ROUND * _ROUNDS_TO_A_BREAK * len(classes)
-        self.n_done = 0
+        self.n_total = len(self._to_come)  # without those that are repeated
+        self._n_shown = 0
         self.serial = 0  # of the next showing: a trial that is shown again has a new one
         self.rest_s = rng.uniform(*REST_S)
-
-    @property
-    def n_total(self) -> int:
-        return self.n_done + len(self._to_come)
 
     @property
     def label(self) -> str | None:
@@ -41,11 +39,11 @@ class Plan:
 
     @property
     def break_is_due(self) -> bool:
-        return bool(self._to_come) and self.n_done % self._break_every == 0
+        return bool(self._to_come) and self._n_shown % self._break_every == 0
 
     def advance(self) -> None:
         self._to_come.pop(0)
-        self.n_done += 1
+        self._n_shown += 1
         self.renew()
 
     def postpone(self) -> None:
@@ -54,8 +52,9 @@ class Plan:
         self._to_come.insert(self._rng.integers(min(len(self._to_come), _ROUND) + 1), label)
         self.renew()
 
-    def add(self, label: str) -> None:
-        self._to_come.append(label)
+    def repeat(self, label: str) -> None:
+        """Add a trial after the next, which the page may have begun."""
+        self._to_come.insert(1 + self._rng.integers(min(len(self._to_come), _ROUND) + 1), label)
 
     def renew(self) -> None:
         self.serial += 1

@@ -21,10 +21,24 @@ class Step(_Request):
     step: Annotated[int, Field(ge=1, le=4)]
 
 
-class Channels(_Request):
-    do: Literal["channels"]
-    names: list[str]
-    used: list[bool]
+class Rename(_Request):
+    """To take another channel's name is to swap the two."""
+
+    do: Literal["rename"]
+    channel: Annotated[int, Field(ge=0)]
+    name: str
+
+
+class Tick(_Request):
+    do: Literal["tick"]
+    channel: Annotated[int, Field(ge=0)]
+    used: bool
+
+
+class Include(_Request):
+    do: Literal["include"]
+    run: int
+    included: bool
 
 
 class Start(_Request):
@@ -48,5 +62,5 @@ class Button(_Request):
     do: Literal["pause", "resume", "finish", "train"]
 
 
-Request = Ping | Step | Channels | Start | Shown | Ended | Button
+Request = Ping | Step | Rename | Tick | Include | Start | Shown | Ended | Button
 parse = TypeAdapter[Request](Annotated[Request, Field(discriminator="do")]).validate_json

@@ -25,6 +25,7 @@ class Setup:
     used: tuple[bool, ...]  # the others are recorded, and marked as bad
     classes: tuple[str, ...] = DEFAULT_CLASSES
     synthetic: bool = False
+    left_out: tuple[int, ...] = ()  # the numbers of the runs that are not trained on
 
     @property
     def used_names(self) -> tuple[str, ...]:

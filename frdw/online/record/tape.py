@@ -40,6 +40,7 @@ class Tape:
             self.run.forget(cue)
 
     def reset(self, *, signal_lost: bool = False) -> None:
+        self._monitor.forget()
         if self.run and self.n_pushed:
             with self.writing():
                 self.run.break_off()

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from frdw.errors import FrdwError
 
+MIN_TRIALS = 10  # of each class, to train from nothing
+
 
 @dataclass(frozen=True, kw_only=True)
 class Order:

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, MutableSequence, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,10 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from frdw.dsp.arrays import FloatArray
+from frdw.dsp.filters import stretches
 from frdw.online.record.setup import Setup
 from frdw.storage import write_text
 
 SAMPLE_BYTES = 4
+GAP = "BAD_gap"  # MNE skips what a marker of such a name covers
 _FIRST_S = 0.25  # readers refuse a file without a signal, so the header waits for this much
 
 
@@ -37,7 +39,8 @@ class RunWriter:
         self.n_samples = 0
         self._started = datetime.now(UTC)
         self._events: list[Event] = []
-        self._described = False
+        self._gaps: list[slice] = []
+        self._described = self._has_unmarked_gap = False
         header.parent.mkdir(parents=True, exist_ok=True)
         self._file = header.with_suffix(".eeg").open("xb", buffering=0)
 
@@ -51,6 +54,7 @@ class RunWriter:
             self._file.truncate(self.n_samples * len(block) * SAMPLE_BYTES)
             self._file.seek(0, os.SEEK_END)
             raise
+        self._has_unmarked_gap |= add_gaps(self._gaps, block, self.n_samples)
         self.n_samples += block.shape[1]
         if not self._described and self.n_samples >= _FIRST_S * self._setup.sfreq:
             self._describe()
@@ -62,8 +66,11 @@ class RunWriter:
 
     def write_events(self) -> None:
         sfreq, started = self._setup.sfreq, f"{self._started:%Y%m%d%H%M%S%f}"
-        placed = [(e.label, e.sample or 0, e.duration_s) for e in self._events]
-        rows = [(repr(at / sfreq), f"{length:g}", label, at) for label, at, length in placed]
+        placed = [(e.sample or 0, e.label, e.duration_s) for e in self._events]
+        placed += [(gap.start, GAP, (gap.stop - gap.start) / sfreq) for gap in self._gaps]
+        placed.sort(key=lambda event: event[0])
+        self._has_unmarked_gap = False
+        rows = [(repr(at / sfreq), f"{length:.9g}", label, at) for at, label, length in placed]
         self._write_table("events", ("onset", "duration", "trial_type", "sample"), rows)
         lines = [
             "Brain Vision Data Exchange Marker File, Version 1.0",
@@ -71,15 +78,17 @@ class RunWriter:
             "\n[Marker Infos]",
             f"Mk1=New Segment,,1,1,0,{started}",
             *(
-                f"Mk{n}=Stimulus,{_field(label)},{at + 1},{round(length * sfreq)},0"
-                for n, (label, at, length) in enumerate(placed, 2)
+                f"Mk{n}={_marker(label)},{at + 1},{round(length * sfreq)},0"
+                for n, (at, label, length) in enumerate(placed, 2)
             ),
         ]
         write_text(self.header.with_suffix(".vmrk"), "\n".join(lines) + "\n")
 
     def sync(self) -> None:
-        """Against a power cut: what is appended already outlives this process."""
+        """Mark new gaps, and guard against a power cut. Samples outlive this process anyway."""
         os.fsync(self._file.fileno())
+        if self._has_unmarked_gap:
+            self.write_events()
 
     def close(self) -> None:
         with self._file:
@@ -122,6 +131,31 @@ class RunWriter:
 
 def table_of(header: Path, kind: str) -> Path:
     return header.with_name(f"{header.stem.removesuffix('eeg')}{kind}.tsv")
+
+
+def add_gaps(gaps: MutableSequence[slice], block: FloatArray, n_before: int) -> bool:
+    """Extend a stream's gaps with those of its next block. Return whether the block has any."""
+    found = stretches(np.all(np.isnan(block), axis=0))
+    for lost in found:
+        start = n_before + lost.start
+        if gaps and gaps[-1].stop == start:
+            start = gaps.pop().start
+        gaps.append(slice(start, n_before + lost.stop))
+    return bool(found)
+
+
+def read_samples(header: Path, n_channels: int, start: int, stop: int) -> FloatArray:
+    """Microvolts (n_channels, n) from a run's file; fewer than asked for, if it ends sooner."""
+    count, offset = (stop - start) * n_channels, start * n_channels * SAMPLE_BYTES
+    with header.with_suffix(".eeg").open("rb") as file:
+        file.seek(offset)
+        values = np.frombuffer(file.read(count * SAMPLE_BYTES), "<f4")
+    return values.reshape(-1, n_channels).T.astype(np.float64)
+
+
+def _marker(label: str) -> str:
+    """A marker's type and description, which MNE joins with a slash."""
+    return f"{GAP},lost samples" if label == GAP else f"Stimulus,{_field(label)}"
 
 
 def _field(text: str) -> str:

@@ -200,7 +200,12 @@ def _check_test_channels(survey: Survey, ch_names: tuple[str, ...]) -> list[tupl
     except FrdwError as error:
         raise FrdwError(f"{error} Name those that all files share in dataset.channels.") from None
     flat = [name for name in survey.flat_channels(survey.n_times) if name in used]
-    return [(file.path, f"Flat in the test only, so kept: {', '.join(flat)}.")] if flat else []
+    faults = {"Flat": flat, "Marked as bad": [name for name in file.bad_channels if name in used]}
+    return [
+        (file.path, f"{fault} in the test only, so kept: {', '.join(names)}.")
+        for fault, names in faults.items()
+        if names
+    ]
 
 
 def _split_notes(

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from frdw.errors import FrdwError
+from frdw.sources.files.events.bids import is_left_out
 from frdw.sources.files.events.sidecars import is_recording
 from frdw.sources.files.formats import header_of, how_to_convert, precedence, suffix_of
 
@@ -88,6 +89,7 @@ def _in_folder(folder: Path) -> list[Path]:
         if _is_one(path)
         and not any(part.startswith(".") for part in path.relative_to(folder).parts)
         and path.parent.suffix.lower() != ".mff"
+        and not (is_bids and is_left_out(path))
     ]
 
 

@@ -11,15 +11,23 @@ from frdw.online.record.folder import Folder
 from frdw.online.record.person import Person
 from frdw.online.record.setup import first_setup
 from frdw.online.record.studio import Studio
+from tests.online.lsl.rig import wait_for
 
 SFREQ = 250
+RAIL_UV = 187_500.0  # a Cyton's
 _CHUNK = 25
+
+
+def in_gap(samples):
+    """80 ms of every 5 s."""
+    return samples % (5 * SFREQ) < 20
 
 
 class Sitter(Person):
     def __init__(self, seed=0):
         super().__init__(1.0, seed)
         self.n_taken, self.plugged_in, self.sent = 0, True, []
+        self.railed, self.is_lossy = [], False
 
     def clock(self):
         return 1000 + (self.n_taken - 1) / SFREQ
@@ -28,8 +36,10 @@ class Sitter(Person):
         times = 1000 + (self.n_taken + np.arange(_CHUNK)) / SFREQ
         self.n_taken += _CHUNK
         self.sent.append(self.samples_at(times))
+        self.sent[-1][self.railed] = RAIL_UV
+        arrives = ~(self.is_lossy & in_gap(self.n_taken - _CHUNK + np.arange(_CHUNK)))
         if self.plugged_in:
-            self.backlog.append((self.sent[-1], times))
+            self.backlog.append((self.sent[-1][:, arrives], times[arrives]))
         return self.plugged_in
 
 
@@ -63,6 +73,17 @@ class Bench:
     def ask(self, do, **fields):
         self.studio.inbox.put(requests.parse(json.dumps({"do": do, **fields})))
         self.studio.step()
+
+    def rename(self, names):
+        for channel, name in enumerate(names):
+            self.ask("rename", channel=channel, name=name)
+
+    def tick(self, name, used):
+        self.ask("tick", channel=self["channels"]["names"].index(name), used=used)
+
+    def train(self):
+        self.ask("train")
+        wait_for(lambda: self.wait(0.1) or not self["decoder"]["busy"])
 
     def start(self, kind, n_each, classes=("left hand", "right hand")):
         self.ask(kind, n_each=n_each, classes=classes)

@@ -18,6 +18,7 @@ from mne_lsl.lsl import local_clock
 
 from frdw import record
 from frdw.online.lsl.process import Stop
+from frdw.online.record.board import _board_id, _brainflow
 from frdw.sources.files.read import read_file
 from tests.online.lsl.rig import PATIENCE_S, Amplifier, unique_name, wait_for
 from tests.online.record.rig import Recorder
@@ -220,10 +221,40 @@ def test_brainflows_playback_board_records_and_comes_back(serving, tmp_path, mon
 
 
 @pytest.mark.parametrize(
+    ("master", "flags"), [("ant_neuro_ee_430", []), ("cyton", ["--unit", "V"])]
+)
+def test_a_board_in_volts_that_loses_single_packets(serving, tmp_path, master, flags):
+    described = _brainflow().BoardShim.get_board_descr(_board_id(_brainflow(), master))
+    sfreq = described["sampling_rate"]
+    numbers = np.arange(PATIENCE_S * sfreq // 2)
+    numbers = numbers[numbers % 100 != 50]
+    rows = np.zeros((len(numbers), described["num_rows"]))
+    first, *others = described["eeg_channels"]
+    rows[:, first] = 1e-6 * numbers
+    rows[:, others] = np.random.default_rng(0).normal(scale=1e-5, size=(len(rows), len(others)))
+    rows[:, described["package_num_channel"]] = numbers % 256
+    rows[:, described["timestamp_channel"]] = 1.7e9 + numbers / sfreq
+    np.savetxt(tmp_path / "board.csv", rows, "%.6f", "\t")
+    options = [f"file={tmp_path / 'board.csv'}", f"master_board={master}"]
+    flags = [*flags, *(f"--board-option={option}" for option in options)]
+    with serving("--board", "playback", *flags) as address, Client(address) as client:
+        client.send(do="tick", channel=0, used=False)  # a ramp is flat
+        client.until("loss", lambda loss: loss["n_gaps"] > 3)
+        client.start()
+        header = signal_file(tmp_path / "me", 8 * 4 * 2 * sfreq)
+    microvolts = mne.io.read_raw(header, verbose="error").get_data(units="uV")[0]
+    heard = np.flatnonzero(np.isfinite(microvolts))
+    skips = np.flatnonzero(np.diff(microvolts[heard]) > 1.5)
+    assert len(skips) >= 3 and (np.diff(heard)[skips] >= 2).all()
+    assert (microvolts[heard][skips].round() % 100 == 49).all()
+
+
+@pytest.mark.parametrize(
     ("flags", "words"),
     [
         ("", "one of the arguments"),
         ("--simulate --serial-port COM3", "are for --board"),
+        ("--simulate --unit V", "is for --eeg and --board"),
         ("--eeg x --speed 2", "is for --simulate"),
         ("--board synthetc", "Did you mean synthetic?"),
         ("--board synthetic --board-option colour=red", 'has no "colour"'),

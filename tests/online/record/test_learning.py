@@ -22,7 +22,7 @@ def test_a_given_decoder_is_scored_before_it_learns(decoder, tmp_path, monkeypat
     (run,), given = bench.folder.runs(), Decoder.load(decoder)
     names = {"classes": given.classes, "channels": given.ch_names, "sfreq": given.sfreq}
     outcome = train(Order(runs=(run,), out=tmp_path / "taught", start_from=decoder, **names))
-    assert outcome.n_trials == 4 and "not checked for artifacts" in outcome.notes[0]
+    assert outcome.n_trials == 4 and "not checked for artifacts: that needs 10" in outcome.notes[0]
 
     def confidences(path):
         predict.main([str(path), str(run), "--fresh-alignment", f"--out={tmp_path / 'out.csv'}"])

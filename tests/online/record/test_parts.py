@@ -51,7 +51,7 @@ def test_traces_lose_the_offset_and_outlive_a_gap():
     monitor, raw = Monitor(1, 250), 40_000 + sine(10, 20)[None]
     for block in (raw[:, :7], np.full((1, 9), np.nan), raw[:, :251], raw[:, 251:]):
         monitor.push(block)
-        (trace,) = monitor.take_traces()
+        (trace,) = monitor.update(with_traces=True)
     assert np.std(trace) == pytest.approx(20, rel=0.05) and abs(np.mean(trace)) < 2
 
 
@@ -66,7 +66,7 @@ def test_a_plan_is_balanced_throughout_however_often_trials_are_cut(n_classes, n
         plan.advance()
         counts = [shown[name] for name in "abcd"[:n_classes]]
         assert max(counts) - min(counts) <= 6 and 1.5 <= plan.rest_s <= 3
-    assert counts == [n_each] * n_classes and plan.n_done == plan.n_total
+    assert counts == [n_each] * n_classes and sum(counts) == plan.n_total
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import hashlib
 import shutil
 import tracemalloc
 from collections import Counter
+from itertools import compress
 
 import mne
 import numpy as np
@@ -15,7 +16,7 @@ from frdw.errors import FrdwError
 from frdw.online.record.folder import Folder
 from frdw.online.record.setup import first_setup
 from frdw.sources.files.read import read_file
-from tests.online.lsl.rig import outcomes, wait_for
+from tests.online.lsl.rig import outcomes
 from tests.online.record.bench import SFREQ, Bench
 from tests.run.launch import read_rows
 
@@ -39,7 +40,7 @@ def test_the_file_has_every_sample_and_each_cue_where_it_was_drawn(tmp_path, mon
 
 def test_a_trial_that_is_cut_short_is_shown_again_and_not_trained_on(tmp_path, monkeypatch):
     with Bench(tmp_path, monkeypatch) as bench:
-        bench.ask("channels", names=bench["channels"]["names"], used=[True] * 7 + [False])
+        bench.tick("Pz", False)
         bench.start("calibrate", 6)
         bench.trial()
         cut = bench.show()
@@ -92,15 +93,48 @@ def test_decisions_equal_predicts_through_every_fault(tmp_path, monkeypatch, dec
     run, out = bench.folder.runs()[-1], tmp_path / "predicted.csv"
     predict.main([str(bench.folder.beside(run) / "decoder"), str(run), "--out", str(out)])
     predicted, logged = read_rows(out), read_rows(bench.folder.beside(run) / "decisions.csv")
-    assert outcomes(logged) == outcomes(predicted)
-    for row, wanted in zip(shown, predicted, strict=True):
-        assert (row["status"], row["prediction"] or "") == (wanted["status"], wanted["prediction"])
+    shown_as_text = [as_text(row) for row in shown]
+    assert outcomes(logged) == outcomes(shown_as_text)
+    # `predict` does not know that the imagery stopped, so it goes on with those trials.
+    is_whole = [row["status"] != "unfinished" for row in shown]
+    assert outcomes(compress(shown_as_text, is_whole)) == outcomes(compress(predicted, is_whole))
+    for row, wanted in compress(zip(shown, predicted, strict=True), is_whole):
+        assert row["status"] == wanted["status"]
         assert (row["confidence"] or 0) == pytest.approx(float(wanted["confidence"] or 0), abs=1e-5)
-    assert Counter(row["status"] for row in shown) == {"decided": 7, "invalid": 2, "unfinished": 1}
+    assert Counter((row["status"], row["reason"]) for row in shown) == {
+        ("decided", None): 7,
+        ("invalid", "samples were lost"): 1,
+        ("unfinished", "the trial was cut short"): 2,
+    }
     decided = [row["trial"] for row in shown if row["status"] == "decided"]
     assert [trial.trial for trial in bench.commands] == decided
-    n_right = sum(row["label"] == row["prediction"] for row in predicted)
-    assert bench["score"] == {"n_right": n_right, "n": 10}
+    n_right = sum(row["label"] == row["prediction"] for row in compress(predicted, is_whole))
+    assert (bench["score"]["n_right"], bench["score"]["n"]) == (n_right, 8)
+
+
+def as_text(row):
+    n_samples = str(round(row["window_s"] * SFREQ))
+    return {"label": row["label"], "prediction": row["prediction"] or "", "n_samples": n_samples}
+
+
+@pytest.mark.parametrize(("seen_s", "n_rows"), [(3.8, 4), (0.3, 5)])
+def test_a_reload_scores_a_trial_once_and_sends_no_command_in_the_pause(
+    tmp_path, monkeypatch, decoder, seen_s, n_rows
+):
+    with Bench(tmp_path, monkeypatch, decoder) as bench:
+        bench.start("use", 2)
+        bench.show()
+        bench.wait(seen_s)
+        n_commands = len(bench.commands)
+        bench.ask("pause")
+        bench.wait(6)
+        assert len(bench.commands) == n_commands == 5 - n_rows
+        bench.to_the_end()
+        assert (len(bench["decisions"]), bench["score"]["n"], len(bench.commands)) == (n_rows, 4, 4)
+        score = bench["score"]
+    assert score["chance_accuracy"] == 1  # 4 of 4 are guessed 1 time in 16
+    with Bench(tmp_path, monkeypatch, decoder) as bench:
+        assert [run["score"] for run in bench["runs"]] == [score]
 
 
 def test_a_full_disk_stops_the_run_and_keeps_it(tmp_path, monkeypatch):
@@ -141,7 +175,7 @@ def test_a_second_session_adds_to_the_folder(tmp_path, monkeypatch):
 
     names = ["C3", "C4", "Cz", "a", "b", "c", "d", "e"]
     with Bench(tmp_path, monkeypatch) as bench:
-        bench.ask("channels", names=names, used=[True] * 8)
+        bench.rename(names)
         bench.start("calibrate", 1, ["feet", "tongue"])
         bench.to_the_end()
         with pytest.raises(FrdwError, match=r"Another frdw\.record"):
@@ -150,7 +184,7 @@ def test_a_second_session_adds_to_the_folder(tmp_path, monkeypatch):
     with bench.folder.runs()[0].with_suffix(".eeg").open("ab") as file:
         file.write(b"cut")
     with Bench(tmp_path, monkeypatch, seed=1) as bench:
-        bench.ask("channels", names=[*names[:-1], "f"], used=[True] * 8)
+        bench.ask("rename", channel=7, name="f")
         assert "old names" in bench["problem"] and list(bench["channels"]["names"]) == names
         bench.start("calibrate", 1, ["other", "classes"])
         assert sorted(bench.to_the_end()) == ["feet", "tongue"]
@@ -164,11 +198,10 @@ def test_a_second_session_adds_to_the_folder(tmp_path, monkeypatch):
     ("do", "fields", "words"),
     [
         ("use", {"n_each": 1}, "no decoder"),
-        ("train", {}, "needs 10 trials"),
+        ("train", {}, "needs 10 usable trials"),
         ("calibrate", {"n_each": 0, "classes": ["a", "b"]}, "1 to 500"),
         ("calibrate", {"n_each": 1, "classes": ["a", "A"]}, "twice"),
-        ("channels", {"names": ["C3"] * 8, "used": [True] * 8}, "twice"),
-        ("channels", {"names": ["C3"], "used": [True]}, "8 channels"),
+        ("rename", {"channel": 0, "name": " "}, "needs a name"),
     ],
 )
 def test_a_bad_request_is_explained_and_starts_nothing(tmp_path, monkeypatch, do, fields, words):
@@ -177,21 +210,24 @@ def test_a_bad_request_is_explained_and_starts_nothing(tmp_path, monkeypatch, do
         assert words in bench["problem"] and not list(tmp_path.rglob("*.eeg"))
 
 
-def test_names_can_change_until_the_first_cue(tmp_path, monkeypatch):
+def test_names_can_change_until_the_first_usable_trial(tmp_path, monkeypatch):
     with Bench(tmp_path, monkeypatch) as bench:
-        for names, n_cues in ((list("abcdefgh"), 0), (list("ijklmnop"), 1)):
-            bench.ask("channels", names=names, used=[True] * 8)
-            assert list(bench["channels"]["names"]) == names
-            bench.start("calibrate", 1)
-            if n_cues:
-                bench.show()
-                bench.wait(0.5)
-            bench.ask("finish")
-        assert bench["channels"]["fixed"] and bench["classes"]["n_trials"] == [0, 0]
-        bench.start("calibrate", 1)
+        bench.start("calibrate", 1, ["feet", "rest"])
+        bench.show()
+        bench.wait(0.5)
+        bench.ask("finish")
+        assert not (bench["channels"]["fixed"] or bench["classes"]["fixed"])
+        bench.ask("rename", channel=0, name="c4")
+        assert bench["channels"]["names"][:3] == ("c4", "C3", "Cz")
+        bench.rename("abcdefgh")
+        bench.ask("include", run=1, included=True)
+        assert "other channels or classes" in bench["problem"]
+        bench.start("calibrate", 2)
         bench.to_the_end()
-    assert bench.folder.runs_with_trials(SFREQ) == bench.folder.runs()[2:]
-    assert frdw.dataset("files", train=str(tmp_path)).layout(()).ch_names == tuple(names)
+        assert bench["channels"]["fixed"] and bench["classes"]["n_trials"] == [2, 2]
+        assert [run["included"] for run in bench["runs"]] == [False, True]
+    layout = frdw.dataset("files", train=str(tmp_path)).layout(())
+    assert (layout.ch_names, layout.classes) == (tuple("abcdefgh"), ("left hand", "right hand"))
 
 
 def refuse(order):
@@ -200,9 +236,7 @@ def refuse(order):
 
 def test_a_failed_training_is_told_and_the_signal_flows_on(calibrated, tmp_path, monkeypatch):
     with Bench(shutil.copytree(calibrated, tmp_path / "me"), monkeypatch, train=refuse) as bench:
-        bench.ask("train")
-        assert bench["decoder"]["busy"]
-        wait_for(lambda: bench.wait(0.1) or not bench["decoder"]["busy"])
+        bench.train()
         assert bench["decoder"]["failure"] == "No training on 1 run." and bench["flowing"]
 
 

@@ -4,6 +4,22 @@ export const $ = (selector) => document.querySelector(selector);
 export const all = (selector) => [...document.querySelectorAll(selector)];
 export const percent = (share) => `${Math.round(100 * share)}%`;
 
+export const list = (names) => new Intl.ListFormat("en-GB").format(names.map(String));
+export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
+export const note = (kind, ...children) => make("p", `note ${kind}`, ...children);
+
+export function when(iso) {
+  const options = { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
+  return iso ? new Date(iso).toLocaleString("en-GB", options) : "";
+}
+
+export function shape(tag, attributes, ...children) {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}
+
 export function make(tag, className, ...children) {
   const element = document.createElement(tag);
   element.className = className;

@@ -1,14 +1,15 @@
-// Step 4: the bars, the decisions, the score and the game.
+// Step 4: the bars, the decisions and the game.
 
-import { $, all, make, percent, say } from "./dom.js";
+import { $, all, make, percent } from "./dom.js";
 import { state } from "./link.js";
 
-const MOVE_S = 0.5;
+const MOVE_S = 0.4;
 let trial = null; // the one on the screen: its serial and label, and whether its imagery is over
 
-const outcome = (row) => (row.status === "decided" ? row.prediction : `no command (${row.status})`);
+const isCommand = (row) => row?.status === "decided";
+const outcome = (row) => (isCommand(row) ? row.prediction : `no command: ${row.reason}`);
 const colour = (row) => {
-  if (row.status !== "decided") return "warn";
+  if (!isCommand(row)) return "warn";
   return row.prediction === row.label ? "good" : "bad";
 };
 
@@ -20,9 +21,13 @@ function lane(label) {
 export function buildGame() {
   const { names } = state.classes;
   const track = () => make("div", "track", make("div", "fill"), make("div", "threshold"));
-  $("#bars").replaceChildren(...names.map((name) => make("div", "column", track(), name)));
-  $("#lanes").replaceChildren(...names.map((name) => make("div", "", name)));
+  $("#bars").replaceChildren(
+    ...names.flatMap((name) => [make("div", "name", name), track()]),
+    Object.assign(make("div", ""), { id: "threshold-label" }),
+  );
+  $("#lanes").replaceChildren(...names.map((name) => make("div", "lane", make("span", "", name))));
   $("#game").style.setProperty("--move", `${MOVE_S / state.source.speed}s`);
+  showFeedback();
 }
 
 export function follow(current) {
@@ -33,23 +38,34 @@ export function follow(current) {
 export function showFeedback() {
   const { bars } = state;
   const values = trial && bars?.serial === trial.serial ? bars.values : null;
+  const tau = percent(bars?.tau ?? 0);
   all("#bars .track").forEach(({ children: [fill, threshold] }, i) => {
-    fill.style.height = percent(values?.[i] ?? 0);
+    fill.style.width = percent(values?.[i] ?? 0);
     threshold.hidden = !bars?.tau;
-    threshold.style.bottom = percent(bars?.tau ?? 0);
+    threshold.style.left = tau;
   });
+  $("#threshold-label").textContent = bars?.tau ? `threshold: ${tau} sure` : "";
+  $("#threshold-label").style.marginLeft = tau;
+
   const last = state.decisions?.at(-1);
   const row = trial && last?.serial === trial.serial ? last : null;
-  $("#decision").replaceChildren(row ? make("span", colour(row), `Decision: ${outcome(row)}`) : "");
+  const said = row && `${isCommand(row) ? "Decision: " : ""}${outcome(row)}`;
+  $("#decision").replaceChildren(row ? make("span", colour(row), said) : "");
   const moving = Boolean(trial?.over);
   $("#game").classList.toggle("waiting", !moving);
   $("#star").classList.toggle("fallen", moving);
   $("#star").style.left = lane(moving && trial.label);
-  $("#basket").style.left = lane(moving && row?.status === "decided" && row.prediction);
+  $("#basket").style.left = lane(moving && isCommand(row) && row.prediction);
+  // Without a command there is no basket, or it would catch a star in the middle lane.
+  $("#basket").classList.toggle("away", moving && !isCommand(row));
+  all(".lane").forEach((element, i) => {
+    const isTarget = moving && Boolean(row) && state.classes.names[i] === trial.label;
+    element.classList.toggle("caught", isTarget && colour(row) === "good");
+    element.classList.toggle("missed", isTarget && colour(row) !== "good");
+  });
 }
 
 export function showDecisions() {
-  const { score } = state;
   const rows = state.decisions ?? [];
   const body = $("#decisions");
   if (rows.length < body.rows.length) body.replaceChildren();
@@ -59,7 +75,4 @@ export function showDecisions() {
     body.append(make("tr", "", ...cells.map((cell) => make("td", "", cell))));
   }
   $("#results").hidden = !rows.length;
-  const caught =
-    score && `Caught ${score.n_right} of ${score.n} (${percent(score.n_right / score.n)})`;
-  say(".score", state.run?.kind === "calibrate" ? null : caught);
 }

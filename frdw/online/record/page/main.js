@@ -1,11 +1,15 @@
 // The four steps, as the recorder's state has them.
 
-import { $, all, make, say } from "./dom.js";
+import { $, all, list, note, say } from "./dom.js";
 import { buildGame, showDecisions, showFeedback } from "./game.js";
+import { showHead } from "./head.js";
 import { connect, send, state } from "./link.js";
+import { showHistory, showScore } from "./scores.js";
 import { addTraces, showChannels, showVerdicts } from "./signal.js";
 import { fillScreen, showStage } from "./stage.js";
-import { showTraining } from "./train.js";
+import { showDone, showStep } from "./steps.js";
+import { showRuns, showTraining } from "./train.js";
+import { showDoubts, showLoss } from "./verdicts.js";
 
 const TRIAL_S = 7.75; // on average
 
@@ -19,16 +23,9 @@ function showAlerts() {
   const problems = state.offline ? [state.offline] : [state.problem, silent].filter(Boolean);
   for (const place of all("#alerts, #stage-alerts")) {
     place.replaceChildren(
-      ...problems.map((text) => make("p", "note bad", text)),
-      ...(state.warnings ?? []).map((text) => make("p", "note", text)),
+      ...problems.map((text) => note("bad", text)),
+      ...(state.warnings ?? []).map((text) => note("", text)),
     );
-  }
-}
-
-function showStep() {
-  for (const step of [1, 2, 3, 4]) {
-    $(`#step-${step}`).hidden = step !== state.step;
-    $(`nav [data-step="${step}"]`).ariaCurrent = String(step === state.step);
   }
 }
 
@@ -50,39 +47,49 @@ function showClasses() {
     Object.assign(field, { value: names[i] ?? "", disabled: fixed, hidden: fixed && !names[i] });
   });
   const counts = names.map((name, i) => `${name} ${n_trials[i]}`).join(", ");
-  say(".recorded", n_trials.some(Boolean) ? `Trials so far: ${counts}.` : "No trials so far.");
+  say(
+    ".recorded",
+    n_trials.some(Boolean) ? `Usable trials so far: ${counts}.` : "No usable trials so far.",
+  );
   showDuration();
 }
 
 function showDecoder() {
-  const { path, busy } = state.decoder;
-  say(
-    "#using",
-    path ? `With the decoder ${path}` : "There is no decoder yet. Calibrate, then train.",
-  );
-  $("#use button").disabled = !path || busy;
+  const { path, busy, unticked, skipped, outdated } = state.decoder;
+  const older = outdated ? ". The trials or channels have changed since it was trained." : "";
+  const none = "There is no decoder yet. Calibrate, then train.";
+  say("#using", path ? `With the decoder ${path}${older}` : none);
+  const damaged = `Damaged, and skipped: ${list(skipped)}. Train again to make a new decoder.`;
+  say(".skipped", skipped.length ? damaged : null);
+  const unfit = `This decoder needs ${list(unticked)}. Tick again under Signal, or train a new decoder.`;
+  say("#unfit", unticked.length ? unfit : null);
+  $("#use button").disabled = !path || busy || unticked.length > 0;
   $("#calibrate button").disabled = busy;
 }
 
 // Each view, with the parts of the state that it shows.
 const VIEWS = [
   [showStep, "step"],
+  [showDone, "step", "verdicts", "dead", "classes", "decoder", "runs"],
   [showSource, "source"],
   [showChannels, "channels", "problem"],
-  [showVerdicts, "verdicts"],
+  [showVerdicts, "verdicts", "channels"],
+  [showHead, "verdicts", "channels"],
+  [showLoss, "loss"],
+  [showDoubts, "verdicts", "channels", "loss"],
   [showClasses, "classes"],
   [buildGame, "classes", "source"],
   [showDecoder, "decoder"],
   [showTraining, "decoder", "classes"],
-  [showDecisions, "decisions", "score", "run"],
+  [showRuns, "runs", "channels"],
+  [showDecisions, "decisions"],
+  [showScore, "score"],
+  [showHistory, "runs"],
   [showFeedback, "bars", "decisions"],
-  [showStage, "run", "flowing", "offline"],
+  [showStage, "run", "flowing", "offline", "dead", "verdicts"],
   [showAlerts, "problem", "warnings", "flowing", "offline"],
 ];
 
-for (const button of all("[data-step]")) {
-  button.onclick = () => send("step", { step: Number(button.dataset.step) });
-}
 for (const form of all("form")) {
   form.onsubmit = (event) => {
     event.preventDefault();

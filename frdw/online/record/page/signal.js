@@ -1,50 +1,51 @@
 // Step 1: a row for each channel.
 
-import { $, all, make } from "./dom.js";
+import { $, all, make, say } from "./dom.js";
 import { send, state } from "./link.js";
+import { colourOf, fixes, verdictOf } from "./verdicts.js";
 
 const SHOWN_S = 5;
 const RANGE_UV = 50;
+const NAMING =
+  "Sit still. Name each channel after its electrode's place, and untick those that are not on the head.";
+const NAMES_FIXED =
+  "Sit still. The names are fixed, because this folder has trials under them. Untick a channel to do without it.";
 let traces = [];
 let drawing = false;
 
-const boxes = () => all('#channels input[type="checkbox"]');
-const names = () => all('#channels input[type="text"]');
-
-function input(type, label) {
-  const element = Object.assign(make("input", ""), { type, ariaLabel: label, maxLength: 40 });
-  element.onchange = () =>
-    send("channels", { names: names().map((n) => n.value), used: boxes().map((b) => b.checked) });
-  return element;
+function channelRow(channel) {
+  const input = (type, ariaLabel) => Object.assign(make("input", ""), { type, ariaLabel });
+  const box = input("checkbox", `Use channel ${channel + 1}`);
+  box.onchange = () => send("tick", { channel, used: box.checked });
+  const name = Object.assign(input("text", `Name of channel ${channel + 1}`), { maxLength: 40 });
+  name.onchange = () => {
+    send("rename", { channel, name: name.value });
+    name.value = state.channels.names[channel]; // until the recorder accepts the new one
+    name.blur();
+  };
+  return make("div", "channel", box, name, make("canvas", ""), make("strong", ""));
 }
 
 export function showChannels() {
-  const { channels } = state;
-  const body = $("#channels");
-  while (body.rows.length < channels.names.length) {
-    const n = body.rows.length + 1;
-    const cells = [input("checkbox", `Use channel ${n}`), input("text", `Name of channel ${n}`)];
-    body.append(
-      make("tr", "", ...[...cells, make("canvas", ""), ""].map((c) => make("td", "", c))),
-    );
-  }
-  names().forEach((field, i) => {
-    if (field !== document.activeElement) field.value = channels.names[i];
-    field.disabled = channels.fixed;
+  const { names, used, fixed, motor } = state.channels;
+  const rows = $("#channels").children;
+  while (rows.length < names.length) $("#channels").append(channelRow(rows.length));
+  names.forEach((name, i) => {
+    const [box, field] = rows[i].children;
+    box.checked = used[i];
+    if (field !== document.activeElement || field.value === field.defaultValue) field.value = name;
+    Object.assign(field, { defaultValue: name, title: name, disabled: fixed });
+    rows[i].classList.toggle("unused", !used[i]);
   });
-  boxes().forEach((box, i) => {
-    box.checked = channels.used[i];
-    body.rows[i].className = box.checked ? "" : "unused";
-  });
-  $("#no-motor").hidden = channels.motor;
+  say("#naming", fixed ? NAMES_FIXED : NAMING);
+  $("#no-motor").hidden = motor;
 }
 
 export function showVerdicts() {
-  all("#channels td:last-child").forEach((cell, i) => {
-    const [verdict, fix] = state.verdicts?.[i] ?? ["waiting", ""];
-    const colour = { good: "good", waiting: "dim", flat: "bad", railed: "bad" }[verdict] ?? "warn";
-    cell.replaceChildren(make("strong", colour, verdict), make("small", "", fix));
+  all("#channels strong").forEach((cell, i) => {
+    Object.assign(cell, { textContent: verdictOf(i), className: colourOf(verdictOf(i)) });
   });
+  $("#fixes").replaceChildren(...fixes(state.channels.names));
 }
 
 export function addTraces(block) {

@@ -25,6 +25,14 @@ def recorded_classes(path: Path) -> list[str]:
     return []
 
 
+def is_left_out(path: Path) -> bool:
+    """Whether this is a run of `frdw.record` that its user left out of training."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        setup = path.absolute().parents[2] / "derivatives" / "setup.json"
+        return any(f"_run-{n:02}_" in path.name for n in json.loads(setup.read_bytes())["left_out"])
+    return False
+
+
 def sidecar(path: Path, kind: str) -> Path | None:
     """The nearest table of a kind that applies to a recording, by BIDS's rule of inheritance."""
     if not (name := _RECORDING.fullmatch(path.name)):
