@@ -24,6 +24,13 @@ score_after: 0 # score only the test trials after so many, to compare calibratio
 subjects: null # those to test, such as [1,3]; unset, all
 window: null # N in samples, auto or trial; unset, the dataset's
 seed: 0
+batch_info: false # training batches are (X, y, info), for a LightningModule of your own
+
+preprocess: # causal, in this order, and stored in the decoder
+  channels: null # those to keep, such as [C3,Cz,C4]
+  reference: null # average, or channels
+  notch: null # in Hz
+  sfreq: null # resample to this rate
 
 online:
   tau: null # a threshold, or auto; unset, the paper's
@@ -32,13 +39,15 @@ online:
   step: null # samples in an update; unset, 40 ms
   n_ea: 10 # test trials before the initial alignment
   rest_s: 2.0 # between trials, for itr_with_rest
-  alignment: initial # or running
+  alignment: initial # or running, riemann, none; or online.alignment._target_=mine.Align
   ea_memory: 30 # trials that the running alignment follows
   calibrate: false
   clock: itr # the ITR that tau=auto, window=auto and a sweeper maximise
   accuracy: null # choose tau for this accuracy instead
   abstain: false
-  replicate: true
+  fill: replicate # or zero, reflect, none; or online.fill._target_=mine.fill
+  replicate: true # false is fill=none
+  adapt: null # online.adapt._target_=mine.adapt changes the model after each test trial
   timed_trials: 40
 
 trainer: # any other argument of Lightning's Trainer: +trainer.name=value

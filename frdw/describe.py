@@ -57,21 +57,17 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 def dry_run(source: "Source") -> list[tuple[str, list[str]]]:
     """Cut and split the trials as training would, and give the ways of training that work."""
-    from frdw.data import plan
+    from frdw.data import resolve
     from frdw.data.prepared import PreparedData
-    from frdw.data.trials import Cut
-    from frdw.dsp.filters import Filter
-    from frdw.dsp.timing import at_rate
 
     layout = source.layout(())
-    start, n_samples = plan.trial_span(source, layout, [])
-    _, min_samples = plan.updates(layout, False, None, None)
-    plan.window_length(None, at_rate(source.window, layout.sfreq), n_samples, min_samples, [])
+    settings = resolve.trial_settings(source, layout, resolve.PreprocessOptions(), [])
+    resolve.with_timing(settings, resolve.window_length(None, source, settings, []), False)
 
     def fewest_tested(folds: int) -> int:
-        cut, counts = Cut(start, n_samples, Filter((), layout.sfreq, False), folds), []
+        counts = []
         for subject in layout.subjects:
-            prepared = PreparedData(source, layout, (subject,), cut, None)
+            prepared = PreparedData(source, (subject,), settings, folds=folds)
             prepared.split(subject)
             counts.append(len(prepared.load(subject).test))
         return min(counts)

@@ -3,11 +3,21 @@
 from collections.abc import Iterable
 from typing import Any, Literal, Self
 
-# settings: follows from the config alone. data: found while reading and splitting.
+# settings: follows from the config alone. no_effect: a setting that was given does nothing.
+# data: found while reading and splitting.
 # signal: faulty channels. artifacts: the classes can be told from something other than imagery.
 # imbalance: unequal classes inflate the ITR. guessing: an accuracy is no better than chance.
 Kind = Literal[
-    "settings", "device", "data", "signal", "model", "artifacts", "imbalance", "guessing", "other"
+    "settings",
+    "no_effect",
+    "device",
+    "data",
+    "signal",
+    "model",
+    "artifacts",
+    "imbalance",
+    "guessing",
+    "other",
 ]
 
 
@@ -18,8 +28,8 @@ class Note(str):
     ----------
     text : str
     kind : str
-        "settings", "device", "data", "signal", "model", "artifacts", "imbalance", "guessing" or
-        "other".
+        "settings", "no_effect", "device", "data", "signal", "model", "artifacts", "imbalance",
+        "guessing" or "other".
     subject : str, optional
         Unset, the note is about the whole run.
     details : dict of str, optional

@@ -18,7 +18,7 @@ from frdw.conventions.presets import CONF_DIR
 from frdw.errors import FrdwError, plain_errors
 from frdw.run import imports
 from frdw.run.cli.help import help_text, unchecked_help
-from frdw.run.cli.hydra_errors import check_flags, check_lengths, translated
+from frdw.run.cli.hydra_errors import check_flags, check_lengths, translated, with_parts_opened
 from frdw.run.folder import RunFolder
 
 
@@ -103,6 +103,7 @@ def cli() -> None:
         return
     with plain_errors(), translated(CONF_DIR):
         check_flags(sys.argv[1:], CONF_DIR)
+        sys.argv[1:] = with_parts_opened(sys.argv[1:])
         main()
 
 

@@ -1,4 +1,4 @@
-# A network of one's own: model.net._target_=mine.Net. See docs/own-code.md.
+# Your nn.Module or LightningModule: model.net._target_=mine.Net. See docs/own-code.md.
 _target_: frdw.models.own_specs.TorchSpec
 name: ${oc.select:.net._target_,torch}
 members: 1

@@ -1,5 +1,6 @@
 """FRDW as a scikit-learn classifier."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -11,10 +12,25 @@ from frdw.api.jobs import fit
 from frdw.conventions.units import MICROVOLTS_PER, parse_unit
 from frdw.dsp.arrays import FloatArray
 from frdw.dsp.timing import to_samples
-from frdw.errors import FrdwError
+from frdw.errors import FrdwError, SignalWarning
 from frdw.sources.arrays import from_arrays
 
 _OF_THE_DATA = ("sfreq", "tmin", "unit", "ch_names")
+_GROUPS: tuple[str, ...] = (
+    "model",
+    "aug",
+    "preprocess",
+    "filter",
+    "online",
+    "stop",
+    "dataset",
+    "trainer",
+)
+_GROUPS += ("optimizer", "scheduler", "callbacks")
+
+
+class _BadArray(FrdwError, ValueError):
+    """scikit-learn expects a ValueError."""
 
 
 class FRDWClassifier(ClassifierMixin, BaseEstimator):
@@ -22,7 +38,8 @@ class FRDWClassifier(ClassifierMixin, BaseEstimator):
 
     X is an array (trials, channels, samples) of unfiltered EEG, or MNE's Epochs. Each call to
     `predict` starts afresh; with a running alignment, a trial is aligned by the earlier ones in X.
-    A trial that gives no command has equal probabilities for all classes.
+    A trial that gives no command has equal probabilities for all classes. `predict` refuses it if
+    the cause is NaN, and otherwise warns.
 
     Parameters
     ----------
@@ -33,13 +50,16 @@ class FRDWClassifier(ClassifierMixin, BaseEstimator):
         bring their own.
     unit : "V", "mV", "uV" or "nV", optional
         Unset, it is guessed from the training trials' amplitude.
-    recipe, aug, filter, window, online, stop, dataset, seed
-    trainer, optimizer, scheduler, callbacks
-        The config's keys, as for `frdw.evaluate`.
+    recipe, aug, preprocess, filter, window, online, stop, dataset, seed
+    trainer, optimizer, scheduler, callbacks, batch_info
+        The config's keys, as for `frdw.evaluate`. `set_params` also takes nested ones, such as
+        `online__tau` and `model__members`.
 
     Attributes
     ----------
     classes_ : array (n_classes,)
+    n_features_in_ : int
+        The number of channels.
     decoder_ : Decoder
         For `save` and for live use. It takes microvolts.
 
@@ -73,12 +93,45 @@ class FRDWClassifier(ClassifierMixin, BaseEstimator):
         scheduler: Any = None,
         callbacks: Any = None,
         seed: int = 0,
+        preprocess: dict[str, Any] | None = None,
+        batch_info: bool = False,
     ) -> None:
         self.model, self.recipe, self.aug, self.filter = model, recipe, aug, filter
         self.sfreq, self.tmin, self.unit, self.ch_names = sfreq, tmin, unit, ch_names
         self.window, self.online, self.stop, self.dataset = window, online, stop, dataset
         self.trainer, self.optimizer, self.scheduler = trainer, optimizer, scheduler
         self.callbacks, self.seed = callbacks, seed
+        self.preprocess, self.batch_info = preprocess, batch_info
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, as scikit-learn's searches do.
+
+        Parameters
+        ----------
+        **params
+            The constructor's, or nested keys such as `online__tau=0.8`.
+
+        Returns
+        -------
+        self
+        """
+        known = self.get_params(deep=False)
+        for key in sorted(params, key=lambda key: "__" in key):
+            name, _, nested = key.partition("__")
+            given = getattr(self, name) if name in known else None
+            is_config = given is None or isinstance(given, str | dict)
+            if nested and name in _GROUPS and is_config:
+                keys = {"name": given} if isinstance(given, str) else given or {}
+                setattr(self, name, _with_key(keys, nested.split("__"), params[key]))
+            else:
+                super().set_params(**{key: params[key]})
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.input_tags.allow_nan = True  # a training trial with a gap is left out
+        return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Train on every trial of X. Without y, the labels are the Epochs' event codes."""
@@ -91,12 +144,27 @@ class FRDWClassifier(ClassifierMixin, BaseEstimator):
         keys = {key: value for key, value in given if key not in _OF_THE_DATA and value is not None}
         self.decoder_ = fit(data, **keys)
         self.classes_, self.unit_ = np.unique(y), parse_unit(data.unit) or "uV"
+        self.n_features_in_ = signals.shape[1]
         return self
 
     def predict(self, X: Any) -> Any:
         """Labels (trials,)."""
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
+        probabilities = self.predict_proba(X)
+        silent = np.flatnonzero(np.ptp(probabilities, axis=1) == 0)
+        has_gap = ~np.isfinite(self._unpack(X)[0][silent]).all(axis=(1, 2))
+        if has_gap.any():
+            raise _BadArray(
+                f"{has_gap.sum()} trials of X cannot be classified because of NaN or infinity, the "
+                f"first at index {silent[has_gap][0]}. Leave them out, or use predict_proba."
+            )
+        if len(silent):
+            warnings.warn(
+                f"{len(silent)} of {len(probabilities)} trials gave no command, the first at index "
+                f"{silent[0]}. predict names the first class for them: see predict_proba.",
+                SignalWarning,
+                stacklevel=2,
+            )
+        return self.classes_[probabilities.argmax(axis=1)]
 
     def predict_proba(self, X: Any) -> FloatArray:
         """(trials, classes), as they stood when each trial stopped."""
@@ -114,10 +182,11 @@ class FRDWClassifier(ClassifierMixin, BaseEstimator):
             raise FrdwError(
                 f"X must be as in fit: at {decoder.sfreq:g} Hz, with {', '.join(decoder.ch_names)}."
             )
-        first = described.start_samples - to_samples(tmin, sfreq)
-        if signals.ndim != 3 or first < 0 or first + described.window_samples > signals.shape[2]:
-            span = np.array([0, described.window_samples]) + described.start_samples
-            raise FrdwError(
+        ends = described.start_samples, described.start_samples + described.window_samples
+        span = [described.to_input(n_samples) for n_samples in ends]
+        first, stop = (n_samples - to_samples(tmin, sfreq) for n_samples in span)
+        if signals.ndim != 3 or first < 0 or stop > signals.shape[2]:
+            raise _BadArray(
                 f"X must be (trials, channels, samples), from {span[0] / sfreq:g} to "
                 f"{span[1] / sfreq:g} s after the cue at least. "
                 f"It is {signals.shape}, from {tmin:g} s."
@@ -129,7 +198,7 @@ class FRDWClassifier(ClassifierMixin, BaseEstimator):
             decoder.cue(samples_ago=to_samples(tmin, sfreq))
             decision = decoder.push(trial * MICROVOLTS_PER[self.unit_])
             assert decision is not None
-            seconds[i] = decision.n_samples / sfreq
+            seconds[i] = decision.n_samples / described.sfreq
             if decision.label is not None:
                 probabilities[i] = decoder.probabilities
         return probabilities, seconds
@@ -147,6 +216,14 @@ class FRDWClassifier(ClassifierMixin, BaseEstimator):
         if self.sfreq is None:
             raise FrdwError("Arrays do not tell their rate. Give it: FRDWClassifier(sfreq=250).")
         return np.asarray(X), self.sfreq, self.tmin, self.ch_names
+
+
+def _with_key(keys: Any, path: list[str], value: Any) -> Any:
+    """A copy of nested dicts, with one value set."""
+    if not path:
+        return value
+    keys = keys if isinstance(keys, dict) else {}
+    return keys | {path[0]: _with_key(keys.get(path[0]), path[1:], value)}
 
 
 def _epochs_in(X: Any) -> list[Any]:

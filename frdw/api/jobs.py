@@ -15,7 +15,7 @@ from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
 from frdw.run.config import parse_config, parse_dataset
 from frdw.run.device import Device
-from frdw.run.folder import DECISION_COLUMNS, RESULT_COLUMNS, TEST_COLUMNS, RunFolder
+from frdw.run.folder import RESULT_COLUMNS, TEST_COLUMNS, RunFolder
 from frdw.run.plan import make_plan
 from frdw.sources.base import Source
 
@@ -72,8 +72,9 @@ def evaluate(
     **keys
         The config's keys. A nested one is a dict, with the choice as its `name`, or is joined by
         two underscores: `online={"tau": 0.8}`, `model__members=3`. These also take objects:
-        `model` (an `nn.Module` class or factory, or a scikit-learn estimator), `stop`, `aug` (a
-        list of transforms), `optimizer`, `scheduler` and `callbacks`. The cache is used only with
+        `model` (an `nn.Module` or `LightningModule` class or factory, or a scikit-learn
+        estimator), `stop`, `online`'s `fill`, `alignment` and `adapt`, `aug` (a list of
+        transforms), `optimizer`, `scheduler` and `callbacks`. The cache is used only with
         `resume=True` or `cache_dir=`.
 
     Returns
@@ -112,7 +113,7 @@ def evaluate(
         warnings.warn(str(note), stacklevel=2)
     return Result(
         _frame(RESULT_COLUMNS, folder.results),
-        _frame(DECISION_COLUMNS, folder.decisions),
+        _frame(folder.decision_columns, folder.decisions),
         _frame(TEST_COLUMNS, finished.tests),
         finished.decoders,
         tuple(finished.notes),

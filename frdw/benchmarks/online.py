@@ -99,7 +99,7 @@ def _pipeline(load: Workload) -> Pipeline:
     """One that has heard its first trials, so that each update aligns."""
     settings = replace(load.data.settings, start_samples=0)
     pipeline = load.data.training_set.pipeline(settings, load.alignment)
-    pipeline.follow(load.test.select(slice(2 * load.alignment.n_trials)))
+    pipeline.with_online_state(load.test.select(slice(2 * load.alignment.n_trials)))
     return pipeline
 
 

@@ -2,10 +2,12 @@
 
 import importlib
 import inspect
+import os
 import re
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from pathlib import Path
@@ -13,20 +15,29 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, InstanceOf
 
-from frdw.errors import FrdwError
+from frdw.errors import FrdwError, did_you_mean
 
 _PACKAGE = Path(__file__).parents[1]
-_PLUMBING = ("contextlib.py", "importlib", "modules/module.py", "modules\\module.py")
+_PLUMBING: tuple[str, ...] = (
+    "contextlib.py",
+    "importlib",
+    "modules/module.py",
+    "modules\\module.py",
+)
+_PLUMBING += (f"lightning{os.sep}", f"optim{os.sep}")
 
 
 @contextmanager
-def own_code(what: str) -> Iterator[None]:
-    """Tell an exception as that of `what`, with the part of the traceback that is not frdw's."""
+def own_code(what: str, passed: tuple[type[Exception], ...] = ()) -> Iterator[None]:
+    """Tell an exception as that of `what`, with the part of the traceback that is not frdw's.
+
+    Exceptions of the `passed` types are left as they are.
+    """
     try:
         yield
-    except FrdwError:
-        raise
     except Exception as error:
+        if isinstance(error, (FrdwError, *passed)):
+            raise
         frames = [
             frame
             for frame in traceback.extract_tb(error.__traceback__)
@@ -62,16 +73,35 @@ class Target:
             options = _made(self.options)
             return factory(*arguments, *options.pop("_args_", ()), **given | options)
 
+    def takes(self, name: str) -> bool:
+        """Whether it has a parameter of this name."""
+        with own_code(f"Building {self.name}"):
+            return name in inspect.signature(self.resolve()).parameters
+
     def make_function(self) -> Callable[..., Any]:
-        """A function of two arguments: the object itself, or what the class or factory gives."""
+        """The function or callable object itself, or what the class or factory gives."""
         found = self.resolve()
         if not callable(found):
             raise FrdwError(f"{self.name} cannot be called. Give a function or a class.")
-        if not inspect.isclass(found) and _takes_two(found, self.options):
+        if not inspect.isclass(found) and _needs_arguments(found, self.options):
             return partial(found, **_made(self.options)) if self.options else found
         if not callable(made := self.make()):
-            raise FrdwError(f"{self.name} must be a function of two arguments, or give one.")
+            raise FrdwError(f"{self.name} must be a function, or give one.")
         return made
+
+    def copy_of_function(self) -> Callable[..., Any]:
+        """The same, but an object that keeps a state is never the one that the user gave."""
+        function = self.make_function()
+        with own_code(f"Copying {self.name}"):
+            return deepcopy(function)
+
+    def make_object(self) -> Any:
+        """A new object: what the class or factory gives, or a copy of the object itself."""
+        found = self.resolve()
+        if inspect.isclass(found) or inspect.isroutine(found) or isinstance(found, partial):
+            return self.make()
+        with own_code(f"Copying {self.name}"):
+            return deepcopy(found)
 
 
 def as_target(node: Any) -> Target | None:
@@ -85,6 +115,27 @@ def as_target(node: Any) -> Target | None:
 
 OptionalTarget = Annotated[InstanceOf[Target] | None, BeforeValidator(as_target)]
 RequiredTarget = Annotated[InstanceOf[Target], BeforeValidator(as_target)]
+
+
+def name_or_target(key: str, names: tuple[str, ...]) -> BeforeValidator:
+    """Validate a key that takes a built-in part by its name, or a user's part."""
+
+    def check(given: Any) -> Any:
+        part = "none" if given is None else given
+        if isinstance(part, str) and part in names:
+            return part
+        is_plain = isinstance(part, int | float | list) or (
+            isinstance(part, str) and "." not in part
+        )
+        target = None if is_plain else as_target(part)
+        if target is None:
+            raise FrdwError(
+                f"{key}={given} is not allowed.{did_you_mean(str(given), list(names))} Choose "
+                f"from: {', '.join(names)}; or name your own with {key}._target_=mine.part."
+            )
+        return target
+
+    return BeforeValidator(check)
 
 
 def locate(path: str) -> Any:
@@ -131,7 +182,7 @@ def as_text(thing: Any) -> str:
     return re.sub(r" at 0x[0-9a-fA-F]+", "", " ".join(text.split()))
 
 
-def _takes_two(function: Callable[..., Any], options: dict[str, Any]) -> bool:
+def _needs_arguments(function: Callable[..., Any], options: dict[str, Any]) -> bool:
     if not inspect.isfunction(function):
         return True
     try:

@@ -9,6 +9,7 @@ from frdw.conventions.own_code import locate
 from frdw.errors import FrdwError, did_you_mean
 
 Count = Annotated[StrictInt, Field(gt=0)]
+CountOrZero = Annotated[StrictInt, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Order = Annotated[int, Field(ge=1, le=12)]
@@ -16,6 +17,7 @@ Order = Annotated[int, Field(ge=1, le=12)]
 _WORDING = {"too_short": "a list that is not empty", "missing": "a list of pairs"}
 # Under these keys a `_target_` is anyone's code, which is built when it is needed.
 _OWN_CODE = {"net", "estimator", "stop", "optimizer", "scheduler", "callbacks"}
+_OWN_CODE |= {"fill", "alignment", "adapt"}
 
 
 def _nested(bands: Any) -> Any:

@@ -38,7 +38,7 @@ class Augmentation(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Sliding(Augmentation):
-    """Windows at fixed places, of which a `share` is real and the rest replicated."""
+    """Windows at fixed places, of which a `share` is real and the rest filled."""
 
     stride: Annotated[int, Field(gt=0)] | None = None  # samples at 250 Hz; unset, no overlap
     share: Annotated[float, Field(gt=0, le=1)] = 1.0

@@ -13,25 +13,24 @@ from torch.utils.data import DataLoader, TensorDataset
 
 from frdw.conventions.presets import preset
 from frdw.conventions.schema import built, validated
-from frdw.data import plan
+from frdw.data import resolve
 from frdw.data.augment import Augmentation
-from frdw.data.options import Options, find_subject, prepare
+from frdw.data.options import RESOLVED, DataOptions, find_subject, prepare
 from frdw.data.order import by_class
 from frdw.data.prepared import PreparedData
 from frdw.data.splits import SPLITS
 from frdw.data.training_set import TrainingSet
 from frdw.data.windows import WindowLoader
 from frdw.dsp.arrays import BoolArray
-from frdw.dsp.quality import rms
-from frdw.dsp.timing import at_rate
+from frdw.dsp.quality import RmsRange, rms
 from frdw.errors import FrdwError
 from frdw.method.alignment import AlignmentSpec
 from frdw.method.calibration import CalibrationTrial
-from frdw.method.itr import Clock
+from frdw.method.fill import Fill
 from frdw.method.pipeline import Pipeline
 from frdw.method.settings import Settings
-from frdw.method.stopping import update_lengths
 from frdw.method.trials import Trials
+from frdw.notes import Note, about
 from frdw.sources.base import Source
 
 _EVALUATION_BATCH = 256
@@ -52,12 +51,14 @@ class FoldData(LightningDataModule):
         The one to test. It may be left out if there is only one.
     aug, filter : str or dict
         A choice of that config group, or a dict of its keys with the choice as `name`.
+    preprocess : dict, optional
+        `channels`, `reference`, `notch` and `sfreq`, as under the config's `preprocess`.
     cache_dir : path, optional
         Keep the filtered trials in this folder. Unset, nothing is written.
     **options
-        `window` (N in samples, or "trial"), `batch_size`, `seed`, `calibration` and `score_after`;
-        `step`, `min_samples`, `min_s`, `alignment` (also None), `n_ea` and `ea_memory`, as under
-        the config's `online`; and `retrain=True` to train on the validation trials too.
+        `window` (N in samples, or "trial"), `batch_size`, `batch_info`, `seed`, `calibration` and
+        `score_after`; `step`, `min_samples`, `min_s`, `fill`, `alignment`, `n_ea` and `ea_memory`,
+        as under the config's `online`; and `retrain=True` to train on the validation trials too.
 
     Examples
     --------
@@ -76,37 +77,69 @@ class FoldData(LightningDataModule):
         *,
         aug: str | Mapping[str, Any] | Augmentation = "fr",
         filter: str | Mapping[str, Any] = "zero_phase",
+        preprocess: Mapping[str, Any] | None = None,
         cache_dir: str | Path | None = None,
         **options: Any,
     ) -> None:
         super().__init__()
         self.kind = SPLITS[self.split]
-        if isinstance(dataset, PreparedData):  # a job's, which all its subjects share
+        if isinstance(dataset, PreparedData):  # a job's, whose settings are resolved already
             self.prepared, self.subject = dataset, str(subject)
         else:
             self.subject = find_subject(dataset, subject, self.split)
-            self.prepared = prepare(dataset, self.subject, self.kind, filter, cache_dir)
+            self.prepared = prepare(dataset, self.subject, self.kind, preprocess, filter, cache_dir)
         self.aug: Augmentation = (
             aug if isinstance(aug, Augmentation) else built(preset("aug", aug, "fr"), "aug")
         )
-        self.layout, self.design = self.prepared.layout, self.prepared.cut.filter
-        self.classes, self.sfreq = self.layout.classes, self.layout.sfreq
+        self.settings = self.prepared.settings
+        self.classes, self.sfreq = self.settings.classes, self.settings.sfreq
         self._loaded: dict[str, Any] = {}
-        self._configure(options)
+        self.options: DataOptions = validated(DataOptions, options, f"{type(self).__name__}.")
+        if not isinstance(dataset, PreparedData):
+            self.settings = self._resolved()
 
     def but(self, **options: Any) -> Self:
-        """The same trials under other options, such as `data.but(retrain=True)`."""
-        other = copy(self)
-        other.trainer = None
-        other._configure(vars(self.options) | options)
+        """Return a DataModule of the same trials under other options.
+
+        Parameters
+        ----------
+        **options
+            As for the constructor, such as `retrain=True`.
+        """
+        other = self.with_settings(self.settings)
+        given = vars(self.options) | options
+        other.options = validated(DataOptions, given, f"{type(self).__name__}.")
+        if RESOLVED & options.keys():
+            other.settings = other._resolved()
         if other.options.fold != self.options.fold:
             other._loaded = {}
         return other
 
+    def with_settings(self, settings: Settings) -> Self:
+        """Return a DataModule of the same trials, with another window, timing or fill."""
+        other = copy(self)
+        other.trainer, other.settings = None, settings
+        return other
+
+    @property
+    def n_times(self) -> int:
+        """N, the samples in a window."""
+        return self.settings.window_samples
+
+    @property
+    def n_subjects(self) -> int:
+        """How many subjects are trained on."""
+        return len(self.sources)
+
+    @property
+    def bands(self) -> list[int]:
+        """Those of the filter's bands that the model reads."""
+        return list(self.options.bands or range(len(self.settings.filter.bands)))
+
     @property
     def n_chans(self) -> int:
         """What a model reads: each channel once for each band."""
-        return len(self.bands) * len(self.layout.ch_names)
+        return len(self.bands) * len(self.settings.ch_names)
 
     @property
     def n_outputs(self) -> int:
@@ -122,7 +155,7 @@ class FoldData(LightningDataModule):
             if self.kind.cross_subject and self.kind.tests:
                 self.prepared.check_subjects_differ()
             splits = [self.prepared.split(name, self.options.fold) for name in self.sources]
-            self._loaded["training"] = TrainingSet(splits, self.design)
+            self._loaded["training"] = TrainingSet(splits)
 
     @property
     def training_set(self) -> TrainingSet:
@@ -149,21 +182,14 @@ class FoldData(LightningDataModule):
 
     @property
     def alignment(self) -> AlignmentSpec | None:
-        """The paper aligns across subjects only."""
-        options = self.options
-        if options.alignment == "running":
-            mode: Any = "fixed" if self.training_set.by_class else "running"
-            return AlignmentSpec(mode, options.ea_memory)
-        if options.alignment == "initial" and self.kind.cross_subject:
-            return AlignmentSpec("initial", options.n_ea)
-        return None
+        """How the trials are aligned, if they are."""
+        chosen = self._chosen_alignment()
+        return chosen.for_trials_by_class() if chosen and self.training_set.by_class else chosen
 
     @property
-    def shown_lengths(self) -> tuple[int, ...]:
-        return tuple(self.lengths[self.lengths >= self.min_samples].tolist())
-
-    def clock(self, rest_s: float) -> Clock:
-        return Clock(self.sfreq, self.prepared.cut.start_samples / self.sfreq, rest_s)
+    def rms_range(self) -> RmsRange:
+        """The sizes of window that a model can read, once it is trained on these data."""
+        return self.training_set.rms_range(self.alignment, self.settings)
 
     def train_dataloader(self) -> WindowLoader:
         masks = [~split.validates | self.options.retrain for split in self.training_set.splits]
@@ -175,12 +201,10 @@ class FoldData(LightningDataModule):
         masks = [split.validates for split in self.training_set.splits]
         return self._loader(masks, _EVALUATION_BATCH, training=False)
 
-    def test_dataloader(self) -> DataLoader[Any] | WindowLoader:
-        if self.options.idle:
-            return self.train_dataloader()
+    def test_dataloader(self) -> DataLoader[Any]:
         pipeline = self.pipeline()
-        trials = pipeline.follow(self.test_trials).select(self.scored_trials())
-        signals = trials.online_input(self.design)[..., : self.n_times]
+        trials = pipeline.with_online_state(self.test_trials).select(self.scored_trials())
+        signals = trials.online_input(self.settings.filter)[..., : self.n_times]
         windows, _, _ = pipeline.windows(signals, trials.n_usable, trials.whiteners, trials.limits)
         windows = windows[:, self.bands]
         tensors = torch.from_numpy(windows).flatten(1, 2), torch.from_numpy(trials.labels)
@@ -198,80 +222,61 @@ class FoldData(LightningDataModule):
             )
         return scored
 
-    def pipeline(self, fixed: bool = False, settings: Settings | None = None) -> Pipeline:
-        """As it is before the first test trial. With `fixed`, its alignment stays so."""
+    def pipeline(self) -> Pipeline:
+        """Make the steps before the model, as they are before the first test trial."""
         alignment = self.alignment
-        followed = replace(alignment, mode="fixed") if alignment and fixed else alignment
-        return self.training_set.pipeline(
-            settings or self.settings, followed, self.kind.cross_subject
-        )
+        if alignment and self.options.freeze_alignment:
+            alignment = alignment.frozen()
+        return self.training_set.pipeline(self.settings, alignment, self.kind.cross_subject)
 
-    def lessons(self, pipeline: Pipeline) -> list[CalibrationTrial]:
-        """Take the calibration trials through a pipeline, and return those that it can read."""
-        first, lessons = self.test_trials.select(slice(self.options.calibration)), []
-        low, high = self.training_set.rms_range(self.alignment)
-        signals = first.online_input(self.design)
+    def calibration_trials(self) -> list[CalibrationTrial]:
+        """Return those of the first `calibration` test trials that a model can read."""
+        first, pipeline = self.test_trials.select(slice(self.options.calibration)), self.pipeline()
+        (low, high), readable = self.rms_range, []
+        signals = first.online_input(self.settings.filter)
         for signal, n_usable, label in zip(signals, first.n_usable, first.labels, strict=True):
             pipeline.partial_fit(signal[..., : pipeline.n_remembered], n_usable)
-            lesson = pipeline.calibration_trial(signal, n_usable, int(label))
-            if lesson and low <= rms(lesson.first(self.n_times)[None])[0] <= high:
-                lessons.append(lesson)
-        return lessons
+            trial = pipeline.calibration_trial(signal, n_usable, int(label))
+            if trial and low <= rms(trial.first(self.n_times)[None])[0] <= high:
+                readable.append(trial)
+        return readable
 
-    def order_note(self) -> str | None:
-        """What the order of the trials does to the alignment. Test labels change only this text."""
-        if (alignment := self.alignment) is None:
-            return None
-        if alignment.mode == "fixed":
-            return (
+    def notes(self) -> list[Note]:
+        """Say what was done to the training trials, and what their order does to the alignment."""
+        notes = [note for split in self.training_set.splits for note in split.notes]
+        if self.alignment != self._chosen_alignment():
+            text = (
                 "The training trials come class by class. A running alignment would whiten each "
                 "class by itself, so it stays at the training data's mean."
             )
-        if self.tests and by_class(self.test_trials.labels):
-            return (
-                f"Subject {self.subject}: the test trials come class by class, so the alignment "
-                "takes its reference from one class at a time, and aligned strategies score too "
-                "low. Record the classes in mixed order, or read the figures without alignment "
-                "(online.alignment=initial, and no ea_ row)."
+            notes.insert(0, Note(text, "data"))
+        elif self.alignment and self.tests and by_class(self.test_trials.labels):
+            text = (  # the test labels change only this text
+                "the test trials come class by class, so the alignment takes its reference from "
+                "one class at a time, and aligned strategies score too low. Record the classes in "
+                "mixed order, or use online.alignment=none."
             )
-        return None
+            notes.insert(0, about(self.subject, "data", text))
+        return notes
 
-    def _configure(self, options: dict[str, Any]) -> None:
-        self.options: Options = validated(Options, options, f"{type(self).__name__}.")
-        given, cut = self.options, self.prepared.cut
-        self.step, self.min_samples = plan.updates(
-            self.layout, self.kind.cross_subject, given.step, given.min_samples
-        )
-        default = at_rate(self.prepared.source.window, self.sfreq)
-        self.n_times = plan.window_length(
-            given.window, default, cut.n_samples, self.min_samples, []
-        )
-        if given.min_s and not given.min_samples:
-            self.min_samples = plan.later_start(
-                self.min_samples, given.min_s, self.sfreq, self.step, self.n_times
-            )
-        self.lengths = update_lengths(self.n_times, self.step)
-        self.settings = Settings(
-            classes=self.classes,
-            ch_names=self.layout.ch_names,
-            sfreq=self.sfreq,
-            markers=self.prepared.source.markers(),
-            filter=self.design,
-            start_samples=cut.start_samples,
-            trial_samples=cut.n_samples,
-            window_samples=self.n_times,
-            step_samples=self.step,
-            min_samples=self.min_samples,
-        )
-        self.bands = list(given.bands or range(len(self.design.bands)))
+    def _chosen_alignment(self) -> AlignmentSpec | None:
+        given, cross_subject = self.options, self.kind.cross_subject
+        return AlignmentSpec.chosen(given.alignment, given.n_ea, given.ea_memory, cross_subject)
+
+    def _resolved(self) -> Settings:
+        given, settings = self.options, self.prepared.settings
+        window = resolve.window_length(given.window, self.prepared.source, settings, [])
+        timing = given.step, given.min_samples, given.min_s
+        settings = resolve.with_timing(settings, window, self.kind.cross_subject, *timing)
+        return replace(settings, fill=Fill.chosen(given.fill))
 
     def _loader(self, masks: Sequence[BoolArray], batch_size: int, training: bool) -> WindowLoader:
         trials = self.training_set.gather(masks, self.bands, self.alignment, self.settings)
         # Augmentations that do not draw prefixes are the same for any minimum length.
-        lengths = self.shown_lengths if self.aug.as_online else (self.n_times,)
+        lengths = self.settings.classified_lengths if self.aug.as_online else (self.n_times,)
         device = self.trainer.strategy.root_device if self.trainer else "cpu"
-        seed, idle = self.options.seed, self.options.idle
-        return WindowLoader(trials, self.aug, lengths, batch_size, seed, training, device, idle)
+        seed, info = self.options.seed, self.options.batch_info and training
+        return WindowLoader(trials, self.aug, lengths, batch_size, seed, training, device, info)
 
 
 class WithinSubject(FoldData):

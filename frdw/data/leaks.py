@@ -6,9 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from frdw.data.trials import Cut, whole_trials
+from frdw.data.trials import whole_trials
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError
+from frdw.method.settings import Settings
 from frdw.sources.base import Recording
 from frdw.sources.copies import find_copy, landmarks
 
@@ -17,8 +18,8 @@ def check_subject(
     subject: str,
     recordings: tuple[Sequence[Recording], Sequence[Recording]],
     trials: tuple[FloatArray, FloatArray],
-    blocks: IntArray,
-    cut: Cut,
+    blocks: IntArray | None,
+    settings: Settings,
     notes: list[str],
 ) -> IntArray:
     """Refuse a test trial that shares signal with a trial that its model is trained on.
@@ -29,9 +30,9 @@ def check_subject(
         Its name, for messages.
     recordings, trials : pairs
         For training and for the test, each with its unfiltered trials (n, n_channels, n_times).
-    blocks : array (n_test_trials,)
+    blocks : array (n_test_trials,) or None
         For cross-validation, where both sides have every trial: each test trial's block.
-    cut : Cut
+    settings : Settings
         How the trials were cut.
     notes : list of str
         Gains a note if trials repeat within one side or block.
@@ -41,10 +42,10 @@ def check_subject(
     array (3, n_keys)
         The landmarks of the training trials and then the test trials, for `find_twins`.
     """
-    sfreq, n_train = cut.filter.sfreq, len(trials[0])
+    sfreq, n_train = settings.sfreq, len(trials[0])
     marks = landmarks(trials[1], sfreq)
     marks[1] += n_train
-    if cut.folds:
+    if blocks is not None:
         groups = np.r_[np.zeros(n_train, np.int64), blocks]
     else:
         marks = np.hstack([landmarks(trials[0], sfreq), marks])
@@ -56,7 +57,7 @@ def check_subject(
     def name(index: int) -> str:
         if index < n_train:
             return f"training trial {index + 1}"
-        return f"{'' if cut.folds else 'test '}trial {index - n_train + 1}"
+        return f"{'test ' if blocks is None else ''}trial {index - n_train + 1}"
 
     pair = find_copy(marks, groups, read, sfreq)
     if pair is not None:
@@ -64,7 +65,7 @@ def check_subject(
             f" ({recording.name})" if recording.name else ""
             for side, for_training in zip(recordings, (True, False), strict=True)
             for recording in side
-            for _ in whole_trials(recording, cut, for_training, Counter())
+            for _ in whole_trials(recording, settings, for_training, Counter())
         ]
         original, copy = (name(index) + origins[index] for index in pair)
         raise FrdwError(

@@ -1,42 +1,45 @@
 """A DataModule's arguments, checked and turned into its trials."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from frdw.conventions.presets import preset
-from frdw.conventions.schema import Count, Positive, validated
-from frdw.data import plan
+from frdw.conventions.schema import Count, CountOrZero, Positive, validated
+from frdw.data import resolve
 from frdw.data.cache import Cache
-from frdw.data.plan import CountOrZero
 from frdw.data.prepared import PreparedData
 from frdw.data.splits import SplitKind
-from frdw.data.trials import Cut
 from frdw.errors import FrdwError
+from frdw.method.alignment import AlignmentChoice
+from frdw.method.fill import FillChoice
 from frdw.sources.base import Source
+
+# The options that are resolved into the DataModule's `settings`.
+RESOLVED = {"window", "step", "min_samples", "min_s", "fill"}
 
 
 @dataclass(frozen=True)
-class Options:
+class DataOptions:
     """What may differ between DataModules that share their trials."""
 
     window: Count | Literal["trial"] | None = None
     step: Count | None = None
     min_samples: Count | None = None
     min_s: Positive | None = None
-    alignment: Literal["initial", "running"] | None = "initial"
+    fill: FillChoice = "replicate"
+    alignment: AlignmentChoice = "initial"
     n_ea: Count = 10
     ea_memory: Count = 30
+    freeze_alignment: bool = False  # in the test, it stays at the training data's mean
     batch_size: Count = 64
+    batch_info: bool = False
     retrain: bool = False
     bands: tuple[int, ...] | None = None
     seed: int = 0
     calibration: CountOrZero = 0
     score_after: CountOrZero = 0
     fold: CountOrZero | None = None  # the block that a cross-validation tests; unset, none
-    # For a Trainer whose work is all done in hooks, as a simulation's is. It must be handed a
-    # batch, and a real one would take all the trials into memory.
-    idle: bool = False
 
 
 def find_subject(source: Source, subject: str | int | None, split: str) -> str:
@@ -45,21 +48,27 @@ def find_subject(source: Source, subject: str | int | None, split: str) -> str:
             f"The dataset is a {type(source).__name__}. "
             "Make one with frdw.dataset, frdw.from_mne or frdw.from_arrays."
         )
-    found = plan.find_subjects(source, None if subject is None else [str(subject)])
+    found = resolve.find_subjects(source, None if subject is None else [str(subject)])
     if len(found) > 1:
         raise FrdwError(f"{source.name} has {len(found)} subjects. Choose one with subject=.")
     if split == "loso":
-        plan.check_several_subjects(source)
+        resolve.check_several_subjects(source)
     return found[0]
 
 
 def prepare(
-    source: Source, subject: str, kind: SplitKind, filter: Any, cache_dir: str | Path | None
+    source: Source,
+    subject: str,
+    kind: SplitKind,
+    preprocess: Any,
+    filter: Any,
+    cache_dir: str | Path | None,
 ) -> PreparedData:
-    settings = validated(plan.FilterSettings, preset("filter", filter, "zero_phase"), "filter.")
+    steps = validated(resolve.PreprocessOptions, dict(preprocess or {}), "preprocess.")
+    given = validated(resolve.FilterOptions, preset("filter", filter, "zero_phase"), "filter.")
     subjects = source.subjects() if kind.cross_subject else (subject,)
-    layout = source.layout(subjects)
-    bands = plan.bands_at(layout.sfreq, settings.bands, settings.order, "filter", [])
-    cut = Cut(*plan.trial_span(source, layout, []), settings.design(bands, layout.sfreq))
+    settings = resolve.trial_settings(source, source.layout(subjects), steps, [])
+    bands = resolve.bands_at(settings.sfreq, given.bands, given.order, "filter", [])
+    settings = replace(settings, filter=given.filter(bands, settings.sfreq))
     cache = Cache.at(cache_dir) if cache_dir else None
-    return PreparedData(source, layout, subjects, cut, cache, whole=not kind.tests)
+    return PreparedData(source, subjects, settings, cache, whole=not kind.tests)

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,11 +16,12 @@ from frdw.data.folds import choose_blocks
 from frdw.data.keys import subject_key, trials_key
 from frdw.data.leaks import check_subject, find_twins
 from frdw.data.splits import Split, split_off_validation
-from frdw.data.trials import Cut, cut_trials, opening_of, whole_trials
+from frdw.data.trials import cut_trials, opening_of, preprocessed, whole_trials, with_sessions
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError
+from frdw.method.settings import Settings
 from frdw.method.trials import Trials
-from frdw.sources.base import Layout, Recording, Source
+from frdw.sources.base import Recording, Source
 from frdw.sources.time_split import cut_between_trials
 from frdw.storage import read_arrays, write_arrays
 
@@ -32,9 +34,6 @@ class SubjectTrials:
     train: Trials
     test: Trials
     notes: tuple[str, ...]
-    # For cross-validation both sides have every trial, and these are each side's blocks.
-    train_blocks: IntArray
-    test_blocks: IntArray
     landmarks: IntArray  # by which a copy of the subject is found
     opening: tuple[Recording, ...] = ()  # the test recordings, up to the end of their first trials
 
@@ -43,10 +42,16 @@ class SubjectTrials:
         return sum(side.raw.nbytes + side.filtered.nbytes for side in (self.train, self.test))
 
     def fold(self, block: int) -> "SubjectTrials":
-        train, test = self.train_blocks != block, self.test_blocks == block
-        blocks = self.train_blocks[train], self.test_blocks[test]
-        sides = self.train.select(train), self.test.select(test)
-        return SubjectTrials(*sides, self.notes, *blocks, self.landmarks)
+        """For cross-validation, where both sides have every trial: test one block."""
+        is_tested = np.asarray(self.test.blocks) == block
+        train = self.train.select(np.asarray(self.train.blocks) != block)
+        # The opening serves the fold that tests its first trials, as far as that fold's trials go.
+        n_left, opening = int(np.argmin(np.append(is_tested, False))), []
+        for recording in self.opening:
+            if 0 < len(recording.cues) <= n_left:
+                opening.append(recording)
+            n_left -= len(recording.cues)
+        return replace(self, train=train, test=self.test.select(is_tested), opening=tuple(opening))
 
 
 class PreparedData:
@@ -55,15 +60,16 @@ class PreparedData:
     def __init__(
         self,
         source: Source,
-        layout: Layout,
         subjects: tuple[str, ...],
-        cut: Cut,
-        cache: Cache | None,
+        settings: Settings,
+        cache: Cache | None = None,
         whole: bool = False,
+        folds: int = 0,
     ) -> None:
-        """`subjects` are those in use. With `whole`, every trial is a training trial."""
-        self.source, self.layout, self.subjects, self.cut = source, layout, subjects, cut
-        self._cache, self._whole = cache, whole
+        """`subjects` are those in use. With `whole`, every trial is a training trial. With `folds`,
+        the recordings are cut into so many blocks for a cross-validation."""
+        self.source, self.subjects, self.settings = source, subjects, settings
+        self._cache, self._whole, self.folds = cache, whole, folds
         self._is_ours = type(source).__module__.startswith("frdw.")
         self._keys: dict[str, str] = {}
         self._kept: dict[str, SubjectTrials] = {}
@@ -79,14 +85,14 @@ class PreparedData:
     def key(self, subject: str) -> str:
         """Differs whenever the subject's trials might."""
         if subject not in self._keys:
-            layout, kind = self.layout, type(self.source)
+            settings, kind = self.settings, type(self.source)
             with self._errors(subject):
                 content = subject_key(self.source, subject)
             self._keys[subject] = trials_key(
                 (kind.__qualname__, subject, content, self._whole),
-                self.source.validation if self.cut.folds else None,
-                (layout.classes, layout.ch_names, layout.sfreq),
-                self.cut,
+                (self.folds, self.source.validation if self.folds else None),
+                (settings.classes, settings.ch_names, settings.preprocessing, settings.filter),
+                (settings.start_samples, settings.trial_samples),
             )
         return self._keys[subject]
 
@@ -120,7 +126,7 @@ class PreparedData:
             loaded = trials if name == subject else self._kept.get(name) or self._fetch(name)
             return loaded.train.raw, loaded.test.raw
 
-        twins = find_twins(self._landmarks, signals, self.layout.sfreq)
+        twins = find_twins(self._landmarks, signals, self.settings.sfreq)
         self._landmarks, self._twins = {}, ""
         if twins is None:
             return trials
@@ -133,7 +139,7 @@ class PreparedData:
             self._splits[subject, fold] = split_off_validation(
                 subject,
                 partial(self._training, subject, fold),
-                self.layout,
+                self.settings,
                 self.source.validation,
             )
         return self._splits[subject, fold]
@@ -155,19 +161,17 @@ class PreparedData:
         with contextlib.suppress(OSError, ValueError, KeyError):  # absent or damaged: made anew
             stored = read_arrays(path)
             sides = _side(stored, "train"), _side(stored, "test")
-            blocks = stored["train_blocks"], stored["test_blocks"]
             opening = tuple(
                 Recording(stored[f"opening.{i}.signal"], cues, np.zeros_like(cues))
                 for i in range(int(stored["n_opening"]))
                 for cues in [stored[f"opening.{i}.cues"]]
             )
             return SubjectTrials(
-                *sides, tuple(stored["notes"].tolist()), *blocks, stored["landmarks"], opening
+                *sides, tuple(stored["notes"].tolist()), stored["landmarks"], opening
             )
         prepared = self._prepare(subject)
         arrays = {f"train.{name}": array for name, array in prepared.train.arrays().items()}
         arrays |= {f"test.{name}": array for name, array in prepared.test.arrays().items()}
-        arrays |= {"train_blocks": prepared.train_blocks, "test_blocks": prepared.test_blocks}
         arrays["landmarks"] = prepared.landmarks
         arrays["n_opening"] = np.array(len(prepared.opening))
         for i, recording in enumerate(prepared.opening):
@@ -182,68 +186,102 @@ class PreparedData:
         return contextlib.nullcontext() if self._is_ours else own_code(what)
 
     def _prepare(self, subject: str) -> SubjectTrials:
-        whole = self._whole or self.cut.folds
+        settings, whole = self.settings, self._whole or self.folds
         with self._errors(subject):
-            recordings = (self.source.load_whole if whole else self.source.load)(subject)
-        notes, sides = list(recordings.notes), []
-        train, test = recordings.train, recordings.test
-        blocks: list[IntArray] = [np.empty(0, dtype=np.int64)] * 2
-        if self.cut.folds:
-            train, blocks = self._in_blocks(subject, train, notes)
-            test = train
-        for side, group in (("training", train), ("test", test)):
-            trials, dropped = cut_trials(
-                group, self.cut, len(self.layout.ch_names), for_training=side == "training"
-            )
-            if not trials.scored.any() and not (self._whole and side == "test"):
-                cause = f" ({_counts(dropped)} dropped)" if dropped else ""
-                raise FrdwError(
-                    f"Subject {subject} has no whole {side} trial{cause}. Check the markers, and "
-                    "that dataset.tmin and dataset.tmax lie within a trial."
-                )
-            if dropped:
-                notes.append(f"Subject {subject}: dropped {side} trials, {_counts(dropped)}.")
-            sides.append(trials)
+            loaded = (self.source.load_whole if whole else self.source.load)(subject)
+        notes, recorded = list(loaded.notes), with_sessions(loaded.train, loaded.test)
+        train, test = (preprocessed(side, settings) for side in recorded)
+        inspected, blocks = train, None
+        if self.folds:
+            pieces, blocks = self._in_blocks(subject, recorded[0], train, notes)
+            recorded = pieces, pieces
+            train = test = preprocessed(pieces, settings)
+        sides = [
+            self._cut(subject, train, "training", blocks, notes),
+            self._cut(subject, test, "test", blocks, notes),
+        ]
+        if settings.preprocessing and settings.preprocessing.is_stateful:
+            self._check_as_recorded(subject, recorded, blocks)
         signals = sides[0].raw, sides[1].raw
-        marks = check_subject(subject, (train, test), signals, blocks[1], self.cut, notes)
-        opening = opening_of(test, self.cut)
-        return SubjectTrials(sides[0], sides[1], tuple(notes), blocks[0], blocks[1], marks, opening)
+        marks = check_subject(subject, (train, test), signals, sides[1].blocks, settings, notes)
+        self._inspect(subject, inspected)
+        opening = opening_of(recorded[1], test, settings)
+        return SubjectTrials(sides[0], sides[1], tuple(notes), marks, opening)
+
+    def _inspect(self, subject: str, training: Sequence[Recording]) -> None:
+        """For a subclass to look at the preprocessed recordings while they are in memory."""
+
+    def _cut(
+        self,
+        subject: str,
+        recordings: Sequence[Recording],
+        side: str,
+        blocks: IntArray | None,
+        notes: list[str],
+    ) -> Trials:
+        trials, dropped = cut_trials(recordings, self.settings, side == "training", blocks)
+        if not trials.scored.any() and not (self._whole and side == "test"):
+            cause = f" ({_counts(dropped)} dropped)" if dropped else ""
+            raise FrdwError(
+                f"Subject {subject} has no whole {side} trial{cause}. Check the markers, and "
+                "that dataset.tmin and dataset.tmax lie within a trial."
+            )
+        if dropped:
+            notes.append(f"Subject {subject}: dropped {side} trials, {_counts(dropped)}.")
+        return trials
+
+    def _check_as_recorded(
+        self,
+        subject: str,
+        recorded: tuple[Sequence[Recording], Sequence[Recording]],
+        blocks: IntArray | None,
+    ) -> None:
+        """Resampling makes two copies of a signal differ if they start at different samples."""
+        model = self.settings
+        settings = replace(
+            model,
+            ch_names=model.input_ch_names,
+            sfreq=model.input_sfreq,
+            preprocessing=None,
+            filter=replace(model.filter, bands=()),
+            start_samples=model.to_input(model.start_samples),
+            trial_samples=model.to_input(model.trial_samples) - 2,  # whichever way it was rounded
+        )
+        train, test = (cut_trials(recorded[i], settings, not i, blocks)[0] for i in (0, 1))
+        check_subject(subject, recorded, (train.raw, test.raw), test.blocks, settings, [])
 
     def _in_blocks(
-        self, subject: str, recordings: tuple[Recording, ...], notes: list[str]
-    ) -> tuple[tuple[Recording, ...], list[IntArray]]:
-        """Recordings cut where a block ends, and the blocks of the training and the test trials."""
-        cut, sizes = self.cut, [len(recording.cues) for recording in recordings]
+        self,
+        subject: str,
+        recorded: tuple[Recording, ...],
+        recordings: tuple[Recording, ...],
+        notes: list[str],
+    ) -> tuple[tuple[Recording, ...], IntArray | None]:
+        """Cut the `recorded` ones where a block ends. Returns the pieces, and each one's block."""
+        settings, sizes = self.settings, [len(recording.cues) for recording in recordings]
         firsts = zip(np.cumsum([0, *sizes]), recordings, strict=False)
-        usable = [at + i for at, run in firsts for i in whole_trials(run, cut, True, Counter())]
+        usable = [
+            at + i for at, run in firsts for i in whole_trials(run, settings, True, Counter())
+        ]
         if not usable:
-            return recordings, []  # which `_prepare` refuses
+            return recorded, None  # which `_cut` refuses
         labels = np.concatenate([recording.labels for recording in recordings])[usable]
         runs = np.repeat(np.arange(len(sizes)), sizes)[usable]
         chosen, what = choose_blocks(
-            labels,
-            runs,
-            self.layout.classes,
-            cut.folds,
-            self.source.validation,
-            f"Subject {subject}",
+            labels, runs, settings.classes, self.folds, self.source.validation, f"Subject {subject}"
         )
         notes.append(f"Subject {subject}: {what}.")
         # A trial that cannot be trained on goes with the next one that can.
         blocks = chosen[np.minimum(np.searchsorted(usable, np.arange(sum(sizes))), len(usable) - 1)]
         pieces = list(
             cut_between_trials(
-                recordings,
+                recorded,
                 blocks,
-                lead_samples=max(-cut.start_samples, 0),
-                imagery_samples=cut.start_samples + cut.n_samples,
+                lead_samples=settings.to_input(max(-settings.start_samples, 0)),
+                imagery_samples=settings.to_input(settings.start_samples + settings.trial_samples),
             )
         )
-        by_side = [
-            [block for block, piece in pieces for _ in whole_trials(piece, cut, side, Counter())]
-            for side in (True, False)
-        ]
-        return tuple(piece for _, piece in pieces), [np.array(side) for side in by_side]
+        return tuple(piece for _, piece in pieces), np.array([block for block, _ in pieces])
 
 
 def _side(stored: dict[str, Any], side: str) -> Trials:

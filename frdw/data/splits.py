@@ -11,8 +11,9 @@ from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.dsp.covariance import covariance
 from frdw.dsp.quality import rms
 from frdw.errors import FrdwError
+from frdw.method.settings import Settings
 from frdw.method.trials import Trials
-from frdw.sources.base import Layout
+from frdw.notes import Note, about
 
 # Two to train on, because Platt's sigmoids need two folds, and one to validate.
 MIN_TRAINING_TRIALS = 2
@@ -48,6 +49,7 @@ class Split:
     subject: str
     labels: IntArray  # (n_trials,)
     validates: BoolArray  # (n_trials,)
+    sessions: IntArray  # (n_trials,)
     # (n_trials,), each one's place among the stored trials. Those with artifacts are left out, and
     # if the trials were stored class by class, the classes take turns here.
     rows: IntArray
@@ -62,8 +64,8 @@ class Split:
         return _in_order(self.screening.repaired(self.read()), self.rows)
 
     @property
-    def notes(self) -> list[str]:
-        return [f"Subject {self.subject}: {finding}" for finding in self.screening.findings]
+    def notes(self) -> list[Note]:
+        return [about(self.subject, "signal", finding) for finding in self.screening.findings]
 
 
 def _in_order(trials: Trials, rows: IntArray) -> Trials:
@@ -75,11 +77,11 @@ def n_validating(n_trials: int, validation: int | float) -> int:
 
 
 def split_off_validation(
-    subject: str, read: Callable[[], Trials], layout: Layout, validation: int | float
+    subject: str, read: Callable[[], Trials], settings: Settings, validation: int | float
 ) -> Split:
     """The last trials of each class validate: `validation` is their count, or their share."""
     trials = read()
-    screening = screen(trials, layout.ch_names)
+    screening = screen(trials, settings.ch_names)
     rows = np.flatnonzero(screening.kept)
     # In stored order a running alignment, or a weight for recent trials, would follow the class.
     is_by_class = by_class(trials.labels)
@@ -87,7 +89,7 @@ def split_off_validation(
         rows = rows[interleaved(trials.labels[rows])]
     trials = _in_order(screening.repaired(trials), rows)
     validates = np.zeros(len(trials), dtype=bool)
-    for label, name in enumerate(layout.classes):
+    for label, name in enumerate(settings.classes):
         own = np.flatnonzero(trials.labels == label)
         n_held = n_validating(len(own), validation)
         if len(own) < n_held + MIN_TRAINING_TRIALS:
@@ -103,4 +105,5 @@ def split_off_validation(
     reference = np.asarray(sum(covariance(filtered[i]) for i in kept)) / len(kept)
     sizes = rms(filtered) if filtered.size else np.zeros(len(trials))
     order, shape = (rows, is_by_class, screening), filtered.shape[1:]
-    return Split(subject, trials.labels, validates, *order, reference, sizes, shape, read)
+    sessions = np.zeros_like(rows) if trials.sessions is None else trials.sessions
+    return Split(subject, trials.labels, validates, sessions, *order, reference, sizes, shape, read)

@@ -8,10 +8,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from frdw.data.splits import Split
-from frdw.data.training_trials import TrainingTrials, Trial
+from frdw.data.training_trials import TrainingTrial, TrainingTrials
 from frdw.dsp.arrays import BoolArray, FloatArray
-from frdw.dsp.covariance import inverse_sqrt
-from frdw.dsp.filters import Filter
 from frdw.dsp.quality import RmsRange, rms_range
 from frdw.method.aligner import Aligner
 from frdw.method.alignment import AlignmentSpec
@@ -24,8 +22,11 @@ from frdw.method.trials import Trials
 class TrainingSet:
     """It reads one subject at a time, and keeps only whiteners."""
 
-    def __init__(self, splits: Sequence[Split], design: Filter) -> None:
-        self.splits, self.design = splits, design
+    def __init__(
+        self,
+        splits: Sequence[Split],
+    ) -> None:
+        self.splits = splits
         self._known_whiteners: dict[tuple[int, AlignmentSpec, int], FloatArray] = {}
         self._open: dict[int, Trials] = {}
 
@@ -53,12 +54,21 @@ class TrainingSet:
         is_live = levels[1] > 0
         covariance = self.prior.sum(axis=0) * np.outer(is_live, is_live)
         check = ChannelCheck(levels, covariance, NEW_USER_TOLERANCE if new_user else 1.0)
-        return Pipeline(settings, check, Aligner(alignment, self.prior) if alignment else None)
+        if alignment is None:
+            return Pipeline(settings, check)
+        is_fitted = alignment.can_fit and not new_user
+        aligner = self._fitted(0, alignment) if is_fitted else Aligner(alignment, self.prior)
+        return Pipeline(settings, check, aligner)
 
-    def rms_range(self, alignment: AlignmentSpec | None) -> RmsRange:
+    def rms_range(self, alignment: AlignmentSpec | None, settings: Settings) -> RmsRange:
         """The sizes of window that a model can read, once it is trained on these trials."""
-        sizes = np.concatenate([split.sizes for split in self.splits])
-        return rms_range(1.0 if alignment else float(np.median(sizes)))
+        if alignment is None:
+            return rms_range(float(np.median(np.concatenate([s.sizes for s in self.splits]))))
+        powers = []
+        for s, split in enumerate(self.splits):
+            whitener = self._whiteners(s, alignment, settings)[-1]
+            powers.append(np.mean((whitener @ split.reference * whitener).sum(axis=-1)))
+        return rms_range(math.sqrt(np.median(powers)))
 
     def gather(
         self,
@@ -70,15 +80,19 @@ class TrainingSet:
         """The trials that a mask for each subject picks, as a model reads them."""
         bands = list(bands)
         # A view saves a copy, but would keep its subject in memory while the next one is read.
-        as_view = len(self.splits) == 1 and bands == list(range(len(self.design.bands)))
+        as_view = len(self.splits) == 1 and bands == list(range(len(settings.filter.bands)))
         own = slice(None) if as_view else bands
 
-        def read(s: int, i: int) -> Trial:
+        def read(s: int, i: int) -> TrainingTrial:
             trials = self._trials(s)
             whitener = self._whiteners(s, alignment, settings)[i, own] if alignment else None
-            return Trial(trials.filtered[i, own], trials.raw[i], whitener)
+            return TrainingTrial(trials.filtered[i, own], trials.raw[i], whitener)
 
         pairs = list(zip(self.splits, masks, strict=True))
+        info = [
+            np.stack([np.full(len(mask), s), split.sessions, split.rows], axis=1)[mask]
+            for s, (split, mask) in enumerate(pairs)
+        ]
         _, n_channels, n_times = self.splits[0].shape
         return TrainingTrials(
             [
@@ -88,7 +102,9 @@ class TrainingSet:
             ],
             labels=np.concatenate([split.labels[mask] for split, mask in pairs]),
             ages=np.concatenate([np.arange(mask.sum())[::-1] for mask in masks]),
-            filter=replace(self.design, bands=tuple(self.design.bands[b] for b in bands)),
+            info=np.concatenate(info),
+            fill=settings.fill.for_training(),
+            filter=replace(settings.filter, bands=tuple(settings.filter.bands[b] for b in bands)),
             n_signals=len(bands) * n_channels,
             n_times=n_times,
         )
@@ -107,15 +123,20 @@ class TrainingSet:
             self._open[s] = self.splits[s].trials()
         return self._open[s]
 
+    def _fitted(self, s: int, alignment: AlignmentSpec) -> Aligner:
+        split, aligner = self.splits[s], Aligner(alignment, self.prior)
+        aligner.fit(lambda: self._trials(s).filtered[~split.validates], split.reference)
+        return aligner
+
     def _whiteners(self, s: int, alignment: AlignmentSpec, settings: Settings) -> FloatArray:
-        """In training the paper's alignment knows a subject's reference from the first trial on."""
+        """An alignment that has `fit` knows a subject's reference from the first trial on."""
         key = s, alignment, settings.classified_lengths[0]
         if key not in self._known_whiteners:
-            if alignment.mode != "initial":
-                pipeline = Pipeline(settings, None, Aligner(alignment, self.prior))
-                whiteners = pipeline.follow(self._trials(s)).whiteners
+            if alignment.can_fit:
+                whitener = self._fitted(s, alignment).whitener
+                found = np.broadcast_to(whitener, (len(self.splits[s].labels), *whitener.shape))
             else:
-                own = inverse_sqrt(self.splits[s].reference).astype(np.float32)
-                whiteners = np.broadcast_to(own, (len(self.splits[s].labels), *own.shape))
-            self._known_whiteners[key] = np.asarray(whiteners)
+                pipeline = Pipeline(settings, None, Aligner(alignment, self.prior))
+                found = np.asarray(pipeline.with_online_state(self._trials(s)).whiteners)
+            self._known_whiteners[key] = found
         return self._known_whiteners[key]

@@ -1,7 +1,6 @@
 """Augmentations of one's own: functions `(X, y) -> (X, y)` on a training batch."""
 
 from collections.abc import Sequence
-from copy import deepcopy
 from typing import Any
 
 import torch
@@ -15,7 +14,7 @@ class Transforms:
     """Each starts from a copy, so that no fit inherits another's random state."""
 
     def __init__(self, targets: Sequence[Target]) -> None:
-        self._steps = [(target.name, deepcopy(target.make_function())) for target in targets]
+        self._steps = [(target.name, target.copy_of_function()) for target in targets]
 
     def __call__(self, windows: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
         """Labels come back as classes (batch,), or as their shares (batch, n_classes)."""

@@ -1,15 +1,17 @@
 """A trained ensemble with its calibration and stopping rule, ready for the decoder."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from frdw.decoder.predictors import LearningPredictor, Predictor
-from frdw.dsp.arrays import FloatArray
+from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.features import temper
 from frdw.dsp.quality import ANY_SCALE, RmsRange, rms
 from frdw.method.calibration import CalibrationTrial
+from frdw.method.pipeline import Pipeline
 from frdw.method.stopping import StoppingRule
 
 
@@ -28,15 +30,44 @@ class Classifier:
 
     def __call__(self, window: FloatArray, n_seen: int, update: int) -> FloatArray:
         """From one window (n_bands, n_channels, n_times) to probabilities (n_classes,)."""
+        mean = self.uncalibrated(window, n_seen)
+        if self.inverse_temperature is None:
+            return mean
+        return temper(mean, self.inverse_temperature[update])
+
+    def uncalibrated(self, window: FloatArray, n_seen: int) -> FloatArray:
+        """The mean of the parts' probabilities."""
         each = [
             part.predictor(window.take(part.bands, axis=0)[None], n_seen) for part in self.parts
         ]
-        mean = sum(each[1:], each[0])[0] / len(each)
-        return (
-            mean
-            if self.inverse_temperature is None
-            else temper(mean, self.inverse_temperature[update])
-        )
+        return sum(each[1:], each[0])[0] / len(each)
+
+    @property
+    def adapts(self) -> bool:
+        """Whether it has a user's adapter, and so changes from trial to trial."""
+        return any(part.predictor.adapts for part in self.parts)
+
+    def copy(self) -> "Classifier":
+        return deepcopy(self) if self.adapts else self
+
+    def adapt(
+        self,
+        pipeline: Pipeline,
+        prefix: FloatArray,
+        n_usable: IntArray,
+        whitener: FloatArray | None,
+        limits: FloatArray | None,
+    ) -> None:
+        """Show the adapters a trial that is over, as the model read it at the minimum length.
+
+        Later samples would leak data that the ITR does not count. The arguments are one trial's,
+        as for `Pipeline.windows`.
+        """
+        first = prefix[None, ..., : pipeline.settings.classified_lengths[0]]
+        windows, readable, _ = pipeline.windows(first, n_usable[None], whitener, limits)
+        if readable[0] and not self.scale_fault(windows[0]):
+            for part in self.parts:
+                part.predictor.adapt(windows.take(part.bands, axis=1), None)
 
     @property
     def can_learn(self) -> bool:

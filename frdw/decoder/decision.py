@@ -17,7 +17,7 @@ class Decision:
     confidence : float
         The top probability. NaN if the trial is invalid or unfinished.
     n_samples : int
-        The length of the window that the decision rests on.
+        The length of the window that the decision rests on, at the model's rate.
     status : {"decided", "abstained", "invalid", "unfinished"}
     reason : str or None
         Why there is no command, such as "C3 is flat or railed". None if there is one.

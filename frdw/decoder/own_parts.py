@@ -1,4 +1,4 @@
-"""Pipelines and stopping rules of one's own in a decoder: stored by skops, loaded only on trust."""
+"""Users' objects in a decoder: stored by skops, and loaded only on trust."""
 
 import json
 import zipfile
@@ -11,7 +11,7 @@ import numpy as np
 
 from frdw.conventions.own_code import name_of, own_code
 from frdw.decoder.predictors import Predictor
-from frdw.dsp.arrays import FloatArray
+from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError
 
 # Types that skops does not list as safe, and that run no code but what the file names elsewhere.
@@ -39,6 +39,16 @@ class EstimatorPredictor(Predictor):
 
     kind = "skops"
     estimator: Any
+    adapter: Callable[..., Any] | None = None
+
+    @property
+    def adapts(self) -> bool:
+        return self.adapter is not None
+
+    def adapt(self, windows: FloatArray, labels: IntArray | None) -> None:
+        if self.adapter is not None:
+            signals = windows.reshape(len(windows), -1, windows.shape[-1]).astype(np.float64)
+            run_adapter(self.adapter, self.estimator, signals, labels)
 
     def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
         what = f"predict_proba of {name_of(self.estimator)}"
@@ -60,17 +70,39 @@ class EstimatorPredictor(Predictor):
 
 @dataclass(frozen=True)
 class UnsavedPredictor(Predictor):
-    """A model as it is in memory."""
+    """A model that works only in memory."""
 
     kind = "unsaved"
+
+    @property
+    def reason(self) -> str:
+        """Why it cannot be saved."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class UnexportedNetwork(UnsavedPredictor):
     predict: Callable[[FloatArray, int], FloatArray]
-    reason: str  # why it cannot be saved
+    error: str
+
+    @property
+    def reason(self) -> str:
+        return self.error
 
     def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
         return self.predict(windows, n_seen)
 
 
-def pack(thing: Any) -> bytes:
+def run_adapter(adapter: Callable[..., Any], model: Any, windows: Any, labels: Any) -> None:
+    """Call a user's `adapt(model, X, y)`."""
+    what = f"The adapter {name_of(adapter)}"
+    with own_code(what):
+        returned = adapter(model, windows, labels)
+    if returned is not model and isinstance(returned, type(model)):
+        raise FrdwError(f"{what} returned another model. It must change the given one in place.")
+
+
+def pack(thing: Any, name: str = "") -> bytes:
     """The stored form of an object, which is known to load again."""
     from skops import io
 
@@ -80,8 +112,8 @@ def pack(thing: Any) -> bytes:
     except Exception as error:  # skops runs the object's own __reduce__ and __setstate__
         cause = str(error).strip().partition("\n")[0][:160]
         raise CannotSave(
-            f"{name_of(thing)} cannot be stored without pickle ({cause}). Define its classes and "
-            "functions at the top level of a module, and use no lambda."
+            f"{name or name_of(thing)} cannot be stored without pickle ({cause}). Define its "
+            "classes and functions at the top level of a module, and use no lambda."
         ) from error
     return content
 

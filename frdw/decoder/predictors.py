@@ -1,7 +1,7 @@
 """Trained models reduced to plain arrays, in the form that is quickest on one window.
 
 Each maps windows (batch, n_bands, n_channels, n_times), or with those two axes as one, to
-probabilities (batch, n_classes). `n_seen` samples are real and the rest replicated. Their fields
+probabilities (batch, n_classes). `n_seen` samples are real and the rest filled. Their fields
 are what a saved decoder stores.
 """
 
@@ -32,6 +32,14 @@ class Predictor:
 
     def __call__(self, windows: FloatArray, n_seen: int) -> FloatArray:
         raise NotImplementedError
+
+    @property
+    def adapts(self) -> bool:
+        """Whether `adapt` changes it. All other predictors never change."""
+        return False
+
+    def adapt(self, windows: FloatArray, labels: IntArray | None) -> None:
+        """Show a user's adapter a trial that is over."""
 
     def arrays(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

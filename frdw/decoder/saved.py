@@ -3,7 +3,9 @@
 import json
 import math
 from collections.abc import Callable, Collection
+from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -11,6 +13,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import Field, TypeAdapter
 
+from frdw.conventions.own_code import Target
 from frdw.decoder.classifier import Classifier, Part
 from frdw.decoder.own_parts import CannotSave, EstimatorPredictor, UnsavedPredictor, pack, unpack
 from frdw.decoder.predictors import PREDICTORS, OnnxPredictor, Predictor
@@ -18,10 +21,11 @@ from frdw.dsp.filters import Filter
 from frdw.dsp.quality import RmsRange, rms_range
 from frdw.errors import FrdwError
 from frdw.method.aligner import Aligner
-from frdw.method.alignment import AlignmentSpec
+from frdw.method.alignment import AlignmentSpec, Mode
 from frdw.method.channels import ChannelCheck
-from frdw.method.fill import Fill
+from frdw.method.fill import FILLS, Fill
 from frdw.method.pipeline import Pipeline
+from frdw.method.preprocessing import Preprocessing
 from frdw.method.settings import Settings
 from frdw.method.stopping import StoppingRule
 from frdw.storage import atomic_file, file_digest, newest, npz_bytes, read_arrays, write_json
@@ -45,6 +49,15 @@ class _Part:
     kind: str
     bands: tuple[int, ...]
     file: _File
+    adapter: _File | None = None  # since format 3
+
+
+@dataclass(frozen=True)
+class _Alignment:
+    mode: Mode
+    n_trials: int
+    n_samples: int | None = None  # before format 3
+    custom: _File | None = None  # since format 3: a new one, and then each band's
 
 
 @dataclass(frozen=True)
@@ -70,6 +83,7 @@ class _Index:
     classes: tuple[str, ...]
     ch_names: tuple[str, ...]
     sfreq: float
+    preprocessing: Preprocessing | None = None  # since format 3
     unit: Literal["uV"] = "uV"
     markers: dict[str, list[str]] = field(default_factory=dict)
     filter: Filter
@@ -79,14 +93,16 @@ class _Index:
     trial_samples: int = 0
     min_samples: int | None = None  # since format 3
     replicate: bool = True
+    fill: str | _File | None = None  # since format 3
     rest_s: float = 2.0
     model: _Model
-    alignment: AlignmentSpec | None
+    alignment: _Alignment | None
     alignment_state: _File | None
     unaligned_model: _Model | None
     channel_check: _File | None = None  # since format 3
 
 
+_Loaders = dict[_File, Callable[[], Any]]
 # These have the same names and values in a Settings.
 _SETTINGS = [each.name for each in fields(Settings) if each.name != "fill"]
 
@@ -103,11 +119,13 @@ def write(
         return _File(name, checksum)
 
     settings, aligner, check = pipeline.settings, pipeline.aligner, pipeline.check
+    fill = settings.fill
     index = _Index(
         **{name: getattr(settings, name) for name in _SETTINGS},
         replicate=settings.replicate,
+        fill=add("fill", ".skops", pack(fill.custom)) if fill.custom else fill.name,
         model=_stored_model(add, "model", classifier),
-        alignment=aligner.spec if aligner else None,
+        alignment=_stored_alignment(add, aligner) if aligner else None,
         alignment_state=add("alignment", ".npz", npz_bytes(aligner.arrays())) if aligner else None,
         unaligned_model=_stored_model(add, "unaligned", unaligned) if unaligned else None,
         channel_check=add("channels", ".npz", npz_bytes(check.arrays())) if check else None,
@@ -117,14 +135,9 @@ def write(
             file.write(stored)
     content = TypeAdapter(_Index).dump_python(index, mode="json")
     write_json(folder / INDEX, {"format": FORMAT, **content})
-    for stem in (
-        "alignment",
-        "channels",
-        "model",
-        "unaligned",
-    ):  # what changes as a decoder is used
-        for earlier in folder.glob(f"{stem}-{'[0-9a-f]' * 8}.npz"):
-            if earlier.name not in files:
+    for stem in ("alignment", "channels", "model", "unaligned", "adapter"):  # they change in use
+        for earlier in folder.glob(f"{stem}-{'[0-9a-f]' * 8}.*"):
+            if earlier.name not in files and earlier.suffix in (".npz", ".skops"):
                 earlier.unlink()
 
 
@@ -173,13 +186,18 @@ def _assemble(
     spans = index.start_samples, index.window_samples, index.trial_samples, aligned
     if not 0 < index.sfreq <= 1e6 or any(abs(n or 0) > 1000 * index.sfreq for n in spans):
         raise ValueError("its trial is too long")
+    _check_preprocessing(index)
+    custom = _custom_objects(folder, index, trust)
     aligner = None
     if index.alignment is not None:
         if index.alignment_state is None:
             raise ValueError("a part of its alignment is missing")
-        state = read_arrays(_verified(folder, index.alignment_state))
-        aligner = Aligner(index.alignment, state["prior"])
-        aligner.restore(state)
+        state, stored = read_arrays(_verified(folder, index.alignment_state)), index.alignment
+        new, *copies = custom[stored.custom]() if stored.custom else [None]
+        target = None if new is None else Target(new)
+        spec = AlignmentSpec(stored.mode, stored.n_trials, stored.n_samples, target)
+        aligner = Aligner(spec, state["prior"])
+        aligner.restore(state, copies)
     check = None
     if index.channel_check is not None:
         check = ChannelCheck.from_arrays(read_arrays(_verified(folder, index.channel_check)))
@@ -190,12 +208,49 @@ def _assemble(
         "min_samples": min_samples
     }
     shared["trial_samples"] = max(index.trial_samples, aligned or 0)  # format 1 has none
-    settings = Settings(**shared, fill=Fill("replicate" if index.replicate else "none"))
+    if isinstance(index.fill, _File):
+        fill = Fill("custom", custom[index.fill]())
+    else:
+        fill = Fill(index.fill or ("replicate" if index.replicate else "none"))
+        if fill.name not in FILLS:
+            raise ValueError("its fill is unknown")
+    settings = Settings(**shared, fill=fill)
     scale = rms_range(1.0) if aligner else _EEG_OR_LARGER
-    classifier, unaligned = _read_model(folder, index.model, scale, trust), None
+    classifier, unaligned = _read_model(folder, index.model, scale, custom), None
     if index.unaligned_model:
-        unaligned = _read_model(folder, index.unaligned_model, _EEG_OR_LARGER, trust)
+        unaligned = _read_model(folder, index.unaligned_model, _EEG_OR_LARGER, custom)
     return Pipeline(settings, check, aligner), classifier, unaligned
+
+
+def _check_preprocessing(index: _Index) -> None:
+    steps = index.preprocessing
+    if steps is None:
+        return
+    has_channels = all(0 <= i < len(steps.ch_names) for i in (*steps.picks, *steps.reference))
+    has_rates = steps.sfreq_out == index.sfreq and 1e-3 < steps.sfreq_in / index.sfreq < 1e3
+    if not (has_channels and has_rates and len(steps.picks) == len(index.ch_names)):
+        raise ValueError("its preprocessing is out of range")
+
+
+def _custom_objects(folder: Path, index: _Index, trust: Collection[str]) -> _Loaders:
+    """Check the trust for all of them together, so that one error names every package."""
+    named: list[Any] = [index.fill, index.alignment and index.alignment.custom]
+    for model in filter(None, (index.model, index.unaligned_model)):
+        named.append(model.stopping.own)
+        for part in model.parts:
+            named += [part.adapter, part.kind == EstimatorPredictor.kind and part.file]
+    files = [file for file in named if isinstance(file, _File)]
+    objects = unpack([_verified(folder, file).read_bytes() for file in files], trust)
+    # Two parts may name one file, and each needs an object of its own.
+    return {file: partial(deepcopy, each) for file, each in zip(files, objects, strict=True)}
+
+
+def _stored_alignment(add: Callable[[str, str, bytes], _File], aligner: Aligner) -> _Alignment:
+    spec, custom = aligner.spec, None
+    if spec.custom is not None:
+        objects = [spec.custom.make_object(), *aligner.copies()]
+        custom = add("alignment", ".skops", pack(objects, name=spec.custom.name))
+    return _Alignment(spec.mode, spec.n_trials, spec.n_samples, custom)
 
 
 def _stored_model(
@@ -203,28 +258,27 @@ def _stored_model(
 ) -> _Model:
     parts = []
     for part in classifier.parts:
-        predictor = part.predictor
+        predictor, adapter = part.predictor, None
         if isinstance(predictor, UnsavedPredictor):
             raise CannotSave(predictor.reason)
         if isinstance(predictor, OnnxPredictor):
             file = add(stem, ".onnx", predictor.graph.tobytes())
         elif isinstance(predictor, EstimatorPredictor):
             file = add(stem, ".skops", pack(predictor.estimator))
+            if predictor.adapter is not None:
+                adapter = add("adapter", ".skops", pack(predictor.adapter))
         else:
             file = add(stem, ".npz", npz_bytes(predictor.arrays()))
-        parts.append(_Part(predictor.kind, part.bands, file))
+        parts.append(_Part(predictor.kind, part.bands, file, adapter))
     rule = classifier.rule
     stopping = _Stopping(rule.min_samples, rule.tau, rule.abstain, None, rule.margin, rule.streak)
-    if rule.own is not None:
-        stopping = replace(stopping, tau=None, own=add("rule", ".skops", pack(rule.own)))
+    if rule.custom is not None:
+        stopping = replace(stopping, tau=None, own=add("rule", ".skops", pack(rule.custom)))
     return _Model(tuple(parts), stopping, classifier.inverse_temperature, classifier.rms_range)
 
 
-def _read_model(folder: Path, model: _Model, scale: RmsRange, trust: Collection[str]) -> Classifier:
+def _read_model(folder: Path, model: _Model, scale: RmsRange, custom: _Loaders) -> Classifier:
     stopping = model.stopping
-    own = [part.file for part in model.parts if part.kind == EstimatorPredictor.kind]
-    own += [stopping.own] if stopping.own else []
-    loaded = iter(unpack([_verified(folder, file).read_bytes() for file in own], trust))
     parts = []
     for part in model.parts:
         path = _verified(folder, part.file)
@@ -232,7 +286,8 @@ def _read_model(folder: Path, model: _Model, scale: RmsRange, trust: Collection[
         if part.kind == OnnxPredictor.kind:
             predictor = OnnxPredictor(np.frombuffer(path.read_bytes(), dtype=np.uint8))
         elif part.kind == EstimatorPredictor.kind:
-            predictor = EstimatorPredictor(next(loaded))
+            adapter = custom[part.adapter]() if part.adapter else None
+            predictor = EstimatorPredictor(custom[part.file](), adapter)
         else:
             predictor = PREDICTORS[part.kind](**read_arrays(path))
         parts.append(Part(predictor, part.bands))
@@ -241,7 +296,7 @@ def _read_model(folder: Path, model: _Model, scale: RmsRange, trust: Collection[
         stopping.min_samples,
         tau,
         stopping.abstain,
-        next(loaded, None),
+        custom[stopping.own]() if stopping.own else None,
         stopping.margin,
         stopping.streak,
     )

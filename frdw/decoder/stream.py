@@ -7,19 +7,17 @@ from numpy.typing import ArrayLike
 
 from frdw.decoder.history import History
 from frdw.dsp.arrays import FloatArray, IntArray
-from frdw.dsp.filters import RunningFilter
-from frdw.dsp.quality import usable_lengths
+from frdw.dsp.quality import usable_lengths, without_damage
 from frdw.dsp.timing import to_samples
 from frdw.errors import FrdwError
+from frdw.method.preprocessing import Preprocessor
 from frdw.method.settings import Settings
 
 MAX_CUE_DELAY_S = 10.0
-# No amplifier gives a thousand volts. Such a sample is damage, and would overflow the models.
-_MAX_MICROVOLTS = 1e9
 
 
 class Stream:
-    """One recording's recent samples: unfiltered, and behind the filter if that is stateful."""
+    """One recording's recent preprocessed samples, also behind the filter if that is stateful."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -30,9 +28,11 @@ class Stream:
         n_channels = len(settings.ch_names)
         self._raw = self._input = History((n_channels,), n_kept, np.float64)
         self._filter = None
+        self._preprocessor = settings.preprocessing and Preprocessor(settings.preprocessing)
+        self._n_pushed = 0  # at the recorded rate
         if settings.filter.is_stateful:
             self._input = History((len(settings.filter.bands), n_channels), n_kept, np.float32)
-            self._filter = RunningFilter(settings.filter)
+            self._filter = settings.filter.running()
 
     @property
     def end(self) -> int:
@@ -44,9 +44,18 @@ class Stream:
         """That of a prefix, without its last axis."""
         return self._input.shape
 
-    def checked(self, chunk: ArrayLike) -> FloatArray:
-        """A user's chunk as an array (n_channels, n_samples), with NaN for damaged samples."""
-        names = self._settings.ch_names
+    def position(self, samples_ago: int) -> int:
+        """The place in this stream of the recorded sample that was pushed so long ago."""
+        return self._settings.from_input(self._n_pushed - samples_ago)
+
+    def preprocessed(self, chunk: ArrayLike) -> FloatArray:
+        """Check and preprocess a user's next chunk, all of which must then go to `append`."""
+        samples = self._checked(chunk)
+        self._n_pushed += samples.shape[1]
+        return self._preprocessor.push(samples) if self._preprocessor else samples
+
+    def _checked(self, chunk: ArrayLike) -> FloatArray:
+        names = self._settings.input_ch_names
         try:
             samples = np.asarray(chunk, dtype=np.float64)
         except (TypeError, ValueError) as error:
@@ -59,8 +68,7 @@ class Stream:
                 f"A chunk must have the shape ({len(names)}, n_samples), a row for each of "
                 f"{', '.join(names)}, but this one has {samples.shape}.{hint}"
             )
-        sound = np.abs(samples) < _MAX_MICROVOLTS
-        return samples if sound.all() else np.where(sound, samples, np.nan)
+        return without_damage(samples)
 
     def append(self, block: FloatArray) -> None:
         self._raw.append(block)
@@ -73,5 +81,9 @@ class Stream:
 
     def prefix(self, start: int, n_samples: int) -> tuple[FloatArray, IntArray]:
         """A trial's samples as a `Pipeline` takes them, and each channel's usable length."""
-        n_usable = usable_lengths(self._raw.view(start, n_samples), self._settings.sfreq)
-        return self._input.view(start, n_samples), n_usable
+        raw = self._raw.view(start, n_samples)
+        n_usable = usable_lengths(raw, self._settings.sfreq)
+        if self._filter is not None:
+            return self._input.view(start, n_samples), n_usable
+        # Rounded as in `Trials.raw`, because an adapter's optimizer would magnify any difference.
+        return (raw - raw[:, :1]).astype(np.float32), n_usable

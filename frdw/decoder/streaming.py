@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -46,6 +47,7 @@ class Decoder:
     ----------
     description
         The settings that it was trained with, such as `window_samples` and `trial_samples`.
+        Its lengths are at the model's rate, `description.sfreq`.
     probabilities : array (n_classes,) or None
         Those of the latest update, in the order of `classes`.
 
@@ -65,6 +67,7 @@ class Decoder:
         self._lengths: list[int] = self.description.lengths.tolist()
         self._stream = Stream(self.description)
         self._trial: _OpenTrial | None = None
+        self._adaptations: list[Callable[[], None]] = []  # put off until the decision is out
         self._can_learn = all(each.can_learn for each in filter(None, (classifier, unaligned)))
         self.probabilities: FloatArray | None = None
         self._warm_up()
@@ -96,12 +99,15 @@ class Decoder:
         path : path
             A folder. It is made if it does not exist.
         """
+        self._adapt()
         saved.write(Path(path).expanduser(), self._pipeline, self._classifier, self._unaligned)
 
     def with_rule(self, rule: StoppingRule | None = None) -> "Decoder":
         """Return a copy at the start of a stream, with the same models and perhaps another rule."""
-        classifier = replace(self._classifier, rule=rule or self._classifier.rule)
-        return Decoder(self._pipeline.copy(), classifier, self._unaligned)
+        self._adapt()
+        classifier = replace(self._classifier.copy(), rule=rule or self._classifier.rule)
+        unaligned = self._unaligned.copy() if self._unaligned else None
+        return Decoder(self._pipeline.copy(), classifier, unaligned)
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -111,12 +117,12 @@ class Decoder:
     @property
     def ch_names(self) -> tuple[str, ...]:
         """The channels that `push` takes, in order."""
-        return self.description.ch_names
+        return self.description.input_ch_names
 
     @property
     def sfreq(self) -> float:
         """The sampling rate that `push` takes, in Hz."""
-        return self.description.sfreq
+        return self.description.input_sfreq
 
     @property
     def tau(self) -> float:
@@ -146,7 +152,8 @@ class Decoder:
         Decision or None
             The open trial's decision, if these samples ended it.
         """
-        samples, size = self._stream.checked(chunk), self._stream.block_samples
+        samples, size = self._stream.preprocessed(chunk), self._stream.block_samples
+        self._adapt()
         if self._pipeline.aligner and not self.in_trial:
             # A little at a time between trials, so that no push takes long with many channels.
             self._pipeline.aligner.catch_up(n_parts=1)
@@ -170,8 +177,9 @@ class Decoder:
         Decision or None
             The trial before, as `unfinished`, if it had no decision yet.
         """
-        at = self._stream.end - int(samples_ago)
+        at = self._stream.position(int(samples_ago))
         unfinished = self._close_trial(at, "the next cue came before the decision")
+        self._adapt()
         method = next_trial(self._pipeline, self._classifier, self._unaligned)
         start = at + self.description.start_samples
         self._trial = _OpenTrial(start, method, self._pipeline.n_remembered)
@@ -207,13 +215,13 @@ class Decoder:
         whole = trial.whole or self._whole(trial)
         if whole is None or whole[0].shape[-1] < self._classifier.min_calibration_samples:
             return False
-        lesson = self._pipeline.calibration_trial(*whole, self.classes.index(label))
+        labelled = self._pipeline.calibration_trial(*whole, self.classes.index(label))
         n_times = self.description.window_samples
-        if lesson is None or self._classifier.scale_fault(lesson.first(n_times)):
+        if labelled is None or self._classifier.scale_fault(labelled.first(n_times)):
             return False
-        self._classifier = self._classifier.adapted([lesson])
+        self._classifier = self._classifier.adapted([labelled])
         if self._unaligned is not None:
-            plain = replace(lesson, whitener=None)
+            plain = replace(labelled, whitener=None)
             if not self._unaligned.scale_fault(plain.first(n_times)):
                 self._unaligned = self._unaligned.adapted([plain])
         return True
@@ -302,8 +310,24 @@ class Decoder:
 
     def _remember(self, trial: _OpenTrial, n_samples: int) -> None:
         if not trial.remembered and self._stream.holds(trial.start):
-            self._pipeline.partial_fit(*self._stream.prefix(trial.start, n_samples))
+            prefix, n_usable = self._stream.prefix(trial.start, n_samples)
+            if self._classifier.adapts and n_samples >= self.description.classified_lengths[0]:
+                self._plan_adaptation(prefix.copy(), n_usable)
+            self._pipeline.partial_fit(prefix, n_usable)
         trial.remembered = True
+
+    def _plan_adaptation(self, prefix: FloatArray, n_usable: IntArray) -> None:
+        pipeline = self._pipeline
+        models = [(self._classifier, pipeline.whitener)]
+        if self._unaligned and pipeline.is_warming_up:
+            models.append((self._unaligned, None))
+        for model, whitener in models:
+            arguments = pipeline, prefix, n_usable, whitener, pipeline.limits
+            self._adaptations.append(partial(model.adapt, *arguments))
+
+    def _adapt(self) -> None:
+        while self._adaptations:
+            self._adaptations.pop(0)()
 
     def _close_trial(self, end: int, reason: str) -> Decision | None:
         trial, self._trial = self._trial, None

@@ -21,3 +21,14 @@ def inverse_sqrt(reference: FloatArray) -> FloatArray:
     present = values > RANK_TOLERANCE * np.maximum(values[..., -1:], 0)
     scale = np.where(present, np.where(present, values, 1.0) ** -0.5, 0.0)
     return (vectors * scale[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def geodesic(start: FloatArray, end: FloatArray, share: float) -> FloatArray:
+    """The covariance that lies this share of the way from `start` to `end`, in Riemannian terms.
+
+    pyRiemann's refuses singular matrices, which an average reference makes.
+    """
+    whitener = inverse_sqrt(start)
+    values, vectors = np.linalg.eigh(whitener @ end @ whitener)
+    basis = start @ whitener @ vectors
+    return (basis * np.maximum(values, RANK_TOLERANCE)[..., None, :] ** share) @ basis.mT

@@ -1,5 +1,6 @@
 """Butterworth band-pass filters: zero-phase as in the paper, or causal with a running state."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
@@ -10,6 +11,7 @@ from frdw.dsp.arrays import BoolArray, FloatArray
 
 # Past this many samples, filtering a prefix by a matrix costs more memory than it saves time.
 _LONGEST_BY_MATRIX = 400
+_NOTCH_Q = 30.0  # a notch's frequency over its width
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,15 @@ class Filter:
     def whole(self, signal: FloatArray) -> FloatArray:
         """Filter a recording (n_channels, n_times). Each stretch between NaNs starts afresh."""
         if self.causal:
-            return RunningFilter(self).push(signal)
+            return self.running().push(signal)
         filtered = np.full((len(self.bands), *signal.shape), np.nan, dtype=np.float32)
         for part in stretches(finite_samples(signal)):
             filtered[..., part] = self.zero_phase(signal[:, part])
         return filtered
+
+    def running(self) -> "RunningFilter":
+        """The state of a causal filter at the start of a stream."""
+        return RunningFilter([_sections(band, self.sfreq) for band in self.bands])
 
     def zero_phase(self, signal: FloatArray) -> FloatArray:
         """Detrend (..., n_channels, n_times), then filter it forwards and backwards."""
@@ -83,8 +89,9 @@ class Filter:
 class RunningFilter:
     """A causal filter's state. Its output is the same, bit for bit, however the input is cut."""
 
-    def __init__(self, design: Filter) -> None:
-        self._sections = [_sections(band, design.sfreq) for band in design.bands]
+    def __init__(self, sections: Sequence[FloatArray]) -> None:
+        """`sections` has each band's second-order sections."""
+        self._sections = sections
         self._states: list[FloatArray] = []
         self._offset: FloatArray | None = None
 
@@ -107,6 +114,11 @@ class RunningFilter:
         if len(finite) and not finite[-1]:
             self._offset = None
         return filtered
+
+
+def notch_sections(frequencies_hz: Sequence[float], sfreq: float) -> FloatArray:
+    """Second-order sections that each remove one frequency."""
+    return np.array([np.hstack(_scipy().iirnotch(hz, _NOTCH_Q, sfreq)) for hz in frequencies_hz])
 
 
 def finite_samples(signal: FloatArray) -> BoolArray:

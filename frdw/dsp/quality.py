@@ -10,8 +10,17 @@ FLAT_S = 0.1
 # Units differ by a thousand at least; people, amplifiers and days by far less than this.
 _SCALE_TOLERANCE = 200.0
 
+# No amplifier gives a thousand volts. Such a sample is damage, and would overflow the models.
+_MAX_MICROVOLTS = 1e9
+
 RmsRange = tuple[float, float]
 ANY_SCALE: RmsRange = (0.0, 1e30)
+
+
+def without_damage(signal: FloatArray) -> FloatArray:
+    """The signal, with NaN for samples that no amplifier could give."""
+    sound = np.abs(signal) < _MAX_MICROVOLTS
+    return signal if sound.all() else np.where(sound, signal, np.nan)
 
 
 def flat_samples(sfreq: float) -> int:

@@ -4,10 +4,12 @@ import numpy as np
 
 from frdw.data.datamodules import FoldData
 from frdw.models.module import ModelModule
+from frdw.notes import Note
 
-BATCH_NOTE = (
+BATCH_NOTE = Note(
     "The model's answer for a window depends on the other windows in its batch, which online would "
-    "be the future. So it is scored one window at a time, as its decoder runs it."
+    "be the future. So it is scored one window at a time, as its decoder runs it.",
+    "model",
 )
 _N_WINDOWS = 8
 # Rounding differs with the size of a batch, and on a GPU more so.

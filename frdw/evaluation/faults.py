@@ -4,12 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from frdw.evaluation.outcome import Played
+from frdw.evaluation.scores import FoldResult
 from frdw.method.channels import count_faults
+from frdw.notes import Note, about
 
 
-def fault_notes(subject: str, folds: Sequence[Played], ch_names: Sequence[str]) -> Iterator[str]:
-    faults = np.concatenate([fold.faults for fold in folds])
+def fault_notes(
+    subject: str, folds: Sequence[FoldResult], ch_names: Sequence[str]
+) -> Iterator[Note]:
+    faults = np.concatenate([np.asarray(fold.faults) for fold in folds])
     is_faulty = faults.any(axis=1)
     is_refused = np.concatenate([_is_refused(fold) for fold in folds])
     outcomes = {
@@ -18,19 +21,23 @@ def fault_notes(subject: str, folds: Sequence[Played], ch_names: Sequence[str]) 
     }
     for outcome, which in outcomes.items():
         if which.any():
-            yield (
-                f"Subject {subject}: {which.sum()} of {len(faults)} test trials {outcome} "
-                f"({count_faults(faults[which], ch_names)})."
+            yield about(
+                subject,
+                "signal",
+                f"{which.sum()} of {len(faults)} test trials {outcome} "
+                f"({count_faults(faults[which], ch_names)}).",
             )
     n_others = np.count_nonzero(is_refused & ~is_faulty)
     if n_others:
-        yield (
-            f"Subject {subject}: {n_others} of {len(faults)} test trials gave no command, because "
+        yield about(
+            subject,
+            "signal",
+            f"{n_others} of {len(faults)} test trials gave no command, because "
             "the signal was far smaller or larger than in training, as if in volts or nanovolts. "
-            "Check the recordings' unit."
+            "Check the recordings' unit.",
         )
 
 
-def _is_refused(fold: Played) -> np.ndarray:
+def _is_refused(fold: FoldResult) -> np.ndarray:
     classified = fold.table.lengths >= fold.tuned.rule.min_samples
     return np.isnan(fold.table.probabilities[:, classified, 0].sum(axis=1))

@@ -6,20 +6,23 @@ from itertools import islice
 
 import numpy as np
 
+from frdw.data.datamodules import FoldData
 from frdw.decoder.decision import Decision
 from frdw.decoder.streaming import Decoder
 from frdw.errors import SignalWarning
+from frdw.evaluation.scores import FoldResult
 from frdw.method.itr import NO_ANSWER
-from frdw.method.table import Decisions
+from frdw.notes import Note, about
 from frdw.sources.base import Recording
 
 _TOLERANCE = 5e-3  # of a probability. An exported network, or a GPU, rounds differently.
 
 
-def replay(
-    subject: str, decoder: Decoder, opening: Sequence[Recording], simulated: Decisions
-) -> str | None:
-    """Return a note if a Decoder, at the start of a session, decides otherwise than `simulated`."""
+def replay(decoder: Decoder, data: FoldData, fold: FoldResult) -> list[Note]:
+    """Return a note if a Decoder, at the start of a session, decides otherwise than `fold`."""
+    assert fold.stream is not None
+    opening = data.prepared.load(data.subject, data.options.fold).opening
+    simulated = fold.stream.decide(fold.tuned.rule)
     with warnings.catch_warnings(action="ignore", category=SignalWarning):  # notes say it
         replayed = list(islice(stream_through(decoder, opening), len(simulated.predictions)))
     differing = []
@@ -32,13 +35,12 @@ def replay(
         is_on_edge = np.abs(np.subtract(confidences, decoder.tau)).min() < 1e-5
         if not (is_same and is_close) and not is_on_edge:
             differing.append(str(i + 1))
-    if not differing:
-        return None
-    return (
-        f"Subject {subject}: the decoder disagrees with the simulation on {len(differing)} of the "
-        f"first {len(replayed)} test trials ({', '.join(differing)}), so these scores may not hold "
-        "live. Check that the model and the stopping rule draw no random numbers and keep no state."
+    text = (
+        f"the decoder disagrees with the simulation on {len(differing)} of the first "
+        f"{len(replayed)} test trials ({', '.join(differing)}), so these scores may not hold live. "
+        "Check that your model and other parts draw no random numbers and keep no hidden state."
     )
+    return [about(data.subject, "model", text)] if differing else []
 
 
 def stream_through(decoder: Decoder, recordings: Sequence[Recording]) -> Iterator[Decision]:

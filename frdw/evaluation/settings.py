@@ -1,44 +1,16 @@
 """How trials are decided and scored online. Reading this imports nothing slow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictInt
+from pydantic import Field, InstanceOf, StrictInt
 
-from frdw.conventions.own_code import Target, as_target
+from frdw.conventions.own_code import OptionalTarget, Target, as_target
 from frdw.conventions.presets import check_choice
 from frdw.conventions.schema import Count, Probability, validated
 from frdw.errors import FrdwError
-
-
-@dataclass(frozen=True, kw_only=True)
-class SimulationSettings:
-    """The keys of the config's `online` that do not bear on training."""
-
-    tau: Probability | Literal["auto"] | None = None
-    min_samples: Count | Literal["auto"] | None = None
-    rest_s: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 2.0
-    calibrate: bool = False
-    clock: Literal["itr", "itr_from_cue", "itr_with_rest"] = "itr"
-    accuracy: Probability | None = None
-    abstain: bool = False
-    replicate: bool = True
-    timed_trials: Annotated[StrictInt, Field(ge=0)] = 40
-
-    def __post_init__(self) -> None:
-        if self.accuracy is not None and isinstance(self.tau, float):
-            raise FrdwError("online.accuracy chooses the threshold. Unset it, or online.tau.")
-
-    @property
-    def given_min_samples(self) -> int | None:
-        return None if self.min_samples == "auto" else self.min_samples
-
-    def check_own_rule(self) -> None:
-        if self.accuracy is not None or isinstance(self.tau, float):
-            raise FrdwError(
-                "A stopping rule of one's own takes the threshold's place. "
-                "Unset online.tau and online.accuracy, and give the rule its own arguments."
-            )
+from frdw.method.fill import FillChoice
+from frdw.notes import Note
 
 
 @dataclass(frozen=True)
@@ -51,6 +23,57 @@ class Stop:
     @property
     def streak(self) -> int:
         return self.updates if self.name == "streak" else 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationSettings:
+    """The keys of the config's `online` that `OnlineSimulation` takes, and the config's `stop`."""
+
+    stop: InstanceOf[Stop] | InstanceOf[Target] = field(default_factory=Stop)
+    tau: Probability | Literal["auto"] | None = None
+    min_samples: Count | Literal["auto"] | None = None
+    rest_s: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 2.0
+    calibrate: bool = False
+    clock: Literal["itr", "itr_from_cue", "itr_with_rest"] = "itr"
+    accuracy: Probability | None = None
+    abstain: bool = False
+    fill: FillChoice = "replicate"
+    replicate: bool = True  # false is the first release's name for fill=none
+    adapt: OptionalTarget = None
+    timed_trials: Annotated[StrictInt, Field(ge=0)] = 40
+
+    def __post_init__(self) -> None:
+        if self.accuracy is not None and isinstance(self.tau, float):
+            raise FrdwError("online.accuracy chooses the threshold. Unset it, or online.tau.")
+        has_threshold = self.accuracy is not None or isinstance(self.tau, float)
+        if isinstance(self.stop, Target) and has_threshold:
+            raise FrdwError(
+                "A custom stopping rule takes the threshold's place. "
+                "Unset online.tau and online.accuracy, and give the rule its own arguments."
+            )
+        if not self.replicate and self.fill not in ("replicate", "none"):
+            raise FrdwError("online.replicate=false means online.fill=none. Give only online.fill.")
+
+    @property
+    def given_min_samples(self) -> int | None:
+        return None if self.min_samples == "auto" else self.min_samples
+
+    @property
+    def chosen_fill(self) -> str | Target:
+        return self.fill if self.replicate else "none"
+
+    @property
+    def notes(self) -> list[Note]:
+        """On the settings that have no effect."""
+        return [
+            Note(
+                f"online.{key}=auto has no effect with a custom stopping rule. To tune the rule, "
+                "give it a method fit(probabilities, lengths, labels).",
+                "no_effect",
+            )
+            for key in ("tau", "min_samples")
+            if getattr(self, key) == "auto" and isinstance(self.stop, Target)
+        ]
 
 
 def parse_stop(given: Any) -> Stop | Target:

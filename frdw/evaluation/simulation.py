@@ -1,7 +1,8 @@
 """The online simulation, as a Lightning callback."""
 
 import math
-from collections.abc import Sequence
+import warnings
+from dataclasses import replace
 from typing import Any
 
 from lightning.pytorch import Callback, LightningModule, Trainer
@@ -10,18 +11,14 @@ from frdw.conventions.schema import validated
 from frdw.data.datamodules import FoldData
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
-from frdw.evaluation.batches import BATCH_NOTE
-from frdw.evaluation.faults import fault_notes
-from frdw.evaluation.outcome import Outcome, Played
-from frdw.evaluation.replay import replay
-from frdw.evaluation.settings import SimulationSettings, Stop, parse_stop
+from frdw.evaluation.fold import tune
+from frdw.evaluation.settings import SimulationSettings, parse_stop
+from frdw.evaluation.subject import SubjectResult, evaluate_subject
 from frdw.evaluation.summary import MEASURES
-from frdw.evaluation.trained import Trained
-from frdw.method.calibration import CalibrationTrial
-from frdw.method.stopping import CustomRule
+from frdw.method.fill import Fill
 from frdw.method.tuning import TuningResult
-from frdw.models.module import ModelModule
-from frdw.models.network_module import NetworkModule
+from frdw.models.module import supply_steps
+from frdw.models.network_module import as_model
 
 
 class OnlineSimulation(Callback):
@@ -29,22 +26,31 @@ class OnlineSimulation(Callback):
 
     `trainer.test(module, data)` logs `test/STRATEGY/MEASURE`, such as `test/frdw/itr`, for `fw`,
     `fw_short` and `frdw`, and across subjects also for `ea_fw`, `ea_fw_short` and `ea_frdw`.
-    Afterwards `decoder` is the Decoder that decides the same, and `outcome` has each trial.
-    `trainer.validate` logs `val/itr`. Whatever is chosen is chosen on validation trials.
-    With the DataModule's `calibration`, a copy of the model first learns from those test trials.
+    Every validation logs `val/itr`, also during `fit`. Whatever is chosen is chosen on validation
+    trials. With the DataModule's `calibration`, a copy of the model first learns from those trials.
+
+    The module needs only a `forward` that gives logits. Once this callback has seen it in `fit`, it
+    needs no `validation_step` or `test_step`.
 
     Parameters
     ----------
     stop : str, dict or callable, optional
         "threshold" (the default), "margin", "streak" or `{"name": "streak", "updates": 2}`. Or a
-        rule of one's own, `rule(probabilities, lengths) -> bool`, which is shown one trial's
-        updates so far, (n_updates, n_classes) and (n_updates,).
+        custom `rule(probabilities, lengths) -> bool`, which is shown one trial's updates so far,
+        (n_updates, n_classes) and (n_updates,).
     unaligned : LightningModule, optional
         Across subjects, Algorithm 2's second model, fitted on `data.but(alignment=None)`. Unset,
         the tested module stands in for it, behind the training subjects' mean reference.
     **settings
-        `tau`, `min_samples`, `accuracy`, `calibrate`, `abstain`, `replicate`, `clock`, `rest_s` and
-        `timed_trials`, as under the config's `online`.
+        `tau`, `min_samples`, `accuracy`, `calibrate`, `abstain`, `adapt`, `fill`, `replicate`,
+        `clock`, `rest_s` and `timed_trials`, as under the config's `online`. Unset, `fill` and
+        `min_samples` are the DataModule's.
+
+    Attributes
+    ----------
+    outcome : object or None
+        After `test`: its `results` and `decisions` are the rows of the CSV files, and its `notes`
+        say what else there is to know.
 
     Examples
     --------
@@ -59,145 +65,74 @@ class OnlineSimulation(Callback):
     def __init__(
         self, *, stop: Any = None, unaligned: LightningModule | None = None, **settings: Any
     ) -> None:
-        self.settings: SimulationSettings = validated(SimulationSettings, settings, "online.")
-        chosen = parse_stop(stop)
-        self._stop: Stop | CustomRule = (
-            chosen if isinstance(chosen, Stop) else chosen.make_function()
-        )
-        self.own_rule = None if isinstance(self._stop, Stop) else self._stop
-        if self.own_rule is not None:
-            self.settings.check_own_rule()
+        given = settings | {"stop": parse_stop(stop)}
+        self.settings: SimulationSettings = validated(SimulationSettings, given, "online.")
+        self._has_fill = "fill" in settings or not self.settings.replicate
         self.unaligned = unaligned
-        self.tuned: TuningResult | None = None  # what the last validation settled
-        self.outcome: Outcome | None = None
-        self._validated: LightningModule | None = None
+        self.tuned: TuningResult | None = None  # what the last `validate` or `test` chose
+        self.outcome: SubjectResult | None = None
+        self._tuned_on: tuple[Any, ...] = ()
+        for note in self.settings.notes:
+            warnings.warn(str(note), stacklevel=2)
 
     @property
     def decoder(self) -> Decoder:
+        """After `test`, the Decoder that decides as the simulation did."""
         if self.outcome is None or self.outcome.decoder is None:
             raise FrdwError("There is no decoder yet. Call trainer.test first.")
         return self.outcome.decoder
 
-    def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self._validated = None
+    def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        supply_steps(pl_module)
 
     def on_validation_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        has_trials = isinstance(getattr(trainer, "datamodule", None), FoldData)
         if trainer.state.fn == "validate":
-            self.tuned = self._trained(pl_module, _data_of(trainer)).tune()
-            self._validated = pl_module
-            pl_module.log("val/itr", self.tuned.validation_itr)
+            pl_module.log("val/itr", self._tune(pl_module, self._data(trainer)).validation_itr)
+        elif has_trials and not trainer.sanity_checking:
+            tuned = tune(as_model(pl_module), self._data(trainer), self.settings)
+            pl_module.log("val/itr", tuned.validation_itr)
 
     def on_test_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        _data_of(trainer)
-        if trainer.ckpt_path is not None:  # other weights than were validated
-            self._validated = None
+        self._data(trainer)
 
     def on_test_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        for row in self.conclude(pl_module, _data_of(trainer)).results:
+        data, tuned = self._data(trainer), self.tuned
+        # A retrained model has no validation trials, and takes over what was chosen before.
+        if not (tuned and data.options.retrain and self._tuned_on == _trials_of(data)):
+            tuned = self._tune(pl_module, data)
+        unaligned = as_model(self.unaligned.to(pl_module.device)) if self.unaligned else None
+        self.outcome = evaluate_subject(as_model(pl_module), data, tuned, self.settings, unaligned)
+        for note in self.outcome.notes:
+            warnings.warn(str(note), stacklevel=1)
+        for row in self.outcome.results:
             for name in MEASURES:
                 if not math.isnan(row[name]):
                     pl_module.log(f"test/{row['strategy']}/{name}", row[name])
 
-    def play(self, module: LightningModule, data: FoldData) -> Played:
-        """One fold of a cross-validation: its test trials, and no decoder."""
-        main = self._trained(module, data)
-        return main.play(self._tuned(main, module))
+    def _tune(self, module: LightningModule, data: FoldData) -> TuningResult:
+        self.tuned, self._tuned_on = tune(as_model(module), data, self.settings), _trials_of(data)
+        return self.tuned
 
-    def conclude(
-        self, module: LightningModule, data: FoldData, folds: Sequence[Played] = ()
-    ) -> Outcome:
-        """Make the decoder, and score the data's test trials if it has any, or else `folds`."""
-        trained = self._trained(module, data)
-        tuned, main = self._tuned(trained, module), trained.adapted()
-        outcome = self.outcome = Outcome.begun(data.subject, tuned)
-        outcome.remark(data.order_note())
-        for split in data.training_set.splits:
-            for note in split.notes:
-                outcome.remark(note)
-        if main.depends_on_batch:
-            outcome.remark(BATCH_NOTE)
-        pipeline, classifier = main.pipeline(), main.classifier(tuned)
-        aligner, calibration = pipeline.aligner, data.options.calibration if data.tests else 0
-        lessons = data.lessons(pipeline) if calibration else []
-        outcome.decoder = Decoder(pipeline, classifier)
-
-        # Across subjects there are two models: Algorithm 2's f, here `plain`, and its f_EA.
-        plain, plain_tuned, plain_decoder = main, tuned, None
-        if aligner and data.kind.cross_subject and self.unaligned is None:
-            plain = trained.adapted(fixed=True) if calibration else main
-            plain_decoder = Decoder(plain.pipeline(fixed=True), plain.classifier(tuned))
-        elif aligner and data.kind.cross_subject and self.unaligned is not None:
-            plain = self._trained(self.unaligned.to(module.device), data.but(alignment=None))
-            plain_tuned, plain = plain.tune(), plain.adapted()
-            plain_decoder = Decoder(plain.pipeline(), plain.classifier(plain_tuned))
-            if aligner.spec.mode == "initial":
-                outcome.decoder = Decoder(pipeline, classifier, plain.classifier(plain_tuned))
-        if not data.tests:
-            if folds:
-                timed = data.training_set.splits[0].trials().raw[: self.settings.timed_trials]
-                outcome.add_strategies("", folds, outcome.decoder, tuned, timed)
-                outcome.remark_on_chance(folds)
-                outcome.remark(*fault_notes(data.subject, folds, data.layout.ch_names))
-            return outcome
-
-        test = data.test_trials
-        timed = test.raw[data.scored_trials()][: self.settings.timed_trials]
-        played, prefix = main.play(tuned), ""
-        table = played.table
-        if plain_decoder is not None:
-            first, prefix = plain.play(plain_tuned, fixed=True), "ea_"
-            outcome.add_strategies("", [first], plain_decoder, plain_tuned, timed, calibration)
-            for ours, theirs in ((table, first.table), (played.stream, first.stream)):
-                ours.probabilities[ours.full_length] = theirs.probabilities[ours.full_length]
-        outcome.add_strategies(prefix, [played], outcome.decoder, tuned, timed, calibration)
-        outcome.remark_on_chance([played])
-        outcome.remark(*fault_notes(data.subject, [played], data.layout.ch_names))
-        fresh = outcome.decoder.with_rule()
-        fresh.reset_alignment()
-        opening = data.prepared.load(data.subject).opening
-        outcome.remark(replay(data.subject, fresh, opening, played.stream.decide(tuned.rule)))
-        if calibration:
-            outcome.remark(_lessons_note(data, lessons))
-        if aligner and table.full_length.all():
-            outcome.remark(
-                f"Subject {data.subject} has {len(test)} test trials, and the alignment starts "
-                f"after online.n_ea={aligner.spec.n_trials}: its ea_ strategies are unaligned."
+    def _data(self, trainer: Trainer) -> FoldData:
+        """The Trainer's DataModule, under those of this callback's settings that bear on it."""
+        data, given = getattr(trainer, "datamodule", None), self.settings
+        if not isinstance(data, FoldData):
+            raise FrdwError(
+                "OnlineSimulation needs unfiltered trials in their order, which a loader of "
+                "windows does not have. Give the Trainer a frdw.WithinSubject or "
+                "frdw.LeaveOneSubjectOut; frdw.from_arrays makes a dataset of arrays."
             )
-        return outcome
-
-    def _tuned(self, trained: Trained, module: LightningModule) -> TuningResult:
-        if self.tuned is not None and (trained.data.options.retrain or self._validated is module):
-            return self.tuned
-        return trained.tune()
-
-    def _trained(self, module: LightningModule, data: FoldData) -> Trained:
-        # Any other LightningModule needs only a `forward` that gives logits.
-        model = (
-            module if isinstance(module, ModelModule) else NetworkModule(module).to(module.device)
+        shortest = min(given.given_min_samples or data.n_times, data.settings.min_samples)
+        fill = Fill.chosen(given.chosen_fill) if self._has_fill else data.settings.fill
+        return data.with_settings(
+            replace(data.settings, min_samples=shortest, fill=fill, rest_s=given.rest_s)
         )
-        return Trained(model, data, self.settings, self._stop)
 
 
-def _lessons_note(data: FoldData, lessons: Sequence[CalibrationTrial]) -> str | None:
-    labels, wanted = [lesson.label for lesson in lessons], data.options.calibration
-    if absent := [name for label, name in enumerate(data.classes) if label not in labels]:
-        return (
-            f'Subject {data.subject}: no usable calibration trial is of the class "{absent[0]}", '
-            "so little or nothing was learnt. Raise calibration, or record the classes in turn."
-        )
-    if len(labels) < wanted:
-        return (
-            f"Subject {data.subject}: {wanted - len(labels)} of the {wanted} calibration trials "
-            "have a gap or a signal that cannot be read, and were not learnt from."
-        )
-    return None
-
-
-def _data_of(trainer: Trainer) -> FoldData:
-    if not isinstance(data := getattr(trainer, "datamodule", None), FoldData):
-        raise FrdwError(
-            "OnlineSimulation needs unfiltered trials in their order, which a loader of windows "
-            "does not have. Give the Trainer a frdw.WithinSubject or frdw.LeaveOneSubjectOut; "
-            "frdw.from_arrays makes a dataset of arrays."
-        )
-    return data
+def _trials_of(data: FoldData) -> tuple[Any, ...]:
+    """What must be the same for a tuning to hold."""
+    settings = data.settings
+    timing = settings.window_samples, settings.step_samples, settings.min_samples
+    trial = settings.start_samples, settings.filter, settings.preprocessing, settings.fill.name
+    return data.prepared.key(data.subject), data.split, data.alignment, data.bands, timing, trial

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from frdw.evaluation.outcome import BEST_FIXED
+from frdw.evaluation.scores import BEST_FIXED
 from frdw.evaluation.statistics import COMPARISONS, paired_t_test
 from frdw.method.chance import GUESSING, ChanceTest, chance_test
 

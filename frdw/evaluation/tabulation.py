@@ -1,21 +1,26 @@
 """Filling the table of probabilities: each trial at each prefix length.
 
-`length_by_length` suits any model. The other ways are quicker, and tests hold each equal to it.
+`trial_by_trial` is the plain loop, which suits any model. `tabulate` is quicker, for a model that
+neither adapts nor depends on its batch. Tests hold all ways equal to the Decoder.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import lru_cache, partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from frdw.decoder.classifier import Classifier
 from frdw.decoder.predictors import TangentPredictor
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.dsp.filters import Filter
 from frdw.dsp.quality import ANY_SCALE, RmsRange, rms
 from frdw.errors import FrdwError
+from frdw.method.fill import Fill
 from frdw.method.pipeline import Pipeline
+from frdw.method.settings import Settings
 from frdw.method.trials import Trials
 from frdw.models.module import Ensemble, ModelModule
 
@@ -30,13 +35,40 @@ _BATCH = 64
 _MAX_MATRIX_ENTRIES = 64_000_000
 
 
+def trial_by_trial(
+    classifier: Classifier, pipeline: Pipeline, trials: Trials
+) -> tuple[FloatArray, IntArray]:
+    """Show a Decoder's classifier one window at a time, and adapt it after each trial.
+
+    Returns what `tabulate` does.
+    """
+
+    def classify(windows: FloatArray, n_seen: int) -> FloatArray:
+        return classifier.uncalibrated(windows[0], n_seen)[None]
+
+    rows = []
+    for i in range(len(trials)):
+        trial = trials.select(slice(i, i + 1))
+        rows.append(length_by_length(classify, pipeline, trial, classifier.rms_range))
+        adapt_to(classifier, pipeline, trial)
+    tables, faults = zip(*rows, strict=True)
+    return np.concatenate(tables), np.concatenate(faults)
+
+
+def adapt_to(classifier: Classifier, pipeline: Pipeline, trials: Trials) -> None:
+    """Show trials that are over to a classifier's adapters, if it has any."""
+    signals = trials.online_input(pipeline.settings.filter)
+    for i in range(len(trials) if classifier.adapts else 0):
+        state = (None if each is None else each[i] for each in (trials.whiteners, trials.limits))
+        classifier.adapt(pipeline, signals[i], trials.n_usable[i], *state)
+
+
 def tabulate(
     model: ModelModule,
     bands: list[int],
     pipeline: Pipeline,
     trials: Trials,
     rms_range: RmsRange = ANY_SCALE,
-    one_by_one: bool = False,
 ) -> tuple[FloatArray, IntArray]:
     """Classify every prefix of every trial.
 
@@ -47,11 +79,9 @@ def tabulate(
         Those of the filter's bands that the model reads.
     pipeline : Pipeline
     trials : Trials
-        With the state that each one met, from `Pipeline.follow`. Their labels are not read.
+        From `Pipeline.with_online_state`. Their labels are not read.
     rms_range : tuple
         The sizes of window that the model can read.
-    one_by_one : bool
-        Show the model one window at a time, as a Decoder does.
 
     Returns
     -------
@@ -61,10 +91,10 @@ def tabulate(
         Each channel's first fault from the minimum length on, or 0.
     """
     classify = partial(classify_bands, model, bands)
-    shortcut = None if one_by_one else _shortcut(model, bands, pipeline, rms_range)
-    size, tables, faults = 1 if one_by_one else _BATCH, [], []
-    for at in range(0, len(trials), size):
-        batch = trials.select(slice(at, at + size))
+    shortcut = _shortcut(model, bands, pipeline, rms_range)
+    tables, faults = [], []
+    for at in range(0, len(trials), _BATCH):
+        batch = trials.select(slice(at, at + _BATCH))
         if shortcut is None:
             table, found = length_by_length(classify, pipeline, batch, rms_range)
         else:
@@ -87,7 +117,7 @@ def classify_bands(
 def length_by_length(
     classify: Classify, pipeline: Pipeline, trials: Trials, rms_range: RmsRange = ANY_SCALE
 ) -> tuple[FloatArray, IntArray]:
-    """The plain way, which returns what `tabulate` does."""
+    """Classify a batch of trials at each length in turn. Returns what `tabulate` does."""
     settings, (low, high) = pipeline.settings, rms_range
     signals = trials.online_input(settings.filter)
     table = np.full((len(trials), len(settings.lengths), len(settings.classes)), np.nan)
@@ -99,8 +129,11 @@ def length_by_length(
         sizes = rms(windows)
         readable &= (low <= sizes) & (sizes <= high)
         # A model need not cope with what the decoder never shows it.
+        found = None
         if readable.any():
-            found = classify(windows if readable.all() else windows[readable], n_seen)
+            with _if_long_enough(settings, n_seen):
+                found = classify(windows if readable.all() else windows[readable], n_seen)
+        if found is not None:
             if found.shape[-1] != len(settings.classes):
                 raise FrdwError(
                     f"The model scores {found.shape[-1]} classes, and the data have "
@@ -110,6 +143,12 @@ def length_by_length(
         if n_seen >= settings.min_samples:
             first_faults = np.where(first_faults > 0, first_faults, faults)
     return table, first_faults
+
+
+def _if_long_enough(settings: Settings, n_seen: int) -> AbstractContextManager[None]:
+    """A model need not take bare prefixes below the minimum length. It gets NaN where it fails."""
+    is_optional = settings.fill.leaves_short and n_seen < settings.min_samples
+    return suppress(Exception) if is_optional else nullcontext()
 
 
 def _shortcut(
@@ -179,10 +218,9 @@ def _on_device(
     matrices = _filter_matrices(filter, filtered_at, device)
     if filter.restart:
         there = _filtered(there, filter, matrices)
-    positions = [np.asarray(settings.fill.positions(n_seen, n_times)) for n_seen in lengths]
-    sent = torch.as_tensor(np.concatenate(positions), device=device)
+    positions = _fill_positions(settings.fill, tuple(lengths), device)
     (low, high), columns = rms_range, []
-    for n_seen, at in zip(lengths, sent.split([len(each) for each in positions]), strict=True):
+    for n_seen, at in zip(lengths, positions, strict=True):
         windows = there[..., :n_seen]
         windows = windows if filter.causal else _filtered(windows, filter, matrices)
         powers = windows.square().mean(dim=(1, 3))
@@ -194,9 +232,19 @@ def _on_device(
         stand_in = torch.arange(signals[0].numel(), device=device).square().view_as(signals[0])
         readable = ((low <= size) & (size <= high))[..., None]
         signals = torch.where(readable, signals, stand_in.float().sin())
-        columns.append(torch.cat([model.probabilities(signals, n_seen), size, powers], dim=1))
+        found = size.new_full((len(size), len(settings.classes)), torch.nan)
+        with _if_long_enough(settings, n_seen):
+            found = model.probabilities(signals, n_seen)
+        columns.append(torch.cat([found, size, powers], dim=1))
     table, n_classes = torch.stack(columns, dim=1).cpu().numpy(), len(settings.classes)
     return table[..., :n_classes], table[..., n_classes], table[..., n_classes + 1 :]
+
+
+@lru_cache(maxsize=1)
+def _fill_positions(fill: Fill, lengths: Sequence[int], device: torch.device) -> Sequence[Tensor]:
+    positions = [np.asarray(fill.positions(n_seen, lengths[-1])) for n_seen in lengths]
+    sent = torch.as_tensor(np.concatenate(positions), device=device)
+    return sent.split([len(each) for each in positions])
 
 
 def _filtered(raw: Tensor, filter: Filter, matrices: dict[int, Tensor]) -> Tensor:

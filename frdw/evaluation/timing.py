@@ -3,6 +3,8 @@
 import math
 import warnings
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from time import perf_counter
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from frdw.decoder.streaming import Decoder
 from frdw.dsp.arrays import FloatArray
 from frdw.errors import SignalWarning
+from frdw.method.settings import Settings
 from frdw.method.stopping import StoppingRule
 
 
@@ -22,7 +25,12 @@ class UpdateTimes:
 
 
 def time_updates(decoder: Decoder, rule: StoppingRule, raw: FloatArray) -> UpdateTimes:
-    """Stream trials (n_trials, n_channels, n_times) and time each update that classifies."""
+    """Stream trials (n_trials, n_channels, n_times) and time each update that classifies.
+
+    The trials are preprocessed already, so each is first given the recorded channels and rate.
+    """
+    if not len(raw):
+        return UpdateTimes()
     with warnings.catch_warnings(action="ignore", category=SignalWarning):  # notes say it
         seconds = _update_seconds(decoder.with_rule(rule), rule, raw)
     if not seconds:
@@ -33,15 +41,16 @@ def time_updates(decoder: Decoder, rule: StoppingRule, raw: FloatArray) -> Updat
 
 
 def _update_seconds(decoder: Decoder, rule: StoppingRule, raw: FloatArray) -> list[float]:
-    described = decoder.description
-    step = described.step_samples
+    settings = decoder.description
+    step = settings.step_samples
     n_untimed = max(rule.min_samples - 1, 0) // step * step
+    ends = [settings.to_input(n) for n in range(n_untimed, settings.trial_samples + step, step)]
     seconds: list[float] = []
-    for trial in raw:
-        decoder.cue(samples_ago=described.start_samples)
-        decoder.push(trial[:, :n_untimed])
-        for at in range(n_untimed, described.window_samples, step):
-            chunk, before = trial[:, at : at + step], decoder.probabilities
+    for trial in map(partial(_as_recorded, settings), raw):
+        decoder.cue(samples_ago=settings.to_input(settings.start_samples))
+        decoder.push(trial[:, : ends[0]])
+        for start, end in pairwise(ends):
+            chunk, before = trial[:, start:end], decoder.probabilities
             started = perf_counter()
             decision = decoder.push(chunk)
             elapsed = perf_counter() - started
@@ -50,3 +59,13 @@ def _update_seconds(decoder: Decoder, rule: StoppingRule, raw: FloatArray) -> li
             if decision is not None:
                 break
     return seconds
+
+
+def _as_recorded(settings: Settings, trial: FloatArray) -> FloatArray:
+    steps = settings.preprocessing
+    if steps is None:
+        return trial
+    nearest = np.linspace(0, trial.shape[1] - 1, settings.to_input(trial.shape[1])).astype(int)
+    recorded = np.zeros((len(steps.ch_names), len(nearest)))
+    recorded[list(steps.picks)] = trial[:, nearest]
+    return recorded

@@ -1,6 +1,6 @@
 """Feeding one user's trials to an alignment, and keeping artifacts out of it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -45,12 +45,13 @@ class Aligner:
         # For each part, the trials that it has yet to take in, and its matrix if that is current.
         self._queues: list[list[FloatArray]] = [[] for _ in self.parts]
         self._matrices: list[FloatArray | None] = [None for _ in self.parts]
+        self._is_ready = [False for _ in self.parts]
 
     @property
     def is_warming_up(self) -> bool:
         """Whether the next trial is one of the first, from which the reference will be made."""
         self.catch_up()
-        return not all(part.is_ready for part in self.parts)
+        return not all(self._is_ready)
 
     @property
     def is_adapting(self) -> bool:
@@ -69,11 +70,17 @@ class Aligner:
             return self.whitener
         return np.concatenate([part.provisional_matrix for part in self.parts], dtype=np.float32)
 
-    def fit(self, trials: Iterable[FloatArray]) -> None:
-        """Align by a subject's whole training trials, each (n_bands, n_channels, n_times)."""
-        trials = list(trials)
+    def fit(self, read: Callable[[], FloatArray], mean: FloatArray) -> None:
+        """Align by a subject's whole training trials, whose mean covariance is `mean`.
+
+        `read` gives them as (n_trials, n_bands, n_channels, n_times), if they are needed.
+        """
+
+        def trials(bands: slice) -> Iterator[FloatArray]:
+            yield from read()[:, bands]
+
         for part, bands in zip(self.parts, self._bands, strict=True):
-            part.fit(trial[bands] for trial in trials)
+            part.fit(trials(bands), mean[bands])
         self._matrices = [None for _ in self.parts]
 
     def partial_fit(self, trial: FloatArray) -> None:
@@ -100,6 +107,7 @@ class Aligner:
             while self._queues[i]:
                 part.partial_fit(self._queues[i].pop(0))
             matrix = part.matrix
+            self._is_ready[i] = matrix is not None
             self._matrices[i] = inverse_sqrt(part.prior) if matrix is None else matrix
 
     def arrays(self) -> dict[str, Any]:
@@ -113,9 +121,15 @@ class Aligner:
             **{f"held_{age}": trial for age, trial in self._held},
         }
 
-    def restore(self, arrays: dict[str, Any]) -> None:
-        """Go on from what `arrays` gave. Decoders before format 3 have no recent trials."""
+    def copies(self) -> list[Any]:
+        """The rest of its state: a user's objects, one for each band."""
+        self.catch_up()
+        return [each for part in self.parts for each in part.copies]
+
+    def restore(self, arrays: dict[str, Any], copies: Sequence[Any] = ()) -> None:
+        """Go on from that state. Decoders before format 3 have no recent trials."""
         for part, bands in zip(self.parts, self._bands, strict=True):
+            part.copies = list(copies[bands])
             part.mean, part.count = arrays["mean"][bands], int(arrays["count"])
         self._matrices = [None for _ in self.parts]
         if "recent" in arrays:

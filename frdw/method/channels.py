@@ -162,6 +162,10 @@ class ChannelCheck:
         """
         bad = faults > 0
         unexplained = np.linalg.inv(self._precision[np.ix_(bad, bad)])
+        # Behind an average reference the others hold a channel exactly, its fault included.
+        is_dependent = np.diag(unexplained) < 3 * len(faults) * self._ridge
+        if is_dependent[faults[bad] != UNTRAINED].any():
+            return None
         lost = np.diag(unexplained) / (np.diag(self.covariance)[bad] + _TINY)
         if lost[faults[bad] != UNTRAINED].sum() > _INTERPOLATED_SHARE * len(faults):
             return None
@@ -175,7 +179,10 @@ class ChannelCheck:
         log_ratios, shared = self.log_ratios(powers)
         recent = np.array([*self.recent, log_ratios - shared][-N_RECENT:])
         baseline, n_sound = self.baseline, self.n_sound
-        if not faults.any():
+        # Noise that stays just below the limit must not become this user's usual level.
+        rise = log_ratios - shared - (baseline - lower_median(baseline))
+        is_unusual = n_sound >= 3 and rise.max() > math.log(_LASTING_RATIO)
+        if not (faults.any() or is_unusual):
             n_sound += 1
             baseline = baseline + (log_ratios - baseline) / min(n_sound, N_RECENT)
         check = replace(self, recent=recent, baseline=baseline, n_sound=n_sound)
@@ -208,10 +215,13 @@ class ChannelCheck:
     def _log_levels(self) -> FloatArray:
         return np.log(self.levels + _TINY)
 
+    @property
+    def _ridge(self) -> float:
+        return 1e-6 * np.trace(self.covariance) / len(self.covariance) + _TINY
+
     @cached_property
     def _precision(self) -> FloatArray:
-        ridge = 1e-6 * np.trace(self.covariance) / len(self.covariance) + _TINY
-        return np.linalg.inv(self.covariance + ridge * np.eye(len(self.covariance)))
+        return np.linalg.inv(self.covariance + self._ridge * np.eye(len(self.covariance)))
 
 
 def lower_median(values: FloatArray) -> FloatArray:

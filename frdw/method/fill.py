@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 
-from frdw.conventions.own_code import name_of, own_code
+from frdw.conventions.own_code import Target, name_of, name_or_target, own_code
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError
 
@@ -42,6 +43,7 @@ FILLS: dict[str, FillFunction] = {
     "reflect": reflect,
     "none": leave_short,
 }
+FillChoice = Annotated[Any, name_or_target("online.fill", tuple(FILLS))]  # a name, or a Target
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,11 @@ class Fill:
 
     name: str = "replicate"
     custom: FillFunction | None = None
+
+    @classmethod
+    def chosen(cls, choice: str | Target) -> "Fill":
+        """From a name, or a user's function or class."""
+        return cls("custom", choice.make_function()) if isinstance(choice, Target) else cls(choice)
 
     def __call__(self, prefix: FloatArray, n_times: int) -> FloatArray:
         """Fill a filtered prefix (..., n_seen). One of full length is returned as it is."""
@@ -77,8 +84,12 @@ class Fill:
         """Whether a model is shown windows shorter than N."""
         return self.name == "none"
 
+    def for_training(self) -> "Fill":
+        """Training batches need one length, so under `none` their prefixes are replicated."""
+        return Fill() if self.leaves_short else self
+
     def positions(self, n_seen: int, n_times: int) -> IntArray | None:
-        """For filling on a GPU: which sample of the prefix goes to each place, or -1 for a zero.
+        """For filling by an index: which sample of the prefix goes to each place, or -1 for a zero.
 
         Returns None for a user's function, which may do more than copy samples.
         """

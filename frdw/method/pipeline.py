@@ -2,6 +2,7 @@
 
     filter -> check the channels -> fill -> align
 
+The stream has been through `preprocessing.py` already.
 The simulation and the Decoder both use this class. The Decoder's batches hold one trial.
 """
 
@@ -114,7 +115,7 @@ class Pipeline:
                 faults = self.faults(powers, n_usable, self.limits, first.shape[-1])
                 self.check = self.check.after(powers, faults)
 
-    def follow(self, trials: Trials) -> Trials:
+    def with_online_state(self, trials: Trials) -> Trials:
         """Go through trials in order, and note with each one the state that it met."""
         whiteners, limits, warming_up = [], [], []
         signals = trials.online_input(self.settings.filter)

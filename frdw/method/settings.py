@@ -1,5 +1,6 @@
 """The settings that training, the simulation and the Decoder share."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -8,6 +9,7 @@ from frdw.dsp.arrays import IntArray
 from frdw.dsp.filters import Filter
 from frdw.method.fill import Fill
 from frdw.method.itr import Clock
+from frdw.method.preprocessing import Preprocessing
 from frdw.method.stopping import update_lengths
 
 
@@ -17,9 +19,13 @@ class Settings:
 
     Attributes
     ----------
-    classes, ch_names : tuple of str
+    classes : tuple of str
+    ch_names : tuple of str
+        The channels that the model reads.
     sfreq : float
-        In Hz. All lengths are counted at this rate.
+        The model's rate in Hz. All lengths are counted at this rate.
+    preprocessing : Preprocessing or None
+        From the recorded channels and rate to these.
     markers : dict
         For each class, the markers other than its name that cue it.
     filter : Filter
@@ -42,6 +48,7 @@ class Settings:
     classes: tuple[str, ...]
     ch_names: tuple[str, ...]
     sfreq: float
+    preprocessing: Preprocessing | None = None
     unit: Literal["uV"] = "uV"
     markers: dict[str, list[str]] = field(default_factory=dict)
     filter: Filter
@@ -70,3 +77,21 @@ class Settings:
     @property
     def replicate(self) -> bool:
         return self.fill.name == "replicate"
+
+    @property
+    def input_ch_names(self) -> tuple[str, ...]:
+        """The recorded channels."""
+        return self.preprocessing.ch_names if self.preprocessing else self.ch_names
+
+    @property
+    def input_sfreq(self) -> float:
+        """The recorded rate in Hz."""
+        return self.preprocessing.sfreq_in if self.preprocessing else self.sfreq
+
+    def from_input(self, n_samples: int) -> int:
+        """Count the model's samples that so many recorded samples give."""
+        return math.ceil(n_samples * self.preprocessing.ratio) if self.preprocessing else n_samples
+
+    def to_input(self, n_samples: int) -> int:
+        """Count the recorded samples that last as long as so many of the model's, rounded up."""
+        return math.ceil(n_samples / self.preprocessing.ratio) if self.preprocessing else n_samples

@@ -1,7 +1,9 @@
 """When to stop listening: the rule that the simulation and the live decoder share."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,9 +33,9 @@ class StoppingRule:
     """
 
     min_samples: int
-    tau: float  # NaN with a rule of one's own
+    tau: float  # NaN with a custom rule
     abstain: bool = False  # give no answer if still not sure at N
-    own: CustomRule | None = None  # says when it is sure, in place of tau
+    custom: CustomRule | None = None  # says when it is sure, in place of tau
     margin: bool = False  # it is the lead over the second class that must reach tau
     streak: int = 1  # and it must in so many updates running, for the same class
 
@@ -44,6 +46,22 @@ class StoppingRule:
     def only_at(self, n_times: int) -> "StoppingRule":
         """For a trial that is classified just once, at its full length."""
         return replace(self, min_samples=n_times, streak=1)
+
+    @property
+    def can_fit(self) -> bool:
+        return hasattr(self.custom, "fit")
+
+    def fitted(
+        self, probabilities: FloatArray, lengths: IntArray, labels: IntArray
+    ) -> "StoppingRule":
+        """Fit a copy of a custom rule on those validation trials that can be read to their end."""
+        if not self.can_fit:
+            return self
+        readable = ~np.isnan(probabilities).any(axis=(1, 2))
+        with own_code(f"Fitting the stopping rule {name_of(self.custom)}"):
+            custom: Any = deepcopy(self.custom)
+            custom.fit(probabilities[readable], lengths.copy(), labels[readable])
+        return replace(self, custom=custom)
 
     def levels(self, probabilities: FloatArray) -> FloatArray:
         """What must reach tau: from (..., n_updates, n_classes) to (..., n_updates).
@@ -64,12 +82,12 @@ class StoppingRule:
 
     def is_sure(self, probabilities: Sequence[FloatArray], lengths: Sequence[int]) -> bool:
         """Given a trial's updates so far, from `min_samples` on."""
-        if self.own is None:
+        if self.custom is None:
             return bool(self.levels(np.array(probabilities[-self.streak :]))[-1] >= self.tau)
-        what = f"The stopping rule {name_of(self.own)}"
+        what = f"The stopping rule {name_of(self.custom)}"
         with own_code(what):
             # Copies, so that no later update can be reached through a view.
-            sure = self.own(np.array(probabilities, dtype=np.float64), np.array(lengths))
+            sure = self.custom(np.array(probabilities, dtype=np.float64), np.array(lengths))
         if not isinstance(sure, bool | np.bool_):
             raise FrdwError(f"{what} must return True or False, but it returned {sure!r}.")
         return bool(sure)
@@ -78,7 +96,7 @@ class StoppingRule:
         """`is_sure` for (n_trials, n_lengths, n_classes), up to each trial's first True."""
         sure = np.zeros(probabilities.shape[:2], dtype=bool)
         first = int(np.searchsorted(lengths, self.min_samples))
-        if self.own is None:
+        if self.custom is None:
             sure[:, first:] = self.levels(probabilities[:, first:]) >= self.tau
             return sure
         for row, trial in zip(sure, probabilities, strict=True):

@@ -23,11 +23,15 @@ class Trials:
         Each channel's samples before a gap, or before it went flat.
     scored : array (n_trials,)
         A test trial with a gap is not scored. It keeps its place, for a Decoder would hear it.
+    sessions : array (n_trials,), optional
+        Counted from 0 over the subject's training and test recordings.
+    blocks : array (n_trials,), optional
+        In a cross-validation, the fold that tests each trial.
     whiteners : array (n_trials, n_bands, n_channels, n_channels), optional
     limits : array (n_trials, 2, n_channels), optional
     warming_up : array (n_trials,), optional
         The state that the earlier trials left: the alignment, the limits of the channel check,
-        and whether the alignment was not ready yet. `Pipeline.follow` adds these three.
+        and whether the alignment was not ready yet. `Pipeline.with_online_state` adds these three.
     """
 
     raw: FloatArray
@@ -35,6 +39,8 @@ class Trials:
     labels: IntArray
     n_usable: IntArray
     scored: BoolArray
+    sessions: IntArray | None = None
+    blocks: IntArray | None = None
     whiteners: FloatArray | None = None
     limits: FloatArray | None = None
     warming_up: BoolArray | None = None

@@ -50,7 +50,8 @@ def tune(
     """
     inverse_temperature = fit_inverse_temperature(tables, rule.min_samples) if calibrate else None
     tables = [_from(rule.min_samples, calibrated(table, inverse_temperature)) for table in tables]
-    note = None
+    note, joined = None, ProbabilityTable.joined(tables)
+    rule = rule.fitted(joined.probabilities, joined.lengths, joined.labels)
     best_fixed = best_fixed_window(tables, rule.min_samples, clock, calibrate).min_samples
     choose_tau = choose_tau or accuracy is not None
     if choose_length:
@@ -66,9 +67,7 @@ def tune(
     elif choose_tau:
         rule = replace(rule, tau=tau_for_itr(tables, rule, clock, by_confidence=calibrate))
     itr = mean_score(tables, rule, clock)
-    return TuningResult(
-        rule, inverse_temperature, itr, note, best_fixed, ProbabilityTable.joined(tables)
-    )
+    return TuningResult(rule, inverse_temperature, itr, note, best_fixed, joined)
 
 
 def fit_inverse_temperature(tables: Sequence[ProbabilityTable], min_samples: int) -> FloatArray:

@@ -1,17 +1,20 @@
 """What every model is to the Trainer, and the ensemble of several."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from io import BytesIO
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import lightning
 import numpy as np
 import torch
-from lightning.pytorch import LightningModule
+from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.utilities.model_helpers import is_overridden
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from frdw.conventions.own_code import Target
 from frdw.decoder.classifier import Part
 from frdw.dsp.arrays import FloatArray
 from frdw.errors import FrdwError
@@ -41,8 +44,10 @@ class ModelModule(LightningModule, ABC):
         """From (batch, n_chans, n_times), of which `n_seen` are real, to (batch, n_classes)."""
 
     @abstractmethod
-    def frozen_parts(self, task: Task, any_length: bool = False) -> tuple[Part, ...]:
-        """Its form in a decoder."""
+    def frozen_parts(
+        self, task: Task, any_length: bool = False, adapter: Target | None = None
+    ) -> tuple[Part, ...]:
+        """Its form in a decoder. A user's `adapter` gets a copy of the model, if it can."""
 
     @abstractmethod
     def adapted(
@@ -62,9 +67,20 @@ class ModelModule(LightningModule, ABC):
         """(members, batch, n_classes)."""
         return self(windows)[None]
 
-    def repeat(self, validated: "ModelModule") -> int | None:
+    def fit_on(
+        self, data: "FoldData", callbacks: Sequence[Callback], make_trainer: Callable[..., Trainer]
+    ) -> None:
+        """Train in a job. `make_trainer` takes the callbacks."""
+        make_trainer(callbacks).fit(self, datamodule=data)
+        self.trainer = None  # or the model would keep its training windows
+
+    def prepare_refit(self, validated: "ModelModule") -> int | None:
         """Before retraining, take over what validation chose. Returns the epochs to train for."""
         return None
+
+    def repeat(self, validated: "ModelModule") -> int | None:
+        """The name of `prepare_refit` in release 0.2."""
+        return self.prepare_refit(validated)
 
     def validation_step(self, batch: Sequence[Tensor], batch_idx: int) -> None:
         self._score(self.member_logits(batch[0]), batch[1])
@@ -155,12 +171,37 @@ class Ensemble(ModelModule):
         parts = [part.adapted(calibration_trials, data.but(bands=bands)) for part, bands in pairs]
         return Ensemble(parts, self.bands, self._n_bands)
 
-    def frozen_parts(self, task: Task, any_length: bool = False) -> tuple[Part, ...]:
+    def frozen_parts(
+        self, task: Task, any_length: bool = False, adapter: Target | None = None
+    ) -> tuple[Part, ...]:
         return tuple(
             Part(frozen.predictor, bands)
             for part, bands in zip(self.parts, self.bands, strict=True)
-            for frozen in part.frozen_parts(task.with_bands(len(bands)), any_length)
+            for frozen in part.frozen_parts(task.with_bands(len(bands)), any_length, adapter)
         )
+
+
+@contextmanager
+def evaluating(model: nn.Module) -> Iterator[None]:
+    """Switch to evaluation mode, and then give each layer back the mode that it had."""
+    training = [layer for layer in model.modules() if layer.training]
+    model.eval()
+    try:
+        yield
+    finally:
+        for layer in training:
+            layer.training = True
+
+
+def supply_steps(module: LightningModule) -> None:
+    """Lightning validates and tests only a module that has these steps, so give it empty ones."""
+    for name in ("validation_step", "test_step"):
+        if not is_overridden(name, module):
+            vars(module)[name] = _empty_step
+
+
+def _empty_step(batch: Any, batch_idx: int) -> None:
+    pass
 
 
 def cross_entropy(logits: Tensor, labels: Tensor) -> Tensor:

@@ -7,19 +7,21 @@ from typing import Any
 
 import numpy as np
 import torch
+from lightning.pytorch import LightningModule
 from torch import Tensor, nn
 
-from frdw.conventions.own_code import as_target, own_code
+from frdw.conventions.own_code import Target, as_target, own_code
 from frdw.data.datamodules import FoldData
 from frdw.data.windows import as_windows
 from frdw.decoder.classifier import Part
-from frdw.decoder.own_parts import CannotSave, UnsavedPredictor
+from frdw.decoder.own_parts import CannotSave, UnexportedNetwork
 from frdw.decoder.predictors import OnnxPredictor, Predictor
 from frdw.dsp.arrays import FloatArray
 from frdw.errors import FrdwError
 from frdw.method.calibration import CalibrationTrial
+from frdw.models.adapting import AdaptingNetwork
 from frdw.models.fine_tuning import fine_tune
-from frdw.models.module import ModelModule, cross_entropy
+from frdw.models.module import ModelModule, cross_entropy, evaluating
 from frdw.models.networks.base import Network
 from frdw.models.networks.builtin import rebuild_network
 from frdw.models.networks.own import TorchNetwork
@@ -153,7 +155,7 @@ class NetworkModule(ModelModule):
             self.best_epochs[member] = epoch
         self._best, self._validated = {}, None
 
-    def repeat(self, validated: ModelModule) -> int:
+    def prepare_refit(self, validated: ModelModule) -> int | None:
         assert isinstance(validated, NetworkModule)
         self._validated = validated.best_epochs, validated.rates
         return max(validated.best_epochs)
@@ -172,10 +174,8 @@ class NetworkModule(ModelModule):
 
     @torch.inference_mode()
     def probabilities(self, windows: Tensor, n_seen: int) -> Tensor:
-        was_training = self.network.training
-        self.network.eval()
-        logits = self.member_logits(windows)
-        self.network.train(was_training)
+        with evaluating(self.network):
+            logits = self.member_logits(windows)
         return logits.float().softmax(dim=-1).mean(dim=0)
 
     def predict_proba(self, windows: FloatArray, n_seen: int) -> FloatArray:
@@ -190,19 +190,22 @@ class NetworkModule(ModelModule):
             fine_tune(module, calibration_trials, data, self.lr)
         return module
 
-    def frozen_parts(self, task: Task, any_length: bool = False) -> tuple[Part, ...]:
+    def frozen_parts(
+        self, task: Task, any_length: bool = False, adapter: Target | None = None
+    ) -> tuple[Part, ...]:
         with torch.inference_mode(False):
             network = deepcopy(self.network).cpu().float().eval()
             network.task = task
             predictor: Predictor
-            try:
-                predictor = OnnxPredictor(np.frombuffer(network.to_onnx(any_length), np.uint8))
-            except CannotSave as error:
-                predictor = UnsavedPredictor(NetworkModule(network).predict_proba, str(error))
+            if adapter is None:
+                predictor = _exported(network, any_length)
+            else:
+                models = [network.to_torch(member) for member in range(network.members)]
+                predictor = AdaptingNetwork(models, [adapter.copy_of_function() for _ in models])
         return (Part(predictor, tuple(range(task.n_bands))),)
 
     def dry_run(self, task: Task) -> None:
-        """Go through a step on made-up windows, to meet any error now. That spoils its norms."""
+        """Dry run. It changes the batch-norm statistics, so discard the module afterwards."""
         windows, labels = map(torch.as_tensor, task.dummy_batch(8))
         parameters = list(self.network.parameters())
         with torch.random.fork_rng(devices=[]):
@@ -223,6 +226,18 @@ class NetworkModule(ModelModule):
         least = int(labels.max()) + 1 if labels.ndim == 1 else labels.shape[1]
         n_classes = getattr(data, "n_outputs", max(least, logits.shape[-1]))
         self.network.check_output(logits, n_classes)
+
+
+def as_model(module: LightningModule) -> ModelModule:
+    """Any LightningModule whose `forward` gives logits can be simulated."""
+    return module if isinstance(module, ModelModule) else NetworkModule(module).to(module.device)
+
+
+def _exported(network: Network, any_length: bool) -> Predictor:
+    try:
+        return OnnxPredictor(np.frombuffer(network.to_onnx(any_length), np.uint8))
+    except CannotSave as error:
+        return UnexportedNetwork(NetworkModule(network).predict_proba, str(error))
 
 
 def _as_network(net: Any) -> Network:

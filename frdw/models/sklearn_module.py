@@ -1,15 +1,17 @@
 """Models that scikit-learn fits in one go, under the same Trainer as the networks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
+from lightning.pytorch import Callback, Trainer
 from sklearn.base import clone
 from torch import Tensor
 
-from frdw.conventions.own_code import name_of, own_code
+from frdw.conventions.own_code import Target, name_of, own_code
 from frdw.data.datamodules import FoldData
 from frdw.data.windows import as_arrays, as_windows
 from frdw.decoder.classifier import Part
@@ -82,6 +84,12 @@ class SklearnModule(ModelModule):
         # There are no gradients, but Lightning saves a checkpoint only after an optimizer's step.
         return torch.optim.SGD([torch.zeros((), requires_grad=True)], lr=0.0)
 
+    def fit_on(
+        self, data: FoldData, callbacks: Sequence[Callback], make_trainer: Callable[..., Trainer]
+    ) -> None:
+        """It needs no Trainer."""
+        self._fit(data.train_dataloader())
+
     def on_train_start(self) -> None:
         self._fit(self.trainer.train_dataloader or ())
 
@@ -114,8 +122,15 @@ class SklearnModule(ModelModule):
     def predict_proba(self, windows: FloatArray, n_seen: int) -> FloatArray:
         return self._predictor()(windows, n_seen)
 
-    def frozen_parts(self, task: Task, any_length: bool = False) -> tuple[Part, ...]:
-        return (Part(self._predictor(), tuple(range(task.n_bands))),)
+    def frozen_parts(
+        self, task: Task, any_length: bool = False, adapter: Target | None = None
+    ) -> tuple[Part, ...]:
+        predictor = self._predictor()
+        if adapter is not None and isinstance(predictor, EstimatorPredictor):
+            predictor = EstimatorPredictor(
+                deepcopy(predictor.estimator), adapter.copy_of_function()
+            )
+        return (Part(predictor, tuple(range(task.n_bands))),)
 
     def get_extra_state(self) -> dict[str, Any]:
         if self.fitted is None:

@@ -42,8 +42,9 @@ class SingleSpec(ModelSpec, ABC):
     bands: Bands | None = None
     order: Order | None = None
     batch_size: Count = 64
-    takes_any_length: ClassVar[bool] = True  # whether it can do without replication
-    reads_replicas: ClassVar[bool] = True  # whether replication makes a difference to it
+    takes_any_length: ClassVar[bool] = True  # False if it is known to need a fill
+    reads_replicas: ClassVar[bool] = True  # whether the fill makes a difference to it
+    can_adapt: ClassVar[bool] = False  # whether it has a model for `online.adapt`
 
     def components(self) -> tuple["SingleSpec", ...]:
         # Only networks have a random start; any other model's members would all be the same.
@@ -55,8 +56,12 @@ class SingleSpec(ModelSpec, ABC):
     @abstractmethod
     def build(self, task: Task, seed: int) -> "ModelModule": ...
 
-    def dry_run(self, task: Task, seed: int) -> None:
-        """Try it on made-up windows, so that what cannot work fails before any training."""
+    def dry_run(self, task: Task, seed: int) -> "ModelModule | None":
+        """Try it on dummy windows, so that what cannot work fails before any training.
+
+        Returns a module that can classify, if that is quick to make.
+        """
+        return None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +69,7 @@ class NetworkSpec(SingleSpec):
     lr: Positive = 0.001
     optimizer: OptionalTarget = None  # a run sets these two from the groups of the same names
     scheduler: OptionalTarget = None
-    takes_any_length = False
+    can_adapt = True
 
     def components(self) -> tuple[SingleSpec, ...]:
         return (self,)
@@ -76,15 +81,18 @@ class NetworkSpec(SingleSpec):
         if type(self) in (EEGNetSpec, CSPTransformerSpec, BraindecodeSpec):
             own = {f.name for f in fields(self)} - {"optimizer", "scheduler"}
             settings = {name: getattr(self, name) for name in sorted(own)}
+            sizes = {key: value for key, value in asdict(task).items() if key != "n_subjects"}
             network.origin = {
                 "kind": type(self).__name__,
                 "settings": settings,
-                "task": asdict(task),
+                "task": sizes,
             }
         return NetworkModule(network, self.lr, self.optimizer, self.scheduler)
 
-    def dry_run(self, task: Task, seed: int) -> None:
-        self.build(task, seed).dry_run(task)
+    def dry_run(self, task: Task, seed: int) -> "ModelModule":
+        module = self.build(task, seed)
+        module.dry_run(task)
+        return module
 
     @abstractmethod
     def network(self, task: Task, seed: int) -> "Network": ...
@@ -96,6 +104,7 @@ class EEGNetSpec(NetworkSpec):
     depth: Count = 2
     kernel: Count = 64  # samples at 250 Hz
     dropout: Share = 0.25
+    takes_any_length = False
 
     def min_window(self, sfreq: float) -> int:
         return at_rate(4, sfreq) * at_rate(8, sfreq)  # its two poolings
@@ -111,7 +120,6 @@ class CSPTransformerSpec(NetworkSpec):
     blocks: Count = 3
     dropout: Share = 0.25
     encoder_dropout: Share = 0.5
-    takes_any_length = True
 
     def min_window(self, sfreq: float) -> int:
         return at_rate(4, sfreq)  # one token

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.method.settings import Settings
 
 if TYPE_CHECKING:
     from frdw.data.datamodules import FoldData
@@ -23,6 +24,7 @@ class Task:
     lengths: tuple[int, ...] = ()  # the prefix lengths that it will be shown online
     cross_subject: bool = False
     tmin: float = 1.0  # from the cue to an online window's first sample, in seconds
+    n_subjects: int = 1  # that are trained on
 
     @property
     def n_signals(self) -> int:
@@ -30,15 +32,24 @@ class Task:
 
     @classmethod
     def of(cls, data: "FoldData") -> "Task":
+        return cls.for_settings(
+            data.settings, len(data.bands), data.kind.cross_subject, data.n_subjects
+        )
+
+    @classmethod
+    def for_settings(
+        cls, settings: Settings, n_bands: int, cross_subject: bool, n_subjects: int
+    ) -> "Task":
         return cls(
-            n_channels=len(data.layout.ch_names),
-            n_times=data.n_times,
-            n_classes=data.n_outputs,
-            sfreq=data.sfreq,
-            n_bands=len(data.bands),
-            lengths=tuple(data.lengths.tolist()),
-            cross_subject=data.kind.cross_subject,
-            tmin=data.clock(0).tmin,
+            n_channels=len(settings.ch_names),
+            n_times=settings.window_samples,
+            n_classes=len(settings.classes),
+            sfreq=settings.sfreq,
+            n_bands=n_bands,
+            lengths=tuple(settings.lengths.tolist()),
+            cross_subject=cross_subject,
+            tmin=settings.clock.tmin,
+            n_subjects=n_subjects,
         )
 
     def with_bands(self, n_bands: int) -> "Task":

@@ -36,15 +36,16 @@ def decode(decoder: Decoder, playback: Playback, cues: Cues, calibrate: int = 0)
 
 
 def _check_timing(described: Settings, playback: Playback) -> None:
-    if not same_rate(playback.sfreq, described.sfreq):
+    if not same_rate(playback.sfreq, described.input_sfreq):
         raise FrdwError(
             f"{playback.name} is at {playback.sfreq:g} Hz, but the decoder needs "
-            f"{described.sfreq:g} Hz. Resample it, or train at its rate."
+            f"{described.input_sfreq:g} Hz. Resample it, or train at its rate."
         )
-    needed = described.start_samples, described.start_samples + described.window_samples
+    start = described.start_samples
+    needed = described.to_input(start), described.to_input(start + described.window_samples)
     if (held := playback.epoch_samples) and (held[0] > needed[0] or held[1] < needed[1]):
         has, needs = (
-            f"{start / described.sfreq:g} to {stop / described.sfreq:g} s"
+            f"{start / playback.sfreq:g} to {stop / playback.sfreq:g} s"
             for start, stop in (held, needed)
         )
         raise FrdwError(

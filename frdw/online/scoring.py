@@ -95,10 +95,16 @@ class TrialRunner:
         self._end(decision)
         self.n_pushed = 0
 
+    def window_end(self, trial: Trial) -> int:
+        """How many samples had been pushed when the latest cue's decision became possible."""
+        described = self.decoder.description
+        return self.cue_sample + described.to_input(described.start_samples + trial.n_samples)
+
     @property
     def _n_heard(self) -> int:
         described = self.decoder.description
-        n_heard = self.n_pushed - self.cue_sample - described.start_samples
+        n_heard = described.from_input(self.n_pushed) - described.from_input(self.cue_sample)
+        n_heard -= described.start_samples
         return min(max(n_heard, 0), described.trial_samples)
 
     def _learn(self) -> None:

@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from frdw.errors import FrdwError
-from frdw.evaluation.outcome import VALIDATION
+from frdw.evaluation.scores import VALIDATION
 from frdw.evaluation.settings import Stop
 from frdw.method.itr import Score
 from frdw.method.stopping import StoppingRule

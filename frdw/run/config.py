@@ -8,11 +8,12 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ConfigDict, Field, InstanceOf, StrictInt, with_config
 
 from frdw.conventions.own_code import OptionalTarget, Target, locate
-from frdw.conventions.schema import Count, Positive, built, validated
+from frdw.conventions.schema import Count, CountOrZero, Positive, built, validated
 from frdw.data.augment import Augmentation
-from frdw.data.plan import CountOrZero, FilterSettings
+from frdw.data.resolve import FilterOptions, PreprocessOptions
 from frdw.errors import FrdwError
-from frdw.evaluation.settings import SimulationSettings, Stop, parse_stop
+from frdw.evaluation.settings import SimulationSettings, parse_stop
+from frdw.method.alignment import AlignmentChoice
 from frdw.models.specs import ModelSpec
 from frdw.run.upgrade import upgraded
 from frdw.sources.base import Source
@@ -30,9 +31,9 @@ def _as_names(value: Any) -> Any:
 class OnlineConfig(SimulationSettings):
     step: Count | None
     min_s: Positive | None
-    n_ea: Count
-    alignment: Literal["initial", "running"]
-    ea_memory: Count
+    n_ea: Count = 10
+    alignment: AlignmentChoice
+    ea_memory: Count = 30
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ class RunConfig:
     dataset: InstanceOf[Source]
     model: InstanceOf[ModelSpec]
     aug: InstanceOf[Augmentation]
-    filter: FilterSettings
+    preprocess: PreprocessOptions
+    filter: FilterOptions
     online: OnlineConfig
     logger: LoggerConfig | None
     trainer: dict[str, Any]
@@ -88,7 +90,7 @@ class RunConfig:
     threads: Count
     cache_dir: Path | None
     cache_gb: Positive
-    stop: InstanceOf[Stop] | InstanceOf[Target]
+    batch_info: bool
     optimizer: OptionalTarget
     scheduler: OptionalTarget
     callbacks: dict[str, OptionalTarget]
@@ -101,12 +103,14 @@ def parse_config(plain: dict[str, Any]) -> RunConfig:
         key: parse_dataset(node) if key == "dataset" else built(node, key)
         for key, node in plain.items()
     }
-    values["stop"] = parse_stop(values.get("stop"))
+    stop = parse_stop(values.pop("stop", None))
+    if isinstance(values.get("online"), dict):
+        if "stop" in values["online"]:
+            raise FrdwError("There is no key online.stop. Choose the stopping rule with stop=.")
+        values["online"]["stop"] = stop
     config = validated(RunConfig, values, "")
     limits = {key.name: config.trainer.get(key.name) for key in fields(_TrainerLimits)}
     validated(_TrainerLimits, limits, "trainer.")
-    if isinstance(config.stop, Target):
-        config.online.check_own_rule()
     for key in ("calibration", "score_after"):
         if getattr(config, key) and config.split not in ("within", "loso"):
             raise FrdwError(

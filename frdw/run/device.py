@@ -25,6 +25,10 @@ class Device:
         """For Lightning's Trainer."""
         return {"accelerator": self.kind, "devices": [self.index] if self.kind == "cuda" else 1}
 
+    @property
+    def for_torch(self) -> str:
+        return f"cuda:{self.index}" if self.kind == "cuda" else self.kind
+
     def free_bytes(self) -> int:
         """The GPU's memory that other processes can take."""
         import torch

@@ -31,6 +31,7 @@ DECISION_COLUMNS = (
     "prediction",
     "confidence",
     "n_samples",
+    "session",
 )
 TEST_COLUMNS = (
     "first",
@@ -112,6 +113,11 @@ class RunFolder:
                 with atomic_file(self.path / name) as file:
                     file.write(source.read_bytes())
 
+    @property
+    def decision_columns(self) -> tuple[str, ...]:
+        """Those of decisions.csv. The last ones hold each class's probability."""
+        return (*DECISION_COLUMNS, *(f"p_{name}" for name in self._record.get("classes", ())))
+
     def subject_path(self, kind: str, subject: str) -> Path:
         return self.path / kind / safe_name(subject)
 
@@ -148,7 +154,7 @@ class RunFolder:
             earlier.set_aside(path.parent if whole_folder else path)
 
     def _write_rows(self) -> None:
-        write_text(self.path / "decisions.csv", csv_text(DECISION_COLUMNS, self.decisions))
+        write_text(self.path / "decisions.csv", csv_text(self.decision_columns, self.decisions))
         write_text(self.path / "results.csv", csv_text(RESULT_COLUMNS, self.results))
 
 

@@ -1,34 +1,27 @@
 """One job: check everything, then train and test subject by subject."""
 
-from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
-import numpy as np
-import torch
-
 from frdw.data.cache import Cache
-from frdw.data.transforms import Transforms
 from frdw.decoder.streaming import Decoder
-from frdw.errors import FrdwError
-from frdw.evaluation.outcome import Outcome
+from frdw.evaluation.subject import SubjectResult
 from frdw.evaluation.summary import chance_tests, guessing_note, paired_tests, strategy_means
 from frdw.method.chance import GUESSING, chance_test
-from frdw.method.stopping import StoppingRule
 from frdw.notes import Note, as_notes, to_record
 from frdw.run import results_io
+from frdw.run.dry_run import dry_run
 from frdw.run.folder import RunFolder
 from frdw.run.loggers.choice import check_logger, make_tracker
 from frdw.run.loggers.tracking import FirstPlot, Tracker
 from frdw.run.plan import Plan
 from frdw.run.progress import JobProgress
 from frdw.run.quiet import quiet_libraries
-from frdw.run.subject import make_data, make_simulation
+from frdw.run.subject import make_data
 from frdw.run.survey import SurveyedData, look_at
 from frdw.run.terminal import Terminal
-from frdw.run.trainers import make_trainer
-from frdw.run.training import Context, make_callbacks
+from frdw.run.training import Context
 from frdw.run.workers.memory import Footprint
 from frdw.run.workers.pool import WorkerPool
 from frdw.run.workers.schedule import run_subjects, start_early
@@ -55,17 +48,19 @@ def run_job(
     first_plot: FirstPlot | None = None,
 ) -> Finished:
     """`plain` is the config as it is recorded, and `sweep` the name of the job's sweep."""
-    config, layout = plan.config, plan.layout
+    config, settings = plan.config, plan.settings
     check_logger(config.logger)
-    prepared = SurveyedData(config.dataset, layout, plan.pool, plan.cut, cache, not plan.kind.tests)
+    prepared = SurveyedData(
+        config.dataset, plan.pool, settings, cache, not plan.kind.tests, plan.folds
+    )
     names = " ".join(f"{key}={value}" for key, value in folder.identity.items())
     terminal.say(f"{names}, on the {plan.device.name}")
     with quiet_libraries(config.threads), WorkerPool() as pool:
-        plan = _rehearsed(plan)
+        plan = dry_run(plan)
         finished = Finished([])
         _tell(terminal, finished, plan.notes)
         footprint = _check_data(plan, prepared, cache, pool, terminal, finished)
-        facts = {"classes": layout.classes, "sfreq": layout.sfreq} | to_record(finished.notes)
+        facts = {"classes": settings.classes, "sfreq": settings.sfreq} | to_record(finished.notes)
         folder.start(subjects=plan.subjects, device=plan.device.name, **facts)
         if not folder.is_taken_over and not isinstance(folder, results_io.NoFolder):
             terminal.say(f"The earlier run in {folder.path} stays until this one has a result.")
@@ -84,28 +79,6 @@ def run_job(
             if where := tracker.close(failed):
                 terminal.say(where)
     return finished
-
-
-def _rehearsed(plan: Plan) -> Plan:
-    """Try every part on made-up data. Some networks know only then whether a window suits them."""
-    config, fitting, errors = plan.config, [], []
-    make_trainer(plan.trainer, make_callbacks(config))
-    for window in plan.windows:
-        try:
-            for component in plan.components:
-                component.spec.dry_run(plan.task(component, window), config.seed)
-            fitting.append(window)
-        except FrdwError as error:
-            errors.append(error)
-    if not fitting:
-        raise errors[-1]
-    task = plan.task(plan.components[0], fitting[0])
-    Transforms(config.aug.transforms)(*map(torch.as_tensor, task.dummy_batch(8)))
-    if rule := make_simulation(plan).own_rule:
-        lengths = np.array(task.lengths)
-        unsure = np.random.default_rng(0).dirichlet(np.full(task.n_classes, 99), (1, len(lengths)))
-        StoppingRule(plan.min_samples, np.nan, own=rule).sure_at(unsure, lengths)
-    return replace(plan, windows=tuple(fitting))
 
 
 def _check_data(
@@ -154,36 +127,28 @@ def _run_subjects(
     finished: Finished,
 ) -> None:
     plan, progress, clock = context.plan, context.progress, context.plan.config.online.clock
-    shared = {"replicate": plan.config.online.replicate, "members": plan.members}
+    replicates = plan.config.online.chosen_fill == "replicate"
+    shared = {"replicate": replicates, "members": plan.members}
     earlier_notes, done = list(finished.notes), {}
 
-    def keep(outcome: Outcome) -> None:
-        progress.end(outcome.subject)
+    def keep(result: SubjectResult) -> None:
+        progress.end(result.subject)
         with folder.staging() as staged:
-            results_io.write_files(outcome, staged)
-            doubts = look_at(plan, prepared, outcome, staged)
-        notes = [*as_notes(outcome.notes, "model", outcome.subject), *doubts]
-        rows = [
-            row | shared | {"largest_class": _largest_class(outcome)} for row in outcome.results
-        ]
+            results_io.write_files(result, staged)
+            doubts = look_at(plan, prepared, result, staged)
+        notes, rows = [*result.notes, *doubts], [row | shared for row in result.results]
         # The rows come last: a subject that results.csv names has all of its files.
-        folder.add(rows, outcome.decisions)
-        done[outcome.subject] = outcome.decoder, outcome.validation_itr, notes
+        folder.add(rows, result.decisions)
+        done[result.subject] = result.decoder, result.validation_itr, notes
         _tell(progress, finished, notes)
         if rows:
-            progress.detail(outcome.subject, _subject_line(rows[-1], clock))
+            progress.detail(result.subject, _subject_line(rows[-1], clock))
 
     run_subjects(context, pool, prepared, footprint, keep)
     decoders, itrs, notes = zip(*(done[subject] for subject in plan.subjects), strict=True)
     finished.decoders = {s: one for s, one in zip(plan.subjects, decoders, strict=True) if one}
     finished.validation_itr = sum(itrs) / len(itrs)
     finished.notes[:] = dict.fromkeys(chain(earlier_notes, *notes))
-
-
-def _largest_class(outcome: Outcome) -> float:
-    """Its share of the scored trials, which are the same for every strategy."""
-    counts = Counter(decision["label"] for decision in outcome.decisions)
-    return max(counts.values()) / counts.total()
 
 
 def _subject_line(row: dict[str, Any], clock: str) -> str:
@@ -207,11 +172,11 @@ def _sum_up(
         finished.notes.insert(0, Note(finished.guessing, "guessing"))
     tracker.log_guessing(against_chance)
     tracker.log_figures(means, finished.tests, validation_itr)
-    tracker.log_trials(folder, plan.layout.classes, plan.layout.sfreq)
+    tracker.log_trials(folder, plan.settings.classes, plan.settings.sfreq)
     folder.note(status="finished", validation_itr=validation_itr, **to_record(finished.notes))
     if means:
         terminal.summary(means, finished.tests, finished.guessing)
-        if not plan.kind.cross_subject and plan.config.online.alignment == "initial":
+        if plan.alignment is None and plan.config.online.alignment != "none":
             terminal.say(
                 "This run used no Euclidean alignment (EA), like the paper within a subject. "
                 "For EA, add split=loso (the paper's EA+FRDW) or online.alignment=running."

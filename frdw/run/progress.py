@@ -98,6 +98,9 @@ class EpochReport(Callback):
     def __init__(self, progress: JobProgress, subject: str, label: str) -> None:
         self._progress, self._names = progress, (subject, label)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # there is one display
+
     # A module sums up its epoch after the callbacks' `on_train_epoch_end`, so this looks later.
     def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self._report(trainer, trainer.max_epochs)

@@ -22,8 +22,8 @@ _CUBLAS = "CUBLAS_WORKSPACE_CONFIG"
 def quiet_libraries(threads: int) -> Iterator[None]:
     """Limit every thread pool, and hold back Lightning's banners and its advice on data loaders.
 
-    SIGTERM is left to whoever handles it already. All is put back afterwards, for a caller in
-    Python.
+    SIGTERM interrupts the job, unless somebody else handles it. All is put back afterwards, for a
+    caller in Python.
     """
     with ExitStack() as undo:
         for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
@@ -40,13 +40,19 @@ def quiet_libraries(threads: int) -> Iterator[None]:
         undo.callback(_set_variable, _BY_LISTING, os.environ.get(_BY_LISTING))
         os.environ[_BY_LISTING] = "0"
         undo.enter_context(_determinism_restored())
-        if _sigterm_is_taken():
+        profilers = logging.getLogger("lightning.pytorch.profilers")  # which report at this level
+        undo.callback(profilers.setLevel, profilers.level)
+        profilers.setLevel(logging.INFO)
+        if threading.current_thread() is threading.main_thread():  # or no handler can be set
+            if signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+                undo.callback(signal.signal, signal.SIGTERM, signal.SIG_DFL)
+                signal.signal(signal.SIGTERM, signal.default_int_handler)
             # Lightning would end the job as well, though submitit ignores it in order to requeue.
             undo.enter_context(patch.object(_SignalConnector, "_sigterm_notifier_fn", _ignore))
         try:
             yield
         except SystemExit as stop:
-            # Lightning answers Ctrl-C and SIGTERM by exiting, the latter as if all went well.
+            # Lightning answers an interruption by exiting.
             raise KeyboardInterrupt from stop
 
 
@@ -73,12 +79,6 @@ def _set_variable(name: str, value: str | None) -> None:
         os.environ.pop(name, None)
     else:
         os.environ[name] = value
-
-
-def _sigterm_is_taken() -> bool:
-    """False off the main thread, where Lightning sets no handler."""
-    on_main = threading.current_thread() is threading.main_thread()
-    return on_main and signal.getsignal(signal.SIGTERM) not in (None, signal.SIG_DFL)
 
 
 def _ignore(*_: object) -> None:

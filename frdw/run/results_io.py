@@ -1,4 +1,4 @@
-"""Keeping a subject's outcome: in the run's folder, and in the cache so that a sweep can resume."""
+"""Keeping a subject's result: in the run's folder, and in the cache so that a sweep can resume."""
 
 import json
 from collections.abc import Iterator
@@ -11,8 +11,9 @@ from frdw.data.cache import Cache
 from frdw.decoder.own_parts import CannotSave
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
-from frdw.evaluation.outcome import Outcome
+from frdw.evaluation.subject import SubjectResult
 from frdw.method.table import ProbabilityTable
+from frdw.notes import Note, from_record, to_record
 from frdw.run.folder import RunFolder
 from frdw.storage import atomic_file, write_json
 
@@ -51,39 +52,39 @@ def failure_noted(folder: RunFolder) -> Iterator[None]:
         raise
 
 
-def write_files(outcome: Outcome, folder: RunFolder) -> None:
+def write_files(result: SubjectResult, folder: RunFolder) -> None:
     """All but the rows. A decoder that cannot be saved becomes a note."""
     if isinstance(folder, NoFolder):
         return
-    _write_arrays(
-        outcome, *(folder.subject_path(k, outcome.subject) for k in ("tables", "weights"))
-    )
+    _write_arrays(result, *(folder.subject_path(k, result.subject) for k in ("tables", "weights")))
     try:
-        if outcome.decoder is not None:
-            outcome.decoder.save(folder.subject_path("decoders", outcome.subject))
+        if result.decoder is not None:
+            result.decoder.save(folder.subject_path("decoders", result.subject))
     except CannotSave as error:
-        outcome.remark(f"No decoder is saved, though the scores stand. {error}")
+        result.notes.append(Note(f"No decoder is saved, though the scores stand. {error}", "model"))
 
 
-def to_cache(outcome: Outcome, cache: Cache, key: str) -> None:
-    """Store an outcome under `key`, unless its decoder cannot be saved or the disk is full."""
+def to_cache(result: SubjectResult, cache: Cache, key: str) -> None:
+    """Store a result under `key`, unless its decoder cannot be saved or the disk is full."""
     with suppress(OSError, FrdwError), TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        if outcome.decoder is not None:
-            outcome.decoder.save(folder)
-        _write_arrays(outcome, folder, folder)
-        names = {"tables": list(outcome.tables), "weights": list(outcome.weights)}
-        plain = vars(outcome) | names | {"decoder": bool(outcome.decoder)}
+        if result.decoder is not None:
+            result.decoder.save(folder)
+        _write_arrays(result, folder, folder)
+        names = {"tables": list(result.tables), "weights": list(result.weights)}
+        plain = vars(result) | names | to_record(result.notes) | {"decoder": bool(result.decoder)}
         write_json(folder / "outcome.json", plain)
         files = {path.name: path.read_bytes() for path in folder.iterdir()}
         cache.write_files("outcomes", f"{key}.npz", files)
 
 
-def from_cache(cache: Cache, key: str) -> Outcome | None:
-    """None unless the cache holds a whole, undamaged outcome, whose decoder needs no trust."""
+def from_cache(cache: Cache, key: str) -> SubjectResult | None:
+    """None unless the cache holds a whole, undamaged result, whose decoder needs no trust."""
     files = cache.read_files("outcomes", f"{key}.npz")
     with suppress(OSError, ValueError, KeyError, TypeError, FrdwError):
         plain = json.loads(files["outcome.json"])
+        plain["notes"] = from_record(plain)
+        del plain["notes_about"]
         plain["weights"] = {name: files.pop(f"{name}.ckpt") for name in plain["weights"]}
         with TemporaryDirectory() as scratch:
             folder = Path(scratch)
@@ -91,13 +92,13 @@ def from_cache(cache: Cache, key: str) -> Outcome | None:
                 (folder / Path(name).name).write_bytes(content)
             tables = {n: ProbabilityTable.load(folder / f"{n}.npz") for n in plain["tables"]}
             decoder = Decoder.load(folder) if plain["decoder"] else None
-        return Outcome(**plain | {"tables": tables, "decoder": decoder})
+        return SubjectResult(**plain | {"tables": tables, "decoder": decoder})
     return None
 
 
-def _write_arrays(outcome: Outcome, tables: Path, weights: Path) -> None:
-    for name, table in outcome.tables.items():
+def _write_arrays(result: SubjectResult, tables: Path, weights: Path) -> None:
+    for name, table in result.tables.items():
         table.save(tables / f"{name}.npz")
-    for name, content in outcome.weights.items():
+    for name, content in result.weights.items():
         with atomic_file(weights / f"{name}.ckpt") as file:
             file.write(content)

@@ -4,26 +4,25 @@ Nothing here reaches a model or a decision.
 """
 
 import contextlib
-from copy import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from frdw.data.keys import model_key
-from frdw.data.prepared import PreparedData, SubjectTrials
+from frdw.data.prepared import PreparedData
 from frdw.errors import FrdwError
 from frdw.evaluation.diagnostics import patterns
 from frdw.evaluation.diagnostics.artifacts import probe, warnings_of
 from frdw.evaluation.diagnostics.epochs import Epochs
 from frdw.evaluation.diagnostics.rhythms import rhythms
 from frdw.evaluation.diagnostics.stored import FOLDER, Diagnostics
-from frdw.evaluation.outcome import Outcome
+from frdw.evaluation.subject import SubjectResult
 from frdw.notes import Note
 from frdw.run.folder import RunFolder
 from frdw.run.plan import Plan
 from frdw.run.results_io import NoFolder
-from frdw.sources.base import Recordings, Source
+from frdw.sources.base import Recording
 from frdw.storage import safe_name
 
 
@@ -47,56 +46,36 @@ class SurveyedData(PreparedData):
         key = self._cache and model_key("survey", self.key(subject))
         return self._cache.entry("trials", f"{key}.npz") if self._cache and key else None
 
-    def _prepare(self, subject: str) -> SubjectTrials:
-        reader: Any = copy(self)
-        reader.source = overheard = _Overheard(self.source)
-        reader._errors = self._errors  # which name the source's class
-        trials = PreparedData._prepare(reader, subject)
-        if subject not in self._surveys:
-            classes, ch_names = self.layout.classes, self.layout.ch_names
-            epochs = Epochs.cut(overheard.recordings.train, self.cut, len(ch_names))
-            probes = tuple(probe(epochs, ch_names))
-            survey = Diagnostics(classes, ch_names, probes, rhythms(epochs, len(classes)))
-            self._surveys[subject] = survey
-            if path := self._cached_at(subject):
-                with contextlib.suppress(OSError):  # a full or read-only cache only costs time
-                    survey.save(path)
-        return trials
+    def _inspect(self, subject: str, training: Sequence[Recording]) -> None:
+        if subject in self._surveys:
+            return
+        classes, ch_names = self.settings.classes, self.settings.ch_names
+        epochs = Epochs.cut(training, self.settings)
+        probes = tuple(probe(epochs, ch_names))
+        self._surveys[subject] = Diagnostics(
+            classes, ch_names, probes, rhythms(epochs, len(classes))
+        )
+        path = self._cached_at(subject)
+        if path:
+            with contextlib.suppress(OSError):  # a full or read-only cache only costs time
+                self._surveys[subject].save(path)
 
 
-class _Overheard:
-    """A source that keeps what it last loaded."""
-
-    recordings: Recordings
-
-    def __init__(self, source: Source) -> None:
-        self._source = source
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._source, name)
-
-    def load(self, subject: str) -> Recordings:
-        self.recordings = self._source.load(subject)
-        return self.recordings
-
-    def load_whole(self, subject: str) -> Recordings:
-        self.recordings = self._source.load_whole(subject)
-        return self.recordings
-
-
-def look_at(plan: Plan, prepared: SurveyedData, outcome: Outcome, folder: RunFolder) -> list[Note]:
-    """Store what was learnt of the outcome's subjects, and return the artifact check's warnings."""
+def look_at(
+    plan: Plan, prepared: SurveyedData, result: SubjectResult, folder: RunFolder
+) -> list[Note]:
+    """Store what was learnt of the result's subjects, and return the artifact check's warnings."""
     at_full_length = [
-        row["accuracy"] for row in outcome.results if row["strategy"] in ("fw", "ea_fw")
+        row["accuracy"] for row in result.results if row["strategy"] in ("fw", "ea_fw")
     ]
     stores, doubts = not isinstance(folder, NoFolder), []
-    filters = _filters(plan, outcome) if stores else []
-    for subject in plan.pool if plan.config.split == "pooled" else [outcome.subject]:
+    filters = _filters(plan, result) if stores else []
+    for subject in plan.pool if plan.config.split == "pooled" else [result.subject]:
         learnt = prepared.survey(subject)
         doubts += warnings_of(subject, learnt.probes, max(at_full_length, default=None))
         if filters:
-            bands = [(band.low_hz, band.high_hz) for band in plan.cut.filter.bands]
-            aligned = plan.kind.cross_subject or plan.config.online.alignment == "running"
+            bands = [(band.low_hz, band.high_hz) for band in plan.settings.filter.bands]
+            aligned = plan.alignment is not None
             trials, n_classes = prepared.load(subject).train, len(learnt.classes)
             found = patterns.patterns(filters, trials, bands, n_classes, aligned)
             learnt = replace(learnt, patterns=found)
@@ -105,16 +84,16 @@ def look_at(plan: Plan, prepared: SurveyedData, outcome: Outcome, folder: RunFol
     return doubts
 
 
-def _filters(plan: Plan, outcome: Outcome) -> list[patterns.SpatialFilter]:
+def _filters(plan: Plan, result: SubjectResult) -> list[patterns.SpatialFilter]:
     """The spatial filters of the model that decides, which across subjects is the aligned one."""
-    if outcome.decoder is None:
+    if result.decoder is None:
         return []
     filters = []
-    for part in outcome.decoder._classifier.parts:
+    for part in result.decoder._classifier.parts:
         filters += patterns.predictor_filters(part.predictor, part.bands)
-    strategy = "ea_frdw" if plan.kind.cross_subject else "frdw"
+    strategy = "ea_frdw" if plan.kind.cross_subject and plan.alignment else "frdw"
     for component in plan.components:
         for name in (strategy, f"{strategy}_{safe_name(component.spec.name)}"):
-            if name in outcome.weights:
-                filters += patterns.network_filters(outcome.weights[name], component.bands)
+            if name in result.weights:
+                filters += patterns.network_filters(result.weights[name], component.bands)
     return filters

@@ -1,8 +1,9 @@
-"""Lightning's Trainer, set up the same way for every fit and every simulation."""
+"""Lightning's Trainer, set up the same way for every fit."""
 
 import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import torch
@@ -14,8 +15,8 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from frdw.data.datamodules import FoldData
 from frdw.errors import FrdwError
-from frdw.evaluation.simulation import OnlineSimulation
 from frdw.models.module import ModelModule
+from frdw.run.device import Device
 
 
 class _Garbage:
@@ -79,34 +80,22 @@ def fit(
     callbacks: Sequence[Callback] = (),
     logger: Logger | None = None,
 ) -> None:
-    if not module.trains_by_epoch:  # one step fits it, and no epoch is to be chosen
-        once = {"max_epochs": 1, "limit_train_batches": 1, "limit_val_batches": 0}
-        options, data = _placement(options) | once, data.but(idle=True)
-    elif data.options.retrain:
+    if data.options.retrain:
         options = options | {"limit_val_batches": 0}
     _GARBAGE.make_room(data.training_set.n_bytes)
     try:
-        make_trainer(options, callbacks, logger).fit(module, datamodule=data)
-        module.trainer = None  # or the model would keep its training windows
+        module.fit_on(data, callbacks, partial(make_trainer, options, logger=logger))
     except MisconfigurationException as error:  # some keys are checked only against the data
         raise _refusal(error) from error
 
 
-@_full_gpu_explained()
-def simulate(
-    stage: str,
-    simulation: OnlineSimulation,
-    model: ModelModule,
-    data: FoldData,
-    options: dict[str, Any],
-) -> None:
-    """`validate` or `test`, in full precision, as the decoder will run."""
-    one_batch = {"limit_val_batches": 1, "limit_test_batches": 1}
-    trainer = make_trainer(_placement(options) | one_batch, [simulation])
-    getattr(trainer, stage)(model, data.but(idle=True), verbose=False)
-    if trainer.received_sigterm:  # Lightning notes it, but acts on it only while fitting
-        raise KeyboardInterrupt
-
-
-def _placement(options: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in options.items() if key in ("accelerator", "devices")}
+@contextmanager
+def on_device(device: Device, *models: ModelModule | None) -> Iterator[None]:
+    """Keep trained models on the job's device while they are simulated, in full precision."""
+    present = [model for model in models if model is not None]
+    with _full_gpu_explained():
+        for model in present:
+            model.to(device.for_torch)
+        yield
+    for model in present:
+        model.cpu()

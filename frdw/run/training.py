@@ -7,14 +7,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import torch
-from lightning.pytorch import Callback
+from lightning.pytorch import Callback, LightningModule, Trainer
 
 from frdw.data.cache import Cache
 from frdw.data.datamodules import FoldData
 from frdw.data.keys import model_key
 from frdw.errors import FrdwError
+from frdw.evaluation.fold import tune
+from frdw.evaluation.settings import SimulationSettings
+from frdw.models.custom_module import CustomModule
 from frdw.models.module import Ensemble, ModelModule
-from frdw.models.network_module import NetworkModule
+from frdw.models.network_module import NetworkModule, as_model
 from frdw.models.specs import SingleSpec
 from frdw.models.task import Task
 from frdw.run import trainers
@@ -80,22 +83,24 @@ def make_callbacks(config: RunConfig) -> list[Callback]:
             callbacks.append(deepcopy(given) if isinstance(given, Callback) else target.make())
             if not isinstance(callbacks[-1], Callback):
                 raise FrdwError(f"callbacks.{name} must give one of Lightning's Callbacks.")
+            watches = (getattr(callbacks[-1], key, None) for key in ("monitor", "mode"))
+            if tuple(watches) == ("val/itr", "min"):
+                raise FrdwError(
+                    f'callbacks.{name} would seek the lowest val/itr. Give it mode="max".'
+                )
     return callbacks
 
 
 def _fit(
     context: Context, spec: SingleSpec, data: FoldData, validated: ModelModule | None
 ) -> ModelModule:
-    plan, config, task = context.plan, context.plan.config, Task.of(data)
-    module, label = spec.build(task, config.seed), _label(plan, spec, data)
+    plan, config = context.plan, context.plan.config
+    module, label = spec.build(Task.of(data), config.seed), _label(plan, spec, data)
     if label in context.ahead:
         module.load_weights(context.ahead[label])
         return module
-    key = context.cache and model_key(
-        (data_key(data), spec, task, data.bands, data.alignment, data.options.retrain),
-        (config.aug, data.shown_lengths if config.aug.as_online else None, config.seed),
-        (plan.trainer_key, config.callbacks, config.threads) if module.trains_by_epoch else None,
-    )
+    logs_itr = module.trains_by_epoch and _may_watch_itr(config, module)
+    key = context.cache and _model_key(plan, spec, data, module.trains_by_epoch, logs_itr)
     if context.cache and key and context.resume:
         files = context.cache.read_files("models", f"{key}.ckpt")
         with contextlib.suppress(Exception):  # absent, or refused in one of torch's many ways
@@ -106,10 +111,12 @@ def _fit(
     context.progress.activity(data.subject, label)
     options = plan.trainer
     callbacks = make_callbacks(config) if module.trains_by_epoch else []
-    if validated is not None and (n_epochs := module.repeat(validated)):
-        options = options | {"max_epochs": n_epochs}
+    if validated is not None:
+        options = options | {"max_epochs": module.prepare_refit(validated) or options["max_epochs"]}
         # What validation would have told them is in the number of epochs already.
         callbacks = [each for each in callbacks if not getattr(each, "monitor", None)]
+    if logs_itr:
+        callbacks.append(_ValidationItr(config.online))
     for seed in (torch.manual_seed, np.random.seed, random.seed):
         seed(config.seed)
     callbacks.append(EpochReport(context.progress, data.subject, label))
@@ -120,6 +127,38 @@ def _fit(
     return module
 
 
+def _model_key(
+    plan: Plan, spec: SingleSpec, data: FoldData, by_epoch: bool, logs_itr: bool
+) -> str | None:
+    """Leaves out what does not bear on training, so that a sweep over it trains once."""
+    config, settings, alignment = plan.config, data.settings, data.alignment
+    sees_lengths = config.aug.as_online or (alignment and not alignment.can_fit)
+    return model_key(
+        (data_key(data), spec, Task.of(data), data.bands, alignment, data.options.retrain),
+        (config.aug, settings.classified_lengths if sees_lengths else None, config.seed),
+        "replicate" if settings.fill.leaves_short else config.online.fill,
+        (plan.trainer_key, config.callbacks, config.threads, config.batch_info)
+        if by_epoch
+        else None,
+        config.online if logs_itr else None,
+    )
+
+
+def _may_watch_itr(config: RunConfig, module: ModelModule) -> bool:
+    watched = [getattr(each, "monitor", None) for each in make_callbacks(config)]
+    watched += [config.scheduler.options.get("monitor")] if config.scheduler else []
+    return "val/itr" in watched or isinstance(module, CustomModule)
+
+
+class _ValidationItr(Callback):
+    def __init__(self, options: SimulationSettings) -> None:
+        self._options = options
+
+    def on_validation_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        data = trainer.datamodule  # type: ignore[attr-defined]
+        pl_module.log("val/itr", tune(as_model(pl_module), data, self._options).validation_itr)
+
+
 def _label(plan: Plan, spec: SingleSpec, data: FoldData) -> str:
     """Tells this fit from the subject's others, in the terminal and in the logged curves."""
     words = ["retrain" if data.options.retrain else "fit"]
@@ -127,7 +166,7 @@ def _label(plan: Plan, spec: SingleSpec, data: FoldData) -> str:
         words.append("ea")
     if len(plan.components) > 1:
         words.append(safe_name(spec.name))
-    if len(plan.windows) > 1:
+    if len(plan.candidates) > 1:
         words.append(f"n{data.n_times}")
     if data.options.fold is not None:
         words.append(f"fold{data.options.fold + 1}")

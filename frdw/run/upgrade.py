@@ -14,7 +14,7 @@ _MOVED = {
     "frdw.data.moabb_source.Moabb": "frdw.sources.moabb.source.Moabb",
     "frdw.data.synthetic.Synthetic": "frdw.sources.synthetic.Synthetic",
 }
-# Each key that the first release lacked, with the value that does what that release did.
+# Each key that a release lacked, with the value that does what that release did.
 _ADDED: dict[str, Any] = {
     "filter.restart": False,
     "aug.transforms": [],
@@ -28,6 +28,10 @@ _ADDED: dict[str, Any] = {
     "score_after": 0,
     "online.min_s": None,
     "jobs": 1,
+    "batch_info": False,
+    "preprocess": {"channels": None, "reference": None, "notch": None, "sfreq": None},
+    "online.fill": "replicate",
+    "online.adapt": None,
 }
 # The words of release 0.2, whose run.json holds only the text of each note.
 _ARTIFACTS = re.compile(

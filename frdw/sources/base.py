@@ -25,6 +25,7 @@ class Recording:
     # that would run past it is dropped and counted.
     ends: IntArray | None = None
     name: str = ""  # where it comes from, such as its file, for messages
+    session: str = ""  # the same for a session's recordings; unset, `name` tells them apart
 
 
 @dataclass(frozen=True)

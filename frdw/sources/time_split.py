@@ -5,6 +5,7 @@ labels and boundaries alone, for every source, and `cut_between_trials` then par
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -173,5 +174,11 @@ def cut_between_trials(
             signal = whole.signal[:, start:stop]
             yield (
                 int(own[a]),
-                Recording(signal, cues[a:b] - start, whole.labels[a:b], ends, whole.name),
+                replace(
+                    whole,
+                    signal=signal,
+                    cues=cues[a:b] - start,
+                    labels=whole.labels[a:b],
+                    ends=ends,
+                ),
             )

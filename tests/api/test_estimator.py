@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.utils import estimator_checks
 
 import frdw
 from tests import mine
@@ -63,3 +64,46 @@ def test_bad_input_names_the_fix(fitted):
         fitted.predict(X[..., :300])
     with pytest.raises(frdw.FrdwError, match=r"shape \(3, n_samples\)"):
         fitted.predict(X[:, :2])
+
+
+def test_a_grid_search_sets_nested_keys():
+    X, y = mine.arrays()
+    given = {"abstain": False}
+    classifier = frdw.FRDWClassifier("csp_svm", aug="none", sfreq=250, online=given)
+    grid = {"online__tau": [0.55, 0.9], "model__n_components": [2]}
+    search = GridSearchCV(classifier, grid, cv=2, error_score="raise").fit(X, y)
+    best = search.best_estimator_
+    assert best.decoder_.tau == search.best_params_["online__tau"] and best.n_features_in_ == 3
+    assert best.model == {"name": "csp_svm", "n_components": 2} and given == {"abstain": False}
+
+
+def test_a_trial_without_a_command_is_not_passed_off_as_the_first_class():
+    X, y = mine.arrays()
+    classifier = frdw.FRDWClassifier("csp_svm", aug="none", sfreq=250).fit(X, y)
+    X[1] = 0
+    with pytest.warns(UserWarning, match="1 of 3 trials gave no command, the first at index 1"):
+        classifier.predict(X[:3])
+    X[2] = np.nan
+    with pytest.raises(ValueError, match="NaN or infinity, the first at index 2"):
+        classifier.predict(X[:3])
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        *("estimator_cloneable", "estimator_repr", "estimator_tags_renamed", "valid_tag_types"),
+        *("no_attributes_set_in_init", "parameters_default_constructible", "mixin_order"),
+        *("do_not_raise_errors_in_init_or_set_params", "get_params_invariance", "set_params"),
+        "estimators_unfitted",
+    ],
+)
+def test_scikit_learns_checks_that_need_no_table_of_features(check):
+    """The others fit on two-dimensional arrays."""
+    getattr(estimator_checks, f"check_{check}")("FRDWClassifier", frdw.FRDWClassifier(sfreq=250))
+
+
+def test_a_fitted_classifier_can_be_pickled_and_ignores_the_order_of_trials():
+    X, y = mine.arrays()
+    classifier = frdw.FRDWClassifier("csp_svm", aug="none", sfreq=250).fit(X, y)
+    again = pickle.loads(pickle.dumps(classifier))
+    np.testing.assert_allclose(again.predict_proba(X[::-1])[::-1], classifier.predict_proba(X))

@@ -7,11 +7,11 @@ import frdw
 from frdw import FrdwError
 from frdw.data.folds import choose_blocks
 from frdw.data.prepared import PreparedData
-from frdw.data.trials import Cut
 from frdw.dsp.filters import Band, Filter
 from frdw.method.itr import itr
 from frdw.method.table import ProbabilityTable
 from frdw.sources.base import Recordings
+from tests.data.spans import span
 from tests.run.sources import CHANGES, Changed
 
 IN_TURN = np.arange(24) % 2
@@ -52,8 +52,9 @@ def test_no_filter_reaches_from_a_test_block_into_training():
         return replace(recording, signal=signal)
 
     def middle_fold(source):
-        cut = Cut(0, 1000, Filter((Band(0.2, 26, 5),), 250, causal=False), folds=3)
-        return PreparedData(source, source.layout(()), ("1",), cut, None).load("1").fold(1)
+        filter = Filter((Band(0.2, 26, 5),), 250, causal=False)
+        settings = span(0, 1000, len(source.layout(()).ch_names), filter)
+        return PreparedData(source, ("1",), settings, folds=3).load("1").fold(1)
 
     plain, spoilt = middle_fold(one_run()), middle_fold(one_run(spoil))
     assert (len(plain.train), len(plain.test)) == (20, 10)

@@ -8,13 +8,12 @@ import pytest
 
 import frdw
 from frdw.data.prepared import PreparedData
-from frdw.data.trials import Cut
-from frdw.dsp.filters import Filter
 from frdw.errors import FrdwError
 from frdw.sources.base import Recordings
 from frdw.sources.files.source import Files
 from frdw.sources.moabb import source as moabb
 from frdw.sources.synthetic import Synthetic
+from tests.data.spans import span
 from tests.sources.files.writers import raw_of, recording, write_fif
 
 SIGNAL, CUES, LABELS = recording(n_trials=30)
@@ -28,10 +27,10 @@ def epochs(tmin=0.0, tmax=2.99):
     return mne.Epochs(RAW, events, tmin=tmin, tmax=tmax, baseline=None, verbose="error")
 
 
-def prepared(source, folds=0, span=(100, 200), whole=False):
+def prepared(source, folds=0, where=(100, 200), whole=False):
     layout = source.layout(())
-    cut = Cut(*span, Filter((), layout.sfreq, False), folds)
-    return PreparedData(source, layout, layout.subjects, cut, None, whole).load("1")
+    cut = span(*where, len(layout.ch_names), None, layout.sfreq, layout.classes)
+    return PreparedData(source, layout.subjects, cut, None, whole, folds).load("1")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +83,7 @@ def test_epochs_may_overlap_outside_the_span_that_is_decoded():
     source = frdw.from_mne(epochs(-1, 3.99))
     assert not any("same signal" in note for note in prepared(source).notes)
     with pytest.raises(FrdwError, match="If epochs overlap"):
-        prepared(source, span=(-100, 500))
+        prepared(source, where=(-100, 500))
 
 
 @pytest.mark.parametrize("whole", [False, True])

@@ -8,7 +8,7 @@ from scipy import signal
 from frdw.data.augment import RandomPrefix, Sliding
 from frdw.data.splits import split_off_validation
 from frdw.data.training_set import TrainingSet
-from frdw.data.trials import Cut, cut_trials
+from frdw.data.trials import cut_trials
 from frdw.data.windows import WindowLoader
 from frdw.dsp.covariance import covariance
 from frdw.dsp.filters import Band, Filter
@@ -16,7 +16,8 @@ from frdw.errors import FrdwError
 from frdw.method.alignment import AlignmentSpec
 from frdw.method.settings import Settings
 from frdw.method.trials import Trials
-from frdw.sources.base import Layout, Recording
+from frdw.sources.base import Recording
+from tests.data.spans import span
 
 PAPER = Filter((Band(8, 26, 5),), 250.0, causal=False)
 NONE, OVERLAP = Sliding(name="none"), Sliding(name="overlap", stride=25)
@@ -30,9 +31,7 @@ def trials_of(x):
 
 
 def split(trials, validation=0.2):
-    names = tuple(map(str, range(trials.raw.shape[1])))
-    layout = Layout(("1",), ("a", "b"), names, 250.0, (0, 4))
-    return split_off_validation("1", lambda: trials, layout, validation)
+    return split_off_validation("1", lambda: trials, span(0, 750, trials.raw.shape[1]), validation)
 
 
 def settings(filter):
@@ -48,7 +47,7 @@ def numbered(n_trials=10):
 
 def loaders(trials, aug, lengths=(100,), design=PAPER):
     """For training and for validation."""
-    training = TrainingSet([split(trials)], design)
+    training = TrainingSet([split(trials)])
     validates, resolved = training.splits[0].validates, settings(design)
     return [
         WindowLoader(training.gather([mask], (0,), None, resolved), aug, lengths, 64, 0, shuffle)
@@ -113,9 +112,7 @@ def test_each_source_subject_is_aligned_by_its_own_reference():
     mixed = [rng.normal(size=(3, 3)) @ rng.normal(size=(10, 3, 200)) for _ in range(2)]
     splits = [split(trials_of(x), 1) for x in mixed]
     masks = [~each.validates for each in splits]
-    trials = TrainingSet(splits, PAPER).gather(
-        masks, (0,), AlignmentSpec("initial", 10), settings(PAPER)
-    )
+    trials = TrainingSet(splits).gather(masks, (0,), AlignmentSpec("initial", 10), settings(PAPER))
     for own in np.split(trials.signals, 2):
         assert_allclose(covariance(own.mT).mean(axis=0), np.eye(3), atol=1e-4)
 
@@ -131,7 +128,7 @@ def test_spoilt_trials_are_dropped_and_counted():
     x[:, 720:800] = 0
     cues = np.array([0, 400, 700, 1000, 1050, 1950])
     recording = Recording(x, cues, np.arange(6))
-    trials, dropped = cut_trials([recording], Cut(10, 100, PAPER), 2, for_training=True)
+    trials, dropped = cut_trials([recording], span(10, 100, 2, PAPER), for_training=True)
     assert trials.labels.tolist() == [0, 4]
     assert list(dropped.values()) == [1, 1, 1, 1]
     assert np.isfinite(trials.filtered).all()
@@ -142,4 +139,4 @@ def test_test_trials_are_never_filtered_with_zero_phase():
     recording = Recording(
         np.random.default_rng(0).normal(size=(2, 500)), np.array([0]), np.array([0])
     )
-    assert cut_trials([recording], Cut(0, 100, PAPER), 2, for_training=False)[0].filtered.size == 0
+    assert cut_trials([recording], span(0, 100, 2, PAPER), for_training=False)[0].filtered.size == 0

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
-from frdw.dsp.filters import Band, Filter, RunningFilter
+from frdw.dsp.filters import Band, Filter
 from frdw.dsp.quality import most_usable, usable_lengths
 from frdw.method.fill import replicate_front
 
@@ -50,7 +50,7 @@ def test_a_prefix_shorter_than_the_padding_is_filtered():
 def test_running_filter_ignores_the_chunking(cuts):
     recording = noise(3, 300)
     recording[1, 120:125] = np.nan
-    running = RunningFilter(BANK)
+    running = BANK.running()
     pieces = [running.push(chunk) for chunk in np.split(recording, sorted(cuts), axis=1)]
     assert_array_equal(np.concatenate(pieces, axis=-1), BANK.whole(recording))
 

@@ -8,16 +8,16 @@ import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import frdw
-from frdw.data.trials import Cut
 from frdw.dsp.filters import Band, Filter
 from frdw.evaluation.diagnostics import artifacts
 from frdw.evaluation.diagnostics.epochs import Epochs
 from frdw.notes import from_record
 from frdw.sources.synthetic import Synthetic
+from tests.data.spans import span
 from tests.run.launch import TINY, read_rows, train
 from tests.run.sources import on_side
 
-CUT = Cut(250, 750, Filter((), 250.0, False))
+CUT = span(250, 750, 4)
 NAMES = ("C3", "C4", "Cz", "EEG F7-REF")
 
 

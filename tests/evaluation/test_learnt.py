@@ -9,8 +9,6 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import frdw
-from frdw.data.trials import Cut
-from frdw.dsp.filters import Filter
 from frdw.errors import FrdwError
 from frdw.evaluation.diagnostics.artifacts import probe
 from frdw.evaluation.diagnostics.epochs import Epochs
@@ -18,6 +16,7 @@ from frdw.evaluation.diagnostics.rhythms import rhythms
 from frdw.evaluation.diagnostics.stored import Diagnostics
 from frdw.sources.base import Recording
 from frdw.storage import read_arrays, write_arrays
+from tests.data.spans import span
 
 FORMAT_1 = Path(__file__).with_name("learnt_format_1.npz")
 SOURCE = np.array([1.0, 0.6, 0.0, -0.3])
@@ -31,7 +30,7 @@ def halved():
     for cue in cues[labels == 1]:
         eeg[0, cue : cue + 1000] /= 2
     eeg += np.random.default_rng(0).normal(scale=0.1, size=eeg.shape) + 300
-    return Epochs.cut([Recording(eeg, cues, labels)], Cut(250, 750, Filter((), 250.0, False)), 2)
+    return Epochs.cut([Recording(eeg, cues, labels)], span(250, 750, 2))
 
 
 def test_the_spectrum_is_welchs(halved):
@@ -128,7 +127,7 @@ def test_any_recording_that_has_trials_can_be_surveyed(
             Recording(eeg[:, at : at + n_samples], np.array([-start]), labels[[i]])
             for i, at in enumerate(cues + start)
         ]
-    epochs = Epochs.cut(recordings, Cut(start, n_samples, Filter((), sfreq, False)), n_channels)
+    epochs = Epochs.cut(recordings, span(start, n_samples, n_channels, sfreq=sfreq))
     assert len(epochs.labels) == 12
     assert all(0 <= p.accuracy <= 1 for p in probe(epochs, "abc"[:n_channels]) if p.n_trials)
     found = rhythms(epochs, 2)

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from pyriemann.geometry.geodesic import geodesic_riemann
 from scipy.linalg import fractional_matrix_power
+from sklearn.covariance import shrunk_covariance
 
 from frdw.dsp.covariance import covariance
 from frdw.method.aligner import Aligner
@@ -52,3 +54,14 @@ def test_the_bands_of_a_large_montage_are_updated_one_at_a_time():
     for band in range(2):
         alone = after(trials[:, [band]], "running", 10, np.eye(70)[None])
         assert_allclose(aligner.whitener[band], alone.whitener[0])
+
+
+def test_the_riemannian_alignment_follows_pyriemanns_geodesic():
+    rng = np.random.default_rng(0)
+    trials = rng.normal(size=(3, 3)) @ rng.normal(size=(5, 1, 3, 80))
+    alignment, expected = AlignmentSpec("riemann", 30).build(np.eye(3)[None]), None
+    for count, trial in enumerate(trials, 1):
+        alignment.partial_fit(trial)
+        moments = shrunk_covariance(trial[0] @ trial[0].T / 80, 0.1)
+        expected = moments if count == 1 else geodesic_riemann(expected, moments, 1 / count)
+        np.testing.assert_allclose(alignment.mean[0], expected, rtol=1e-6)

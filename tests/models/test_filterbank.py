@@ -39,7 +39,7 @@ def test_running_sums_fill_the_same_table_also_of_spoilt_trials(restart):
     module = frdw.make_module("filterbank", data)
     module.fitted = fit_filterbank(data.train_dataloader(), Task.of(data), **KEYS)
     pipeline = data.pipeline(settings=replace(data.settings, fill=Fill("none")))
-    trials, scale = pipeline.follow(data.test_trials), (1 / 200, 200)
+    trials, scale = pipeline.with_online_state(data.test_trials), (1 / 200, 200)
     signals = trials.online_input(pipeline.settings.filter)
     signals[1] *= 1e25
     signals[2] *= 1e-6

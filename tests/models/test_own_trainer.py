@@ -104,9 +104,6 @@ class Wholly(LightningModule):
     def training_step(self, batch, _):
         return torch.nn.functional.cross_entropy(self(batch[0]), batch[1])
 
-    def test_step(self, batch, _):
-        pass
-
     def configure_optimizers(self):
         return torch.optim.Adam(self.parameters(), 0.05)
 
@@ -169,9 +166,47 @@ def test_what_cannot_be_honest_is_refused():
     trainer().fit(module, DATA)
     cases = [
         ({"tau": "auto"}, DATA.but(retrain=True), "no trial is left"),
-        ({"min_samples": 30}, DATA.but(alignment="running"), "Give min_samples=30"),
         ({}, DATA.test_dataloader(), "needs unfiltered trials"),
     ]
     for settings, data, message in cases:
         with pytest.raises(frdw.FrdwError, match=message):
             trainer(frdw.OnlineSimulation(**settings)).test(module, data)
+
+
+def fitted_svm(data):
+    module = frdw.make_module("csp_svm", data)
+    trainer().fit(module, data)
+    return module
+
+
+def test_a_tuning_is_not_carried_over_to_other_settings_or_another_subject():
+    simulation, module = frdw.OnlineSimulation(tau="auto", timed_trials=0), fitted_svm(DATA)
+    trainer(simulation).validate(module, DATA, verbose=False)
+    trainer(simulation).test(module, DATA.but(min_samples=120), verbose=False)
+    assert min(row["n_samples"] for row in simulation.outcome.decisions) == 120
+    other = frdw.WithinSubject(SOURCE, 2, aug="none", min_samples=120, retrain=True)
+    with pytest.raises(frdw.FrdwError, match=r"Call trainer\.validate"):
+        trainer(simulation).test(fitted_svm(other), other, verbose=False)
+
+
+def test_the_callback_may_stop_sooner_than_the_datamodule():
+    data = DATA.but(alignment="running")
+    simulation = frdw.OnlineSimulation(min_samples=30, tau=0.5, timed_trials=0)
+    trainer(simulation).test(fitted_svm(data), data, verbose=False)
+    live, rows = stream(simulation.decoder, SOURCE.load("1").test), simulation.outcome.decisions
+    assert {each.n_samples for each in live} == {30}
+    assert [d.confidence for d in live] == pytest.approx(
+        [r["confidence"] for r in rows[-16:]], 1e-4
+    )
+
+
+def test_val_itr_is_logged_while_fitting_and_the_modules_mode_is_kept():
+    module, simulation = Wholly(), frdw.OnlineSimulation(timed_trials=0)
+    stopper = EarlyStopping("val/itr", mode="max", patience=1, min_delta=1000)
+    own = trainer(simulation, stopper, max_epochs=9)
+    own.fit(module, DATA)
+    assert own.current_epoch == 2
+    last = own.callback_metrics["val/itr"].item()
+    module.eval()
+    assert own.validate(module, DATA, verbose=False)[0]["val/itr"] == pytest.approx(last)
+    assert not any(layer.training for layer in module.modules())

@@ -8,7 +8,7 @@ rests on private parts of torch and cannot be taken back, so it needs a process 
 import json
 import sys
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import Mock, patch
 
@@ -44,13 +44,10 @@ class Ledger(Callback):
     def on_train_batch_end(self, *_):
         self.counts["steps"] += 1
 
-    def on_test_batch_end(self, *_):
-        Ledger.phase = "test"
-
     def on_validation_start(self, *_):
         Ledger.phase = None
 
-    on_train_end = on_test_end = on_validation_start
+    on_train_end = on_validation_start
 
 
 class Far(torch.Tensor):
@@ -133,11 +130,22 @@ class FarTrainer(Trainer):
         super().__init__(callbacks=[Ledger(), *callbacks], **keys | {"devices": 1})
 
     def _run(self, *args, **keys):
-        with ExitStack() as modes:
-            modes.enter_context(Operations())
-            modes.enter_context(Constructors())
-            modes.enter_context(torch.autograd.set_multithreading_enabled(False))
+        with pretending():
             return super()._run(*args, **keys)
+
+
+@contextmanager
+def pretending():
+    with Operations(), Constructors(), torch.autograd.set_multithreading_enabled(False):
+        yield
+
+
+@contextmanager
+def on_far_device(device, *models, on_device=trainers.on_device):
+    with pretending(), on_device(Mock(for_torch=FAR), *models):
+        Ledger.phase = "test"
+        yield
+        Ledger.phase = None
 
 
 if __name__ == "__main__":
@@ -146,6 +154,6 @@ if __name__ == "__main__":
     for name, overrides in json.loads(sys.argv[2]).items():
         train(Path(sys.argv[1], "cpu", name), *overrides)
         Ledger.counts.clear()
-        with patch.object(trainers, "Trainer", FarTrainer):
+        with patch.multiple(trainers, Trainer=FarTrainer, on_device=on_far_device):
             folder = train(Path(sys.argv[1], name), *overrides)
         (folder / "crossings.json").write_text(json.dumps(Ledger.counts))

@@ -19,9 +19,10 @@ from frdw.run import plan, trainers
 from frdw.run.device import Device
 from frdw.run.workers import pool, schedule
 from tests.run.launch import train
-from tests.run.pretend import FarTrainer
+from tests.run.pretend import FarTrainer, on_far_device
 
 TorchNetwork.to_onnx = Mock(side_effect=CannotSave("Not exported."))
+trainers.on_device = on_far_device
 
 
 def noting_trainer(folder, is_full):

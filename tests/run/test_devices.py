@@ -36,8 +36,21 @@ JOBS = {
 } | {
     "mixed": (*SMALL, "recipe=fast", "model=ensemble", "calibration=4"),
     "restart": (*SMALL, "filter=bank", "filter.restart=true", "online.alignment=running"),
-    "three_batches": (*SMALL, *NETWORKS["eegnet"], "dataset.n_test=130", "model.batch_size=16"),
+    "three_batches": (
+        *SMALL,
+        *NETWORKS["eegnet"],
+        "online.fill=reflect",
+        "dataset.n_test=130",
+        "model.batch_size=16",
+    ),
     "bare": (*SMALL, *NETWORKS["csp_transformer"], "online.replicate=false"),
+    "zeros": (*SMALL, *NETWORKS["eegnet"], "online.fill=zero"),
+    "lightning": (
+        *SMALL,
+        "model=torch",
+        "model.net._target_=tests.mine.Adversarial",
+        "batch_info=true",
+    ),
 }
 AUTO = {"accelerator": "auto", "devices": 1}
 
@@ -55,7 +68,9 @@ def test_every_network_decides_on_a_pretend_device_as_on_the_cpu(tmp_path):
         far, near = tmp_path / name, tmp_path / "cpu" / name
         decided = [read_rows(folder / "decisions.csv") for folder in (far, near)]
         confidences = [[float(row.pop("confidence")) for row in rows] for rows in decided]
-        assert decided[0] == decided[1], name
+        columns = [key for key in decided[0][0] if not key.startswith("p_")]
+        first, second = ([[row[key] for key in columns] for row in rows] for rows in decided)
+        assert first == second, name
         np.testing.assert_allclose(*confidences, atol=1e-3, err_msg=name)
         tables = [ProbabilityTable.load(f / "tables/1/frdw.npz") for f in (far, near)]
         np.testing.assert_allclose(*(t.probabilities for t in tables), atol=1e-3, err_msg=name)
@@ -217,6 +232,6 @@ def test_auto_falls_back_from_a_gpu_that_is_only_listed(monkeypatch, tmp_path, c
     assert "GPU" not in capsys.readouterr().out
     record = json.loads((train(tmp_path, *SMALL) / "run.json").read_text())
     assert (record["status"], record["device"]) == ("finished", "CPU")
-    assert record["notes"][0].startswith("The GPU cannot be used")
+    assert any(note.startswith("The GPU cannot be used") for note in record["notes"])
     said = capsys.readouterr().out
     assert "seed=0, on the CPU" in said and "This job runs on the CPU." in said

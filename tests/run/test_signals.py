@@ -7,6 +7,8 @@ import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
+from tempfile import mkdtemp
 
 import pytest
 import torch
@@ -33,10 +35,11 @@ def signalled_run(monkeypatch, tmp_path):
 
     def run(handler):
         signal.signal(signal.SIGTERM, handler)
+        folder = Path(mkdtemp(dir=tmp_path))  # a finished run would stay
         with suppress(SystemExit):
-            train(tmp_path, *TINY, "subjects=[1]", "resume=false")
+            train(folder, *TINY, "subjects=[1]", "resume=false")
         assert signal.getsignal(signal.SIGTERM) == handler
-        return json.loads((tmp_path / "run.json").read_text())["status"]
+        return json.loads((folder / "run.json").read_text())["status"]
 
     monkeypatch.setattr(trainers, "fit", signalled_fit)
     yield run

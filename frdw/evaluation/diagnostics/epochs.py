@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from frdw.data.trials import Cut
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.dsp.timing import to_samples
+from frdw.method.settings import Settings
 from frdw.sources.base import Recording
 
 Band = tuple[float, float]
@@ -31,11 +31,12 @@ class Epochs:
     sfreq: float
 
     @classmethod
-    def cut(cls, recordings: Sequence[Recording], cut: Cut, n_channels: int) -> "Epochs":
-        sfreq, stop = cut.filter.sfreq, cut.start_samples + cut.n_samples
-        cue = max(to_samples(BEFORE_S, sfreq), -cut.start_samples)
-        trial = slice(cue + cut.start_samples, cue + stop)
+    def cut(cls, recordings: Sequence[Recording], settings: Settings) -> "Epochs":
+        sfreq, stop = settings.sfreq, settings.start_samples + settings.trial_samples
+        cue = max(to_samples(BEFORE_S, sfreq), -settings.start_samples)
+        trial = slice(cue + settings.start_samples, cue + stop)
         n_trials = sum(len(recording.cues) for recording in recordings)
+        n_channels = len(settings.ch_names)
         signal = np.full((n_trials, n_channels, cue + max(stop, 0)), np.nan, dtype=np.float32)
         labels: list[int] = []
         rested = []
@@ -44,9 +45,11 @@ class Epochs:
             for i, at in enumerate(cues):
                 ends = [length, *cues[i + 1 : i + 2]]
                 ends += [] if recording.ends is None else [recording.ends[i]]
-                if at + cut.start_samples < 0 or at + stop > min(ends):
+                if at + settings.start_samples < 0 or at + stop > min(ends):
                     continue
-                if not np.isfinite(recording.signal[:, at + cut.start_samples : at + stop]).all():
+                if not np.isfinite(
+                    recording.signal[:, at + settings.start_samples : at + stop]
+                ).all():
                     continue
                 part = recording.signal[:, max(at - cue, 0) : at + max(stop, 0)]
                 lacking = max(cue - at, 0)

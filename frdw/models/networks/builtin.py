@@ -26,7 +26,7 @@ def build_network(kind: str, settings: dict[str, Any], task: Task, seed: int) ->
         return CSPTransformer(task, seed=seed, **keys)
     from frdw.models.networks.zoo import BraindecodeNetwork
 
-    return BraindecodeNetwork(task, seed=seed, **keys | {"options": keys["options"] or {}})
+    return BraindecodeNetwork(task, seed=seed, **keys)
 
 
 def rebuild_network(origin: dict[str, Any]) -> Network:

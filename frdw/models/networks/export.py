@@ -28,16 +28,16 @@ from frdw.models.networks.stock import silence
 from frdw.models.task import Task
 
 _TOLERANCE = 1e-3
-_KNOWN: dict[tuple[type, str, int, int], "Template"] = {}
-_REFUSED: dict[tuple[type, str, int, int], str] = {}
+_KNOWN: dict[tuple[type, str, int, int, bool], "Template"] = {}
+_REFUSED: dict[tuple[type, str, int, int, bool], str] = {}
 
 
-def export(models: Sequence[nn.Module], task: Task, apart: bool) -> bytes:
+def export(models: Sequence[nn.Module], task: Task, any_length: bool, apart: bool) -> bytes:
     """The mean probabilities of models of one architecture, on the CPU. The graph is checked.
 
     Unknown code can crash the exporter, and Python with it: `apart` runs that in another process.
     """
-    key = type(models[0]), repr(models[0]), task.n_signals, task.n_times
+    key = type(models[0]), repr(models[0]), task.n_signals, task.n_times, any_length
     if key in _REFUSED:
         raise CannotSave(_REFUSED[key])
     cause = "the exported graph gives other probabilities"
@@ -47,9 +47,8 @@ def export(models: Sequence[nn.Module], task: Task, apart: bool) -> bytes:
                 model.eval()(torch.as_tensor(task.dummy_batch(2)[0]))
             for fresh in (key not in _KNOWN, True):  # a known graph that misfits is redone
                 if fresh:
-                    _KNOWN[key] = Template(
-                        (_trace_apart if apart else _trace)(models[0], task), task
-                    )
+                    graph = (_trace_apart if apart else _trace)(models[0], task, any_length)
+                    _KNOWN[key] = Template(graph, task, any_length)
                 if all(_KNOWN[key].matches(model) for model in models):
                     return _KNOWN[key].fill([model.state_dict() for model in models])
                 if fresh:
@@ -82,12 +81,13 @@ class _OneWindow(nn.Module):
         return self.model(window[None]).flatten().softmax(0)
 
 
-def _trace(model: nn.Module, task: Task) -> bytes:
+def _trace(model: nn.Module, task: Task, any_length: bool) -> bytes:
     """The graph of a model on the CPU, for one window: not every model exports for any batch."""
     with _silence(), _WeightsStayPut():
         program = torch.onnx.export(
             _OneWindow(model).eval(),
             (torch.zeros(task.n_signals, task.n_times),),
+            dynamic_shapes=({1: torch.export.Dim.DYNAMIC},) if any_length else None,
             dynamo=True,
             verbose=False,
             optimize=False,  # it would fold the weights into one another
@@ -99,14 +99,14 @@ def _trace(model: nn.Module, task: Task) -> bytes:
     return program.model_proto.SerializeToString()
 
 
-def _trace_apart(model: nn.Module, task: Task) -> bytes:
+def _trace_apart(model: nn.Module, task: Task, any_length: bool) -> bytes:
     with ProcessPoolExecutor(1, initializer=_mute) as child:
         try:
-            return child.submit(_trace, model, task).result()
+            return child.submit(_trace, model, task, any_length).result()
         except TerminatedWorkerError:
             raise RuntimeError("torch's exporter crashed on it") from None
         except (PicklingError, BrokenProcessPool):  # as with parametrized layers: it cannot be sent
-            return _trace(model, task)
+            return _trace(model, task, any_length)
 
 
 def _mute() -> None:
@@ -116,7 +116,8 @@ def _mute() -> None:
 class Template:
     """One member's graph, into which any weights can be put."""
 
-    def __init__(self, graph: bytes, task: Task) -> None:
+    def __init__(self, graph: bytes, task: Task, any_length: bool) -> None:
+        self._any_length = any_length
         self._task, self._proto = task, onnx.load_model_from_string(graph)
         for node in self._proto.graph.node:
             del node.metadata_props[:]  # stack traces, with the paths of the user's machine
@@ -137,7 +138,7 @@ class Template:
             "Scan", ["windows"], ["probabilities"], body=body, num_scan_inputs=1
         )
         return helper.make_model(
-            helper.make_graph([scan], "frdw", *signature(self._task, any_length=False)),
+            helper.make_graph([scan], "frdw", *signature(self._task, self._any_length)),
             opset_imports=self._proto.opset_import,
             ir_version=self._proto.ir_version,
             functions=self._proto.functions,
@@ -147,11 +148,18 @@ class Template:
     def matches(self, model: nn.Module) -> bool:
         """Whether the template, given this model's weights, computes what the model does."""
         predictor = OnnxPredictor(np.frombuffer(self.fill([model.state_dict()]), dtype=np.uint8))
-        shape = 2, self._task.n_signals, self._task.n_times
-        windows = torch.randn(shape, generator=torch.Generator().manual_seed(0))
-        with _silence():
-            expected = model.eval()(windows).softmax(-1).numpy()
-        return np.allclose(predictor(windows.numpy(), shape[-1]), expected, atol=_TOLERANCE)
+        task = self._task
+        windows = torch.randn(
+            (2, task.n_signals, task.n_times), generator=torch.Generator().manual_seed(0)
+        )
+        lengths = (task.lengths if self._any_length else ()) or (task.n_times,)
+        for n_seen in lengths:
+            prefixes = windows[..., :n_seen].contiguous()
+            with _silence():
+                expected = model.eval()(prefixes).softmax(-1).numpy()
+            if not np.allclose(predictor(prefixes.numpy(), n_seen), expected, atol=_TOLERANCE):
+                return False
+        return True
 
     def _member(self, state: dict[str, Tensor], prefix: str) -> onnx.GraphProto:
         graph = onnx.GraphProto()

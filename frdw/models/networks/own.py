@@ -47,7 +47,6 @@ class TorchNetwork(Network):
         return self.models[member]
 
     def to_onnx(self, any_length: bool = False) -> bytes:
-        """The length is fixed, whatever `any_length` says."""
         from frdw.models.networks.export import export
 
-        return export(list(self.models), self.task, apart=type(self) is TorchNetwork)
+        return export(list(self.models), self.task, any_length, apart=type(self) is TorchNetwork)

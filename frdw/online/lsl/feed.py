@@ -125,7 +125,7 @@ class Feed:
         while self._waiting:
             self._runner.refuse(self._waiting.popleft().cue, status)
 
-    def judge(self, trial: Trial, window_start: int) -> Trial:
+    def judge(self, trial: Trial, window_end: int) -> Trial:
         """A decision with its latency; invalid or stale if the stream is not to be acted on."""
         if trial.status != "decided":
             return trial
@@ -134,7 +134,7 @@ class Feed:
             return replace(
                 trial, prediction=None, confidence=math.nan, status="invalid", reason=reason
             )
-        age_s = self._age_s(window_start + trial.n_samples)
+        age_s = self._age_s(min(window_end, self._timeline.n_samples))
         fresh = age_s <= self._max_age_s
         latency_ms = round(max(age_s, 0.0) * 1000, 2)
         if not fresh:

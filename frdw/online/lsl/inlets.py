@@ -91,10 +91,10 @@ class EegInlet(Inlet):
             raise FrdwError(f"{title} carries text. Choose another with --eeg NAME.")
         if not (wanted or found.sfreq):
             raise FrdwError(f"{title} has no regular rate. Choose another with --eeg NAME.")
-        if wanted and not math.isclose(found.sfreq, wanted.sfreq, rel_tol=1e-3):
+        if wanted and not math.isclose(found.sfreq, wanted.input_sfreq, rel_tol=1e-3):
             rate = f"is at {found.sfreq:g} Hz" if found.sfreq else "has no regular rate"
             raise FrdwError(
-                f"{title} {rate}, but the decoder needs {wanted.sfreq:g} Hz. "
+                f"{title} {rate}, but the decoder needs {wanted.input_sfreq:g} Hz. "
                 "Set the amplifier to that rate, or train at the amplifier's."
             )
         if names and len(names) != found.n_channels:
@@ -108,7 +108,7 @@ class EegInlet(Inlet):
         own, self._picks = list(names or own), list(range(found.n_channels))
         try:
             if wanted:
-                self._picks = match_channels(wanted.ch_names, own, title)
+                self._picks = match_channels(wanted.input_ch_names, own, title)
         except FrdwError as error:
             raise FrdwError(f"{error}\n--channels names the stream's channels anew.") from None
         self.sfreq: float = found.sfreq

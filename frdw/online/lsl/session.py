@@ -18,7 +18,7 @@ class Session(Feed):
         calibrate: int = 0,
     ) -> None:
         def end(trial: Trial) -> None:
-            on_trial(self.judge(trial, self.runner.cue_sample + decoder.description.start_samples))
+            on_trial(self.judge(trial, self.runner.window_end(trial)))
 
         self.runner: TrialRunner = TrialRunner(decoder, end, calibrate)
         super().__init__(self.runner, decoder.sfreq, max_age_s, clock, warn)

@@ -74,13 +74,12 @@ class Game:
         if serial in self._abandoned:
             trial = replace(trial, prediction=None, confidence=math.nan)
             trial = replace(trial, status="unfinished", reason="the trial was cut short")
-        window_start = runner.cue_sample + self.decoder.description.start_samples
-        trial = self._act(trial, runner.n_pushed - window_start)
+        trial = self._act(trial, runner.n_pushed - runner.window_end(trial))
         row = {
             "serial": serial,
             **{k: getattr(trial, k) for k in ("trial", "label", "prediction", "status", "reason")},
             "confidence": None if math.isnan(trial.confidence) else trial.confidence,
-            "window_s": trial.n_samples / self.decoder.sfreq,
+            "window_s": trial.n_samples / self.decoder.description.sfreq,
         }
         self.rows = [*self.rows, row]  # a new list, for another thread reads the old one
         self.score = score(self.rows)

@@ -236,8 +236,8 @@ class Studio:
         if isinstance(person := self._eeg.inlet, Person):
             person.imagine(self._setup.classes.index(label), time_s, run.plan.imagery_s)
 
-    def _act(self, trial: Trial, n_heard: int) -> Trial:
-        trial = self._feed.judge(trial, self._tape.n_pushed - n_heard)
+    def _act(self, trial: Trial, n_since: int) -> Trial:
+        trial = self._feed.judge(trial, self._tape.n_pushed - n_since)
         if trial.status == "decided":
             self._send(trial)
         return trial

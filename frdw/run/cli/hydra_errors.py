@@ -50,6 +50,12 @@ def check_flags(arguments: list[str], conf_dir: Path) -> None:
         )
 
 
+def with_parts_opened(arguments: list[str]) -> list[str]:
+    """Let `online.fill._target_=...` replace a part's name, which Hydra allows only after `++`."""
+    opened = r"^\+*(?=online\.(fill|alignment|adapt)\.\w)"
+    return [re.sub(opened, "++", argument) for argument in arguments]
+
+
 def check_lengths(config: Any) -> None:
     """Refuse seconds where samples are wanted, with the number that was meant."""
     for key in _IN_SAMPLES:

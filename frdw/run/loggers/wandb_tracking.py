@@ -17,7 +17,7 @@ from PIL import Image
 from frdw.evaluation.summary import guessing_note
 from frdw.method.chance import ChanceTest
 from frdw.run.config import LoggerConfig
-from frdw.run.folder import DECISION_COLUMNS, RESULT_COLUMNS, RunFolder
+from frdw.run.folder import RESULT_COLUMNS, RunFolder
 from frdw.run.loggers.tracking import FirstPlot, Tracker
 from frdw.run.loggers.wandb_session import Lifeline, close_run, destination, log_artifact, open_run
 
@@ -124,7 +124,7 @@ class WandbTracker(Tracker):
         times = wandb.Table(["decision_s"], [[row["n_samples"] / sfreq] for row in main])
         logged = {
             "results": _table(RESULT_COLUMNS, folder.results),
-            "decisions": _table(DECISION_COLUMNS, folder.decisions),
+            "decisions": _table(folder.decision_columns, folder.decisions),
             "confusion_matrix": wandb.plot.confusion_matrix(
                 y_true=[index[row["label"]] for row in main],
                 preds=[index.get(row["prediction"], len(classes)) for row in main],

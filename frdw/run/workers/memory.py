@@ -55,8 +55,8 @@ class Footprint:
     def n_bytes(self) -> float:
         plan, held = self._plan, self.trials_bytes
         each = max(self._trial_values(component) for component in plan.components)
-        if plan.config.online.alignment == "running":
-            each += len(plan.cut.filter.bands) * len(plan.layout.ch_names) ** 2
+        if plan.alignment and not plan.alignment.can_fit:
+            each += len(plan.settings.filter.bands) * len(plan.settings.ch_names) ** 2
         held = min(held, KEPT_BYTES) if self._cached else held
         in_hand = 4 * max(size for size, _ in self._subjects)  # as it is read, and as it is tested
         return _LIBRARIES_BYTES + held + in_hand + self.n_trials * each * _FLOAT_BYTES
@@ -71,7 +71,11 @@ class Footprint:
             spec = component.spec
             if isinstance(spec, NetworkSpec):
                 trials = self.n_trials * self._trial_values(component) * _FLOAT_BYTES
-                window = len(component.bands) * len(plan.layout.ch_names) * max(plan.windows)
+                window = (
+                    len(component.bands)
+                    * len(plan.settings.ch_names)
+                    * plan.settings.window_samples
+                )
                 step = spec.members * spec.batch_size * window * _ACTIVATION_BYTES
                 most = max(most, trials + step)
         return _GPU_CONTEXT_BYTES + most
@@ -83,12 +87,20 @@ class Footprint:
     def _trial_values(self, component: Component) -> int:
         """What a model holds of each training trial while it is fitted."""
         plan, spec = self._plan, component.spec
-        n_signals = len(component.bands) * len(plan.layout.ch_names)
+        n_signals = len(component.bands) * len(plan.settings.ch_names)
         if isinstance(spec, FilterBankSpec) and not plan.config.aug.transforms:
-            return min(n_signals, len(component.bands) * spec.n_components) * plan.cut.n_samples
+            return (
+                min(n_signals, len(component.bands) * spec.n_components)
+                * plan.settings.trial_samples
+            )
         # A pipeline of one's own is given all windows at once, in double precision.
-        n_copied = 4 * plan.windows_per_trial * max(plan.windows) * isinstance(spec, SklearnSpec)
-        return n_signals * (plan.cut.n_samples + n_copied)
+        n_copied = (
+            4
+            * plan.windows_per_trial
+            * plan.settings.window_samples
+            * isinstance(spec, SklearnSpec)
+        )
+        return n_signals * (plan.settings.trial_samples + n_copied)
 
     def _ways(self) -> list[str]:
         plan, specs = self._plan, [component.spec for component in self._plan.components]
@@ -97,7 +109,7 @@ class Footprint:
             "use aug=none": any(isinstance(spec, SklearnSpec) for spec in specs),
             "leave out aug.transforms": bool(plan.config.aug.transforms)
             and any(isinstance(spec, FilterBankSpec) for spec in specs),
-            "use fewer bands": len(plan.cut.filter.bands) > 1,
+            "use fewer bands": len(plan.settings.filter.bands) > 1,
             "use split=within": plan.kind.cross_subject,
             "take fewer channels, or shorten the trial with dataset.tmax": True,
         }

@@ -24,7 +24,7 @@ from frdw.run import imports
 
 if TYPE_CHECKING:
     from frdw.data.prepared import PreparedData
-    from frdw.evaluation.outcome import Outcome
+    from frdw.evaluation.subject import SubjectResult
     from frdw.run.training import Context
 
 # How torch says that a GPU is full, or that it serves only one process.
@@ -80,13 +80,13 @@ def side_by_side(
     job: bytes,
     tasks: Sequence[SubjectTask],
     n_workers: int,
-    keep: Callable[["Outcome"], None],
+    keep: Callable[["SubjectResult"], None],
 ) -> list[SubjectTask]:
     """Run the tasks in workers. Returns those that are left if the GPU has room for no worker."""
     waiting, lost = list(tasks), []
     workers: dict[Any, _Worker] = {}  # by their pipes
     listeners = {"progress": context.progress, "logger": context.tracker.logger}
-    with _handling(signal.SIGTERM, signal.SIG_DFL, signal.default_int_handler), pool:
+    with pool:
         while workers or (waiting and n_workers):
             while waiting and len(workers) < n_workers:
                 worker = pool.submit(waiting.pop(0))
@@ -213,7 +213,7 @@ def _serve(pipe: Any) -> None:
             pipe.send(("error", FrdwError(str(error)) if is_plain else fault))
 
 
-def _results(pipe: Any) -> Iterator["Outcome | SubjectTask"]:
+def _results(pipe: Any) -> Iterator["SubjectResult | SubjectTask"]:
     with imports.for_good():
         from frdw.run.loggers.tracking import Tracker
         from frdw.run.quiet import quiet_libraries

@@ -10,7 +10,7 @@ from joblib import cpu_count
 from frdw.conventions.own_code import as_text
 from frdw.data.prepared import PreparedData
 from frdw.errors import FrdwError
-from frdw.evaluation.outcome import Outcome
+from frdw.evaluation.subject import SubjectResult
 from frdw.models.specs import BraindecodeSpec, CSPTransformerSpec, EEGNetSpec, NetworkSpec
 from frdw.run.plan import Plan
 from frdw.run.subject import reused, run_subject
@@ -38,13 +38,13 @@ def run_subjects(
     pool: WorkerPool,
     prepared: PreparedData,
     footprint: Footprint,
-    keep: Callable[[Outcome], None],
+    keep: Callable[[SubjectResult], None],
 ) -> None:
-    """`keep` is given each subject's outcome as soon as there is one."""
+    """`keep` is given each subject's result as soon as there is one."""
     plan, waiting = context.plan, []
     for subject in plan.subjects:
-        if outcome := reused(context, prepared, subject):
-            keep(outcome)
+        if result := reused(context, prepared, subject):
+            keep(result)
         else:
             waiting.append(subject)
     each_s = _training_s(plan, footprint.n_trials)  # of other models, the first subject tells

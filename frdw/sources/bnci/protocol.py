@@ -20,6 +20,7 @@ class Protocol:
     cue_s: float  # from the start of a trial
     imagery_s: float  # from the cue
     gdf_sessions: tuple[str, ...]  # what follows the subject in the competition's file names
+    runs_are_sessions: bool = False  # in BNCI's files; otherwise a file is one session
 
     def mat_names(self, subject: str) -> tuple[str, ...]:
         return tuple(f"{self.letter}0{subject}{side}.mat" for side in "TE")
@@ -52,6 +53,7 @@ IV_2B = Protocol(
     cue_s=3.0,
     imagery_s=4.5,
     gdf_sessions=("01T", "02T", "03T", "04E", "05E"),
+    runs_are_sessions=True,
 )
 
 

@@ -62,14 +62,17 @@ class Bnci(Source):
         test: list[Recording] = []
         n_dropped = 0
         for session in self._sessions(subject):
-            for run in self._read(session):
+            for i, run in enumerate(self._read(session)):
                 keep = run.labels < self.n_classes
                 if self.drop_artifacts:
                     n_dropped += int((keep & run.flagged).sum())
                     keep &= ~run.flagged
                 if keep.any():
                     side = test if session.is_test else train
-                    side.append(Recording(run.signal, run.cues[keep], run.labels[keep]))
+                    name = f"{session.path.name} {i * self.protocol.runs_are_sessions}"
+                    side.append(
+                        Recording(run.signal, run.cues[keep], run.labels[keep], session=name)
+                    )
         note = f"Subject {subject}: dropped {n_dropped} trials flagged as artifacts."
         return Recordings(tuple(train), tuple(test), (note,) if n_dropped else ())
 

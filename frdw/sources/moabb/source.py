@@ -124,7 +124,9 @@ class Moabb(Source):
         recordings = []
         for session, run, raw in runs:
             signal, name = self._signal(raw, ch_names), f"session {session}, run {run}"
-            recordings.append(Recording(signal, *self._trials(raw), name=name))
+            recordings.append(
+                Recording(signal, *self._trials(raw), name=name, session=str(session))
+            )
         return [run[:2] for run in runs], tuple(recordings)
 
     def _excluding(self, *subjects: str) -> str:
