@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Makes the figures of docs/results.md. From the root of the clone:
-#   DATA=/folder/of/recordings experiments/run.sh svm eegnet transformer recipes calibration parts other four
+#   DATA=/folder/of/recordings experiments/run.sh svm eegnet transformer recipes calibration parts fills other four
 # DATA holds bnci2014-004/, and for `other` and `four` also bciiv2a-slice/ and physionet/.
 # Run again after an interruption, and it goes on from where it stopped.
 set -euo pipefail
@@ -54,6 +54,14 @@ parts() {
   sweep parts/recency "${fast[@]}" model.half_life=null
   sweep parts/tau "${fast[@]}" online.calibrate=false online.tau=0.7
   sweep parts/model "${fast[@]}" model=csp_svm
+}
+
+fills() {
+  local quick=("${MI3[@]}" online.timed_trials=0)
+  sweep fills/svm "${quick[@]}" model=csp_svm online.fill=replicate,zero,reflect,none
+  sweep fills/eegnet "${quick[@]}" model=eegnet trainer.max_epochs=10 online.fill=replicate,zero,reflect
+  sweep fills/alignment "${quick[@]}" recipe=fast filter.restart=true split=within,loso \
+    online.alignment=none,running,riemann
 }
 
 other() {
