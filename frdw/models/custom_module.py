@@ -145,7 +145,7 @@ class _BestEpoch(Callback):
         self._scores.append(torch.stack([correct, cross_entropy(logits[None], labels)[0]]))
 
     def on_validation_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        accuracy, loss = torch.cat(self._scores, dim=-1).mean(dim=-1).tolist()
+        accuracy, loss = torch.cat(self._scores, dim=-1).mean(dim=-1).cpu().tolist()
         self._scores.clear()
         self._log(pl_module, {"val/accuracy": accuracy, "val/loss": loss})
         if math.isfinite(loss) and (accuracy, -loss) > self._best and not trainer.sanity_checking:

@@ -44,7 +44,7 @@ def late_markers(recording):
 
 def probes(change=lambda recording: recording, subject="1", cut=CUT, names=NAMES, n_train=80):
     recordings = Synthetic(n_channels=4, n_train=n_train, n_test=1).load(subject).train
-    return artifacts.probe(Epochs.cut([change(r) for r in recordings], cut, 4), names)
+    return artifacts.probe(Epochs.cut([change(r) for r in recordings], cut), names)
 
 
 def flagged(found, accuracy=0.85):
