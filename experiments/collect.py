@@ -9,8 +9,8 @@ import argparse
 import shutil
 from pathlib import Path
 
-from frdw.reporting.curves import keep_curves
-from frdw.reporting.runs import read_run
+from frdw.reporting.loading.curves import keep_curves
+from frdw.reporting.loading.runs import read_run
 
 RESULTS = Path(__file__).parent / "results"
 

@@ -12,25 +12,25 @@ from matplotlib.figure import Figure
 from frdw.dsp.filters import Band, Filter
 from frdw.method import paper
 from frdw.method.fill import replicate_front
-from frdw.reporting.curves import Lookup
-from frdw.reporting.figure import COLOURS, Drawing
-from frdw.reporting.jobs import find_jobs
-from frdw.reporting.plots import accuracy_against_time
-from frdw.reporting.published import best_published, on_papers_terms
-from frdw.reporting.ranking import Entry, rank
-from frdw.reporting.variants import Study, make_studies
+from frdw.reporting.loading.jobs import find_jobs
+from frdw.reporting.loading.studies import make_studies
+from frdw.reporting.loading.variants import Variant
+from frdw.reporting.plots.figure import COLOURS, GREY, Plot, assign_colours
+from frdw.reporting.plots.variants import accuracy_against_time
+from frdw.reporting.statistics.published import best_published, on_papers_terms
+from frdw.reporting.statistics.ranking import Ranking, rank
+from frdw.reporting.wording import MODELS
 from frdw.sources.synthetic import Synthetic
 
 HERE = Path(__file__).parent
 N_TIMES, SFREQ = 150, 250.0
 SHORTEST, TAU = paper.stopping_constants(False, 2)
-GREY = "#8c8c8c"
 
 
-def mi3_within(*folders: Path) -> Study:
+def mi3_within(*folders: Path) -> Ranking:
     runs = [job.run for folder in folders for job in find_jobs(folder) if job.run]
     (study,) = [study for study in make_studies(runs) if study.slug == "mi3_within"]
-    return study
+    return rank(study)
 
 
 def draw_method(figure: Figure) -> None:
@@ -74,14 +74,13 @@ def draw_method(figure: Figure) -> None:
         axes.grid(False)
 
 
-def draw_results(figure: Figure, study: Study) -> None:
+def draw_results(figure: Figure, ranking: Ranking) -> None:
     """The best variant of each model and recipe that was scored on the paper's terms."""
-    best: dict[str, Entry] = {}
-    for entry in rank(study).entries:
-        if on_papers_terms(entry.variant):
-            best.setdefault(entry.variant.model, entry)
-    entries = list(best.values())
-    figure.set(size_inches=(9.6, 1.5 + 0.55 * len(entries)), dpi=150, layout_engine="constrained")
+    best: dict[tuple[str, str], Variant] = {}
+    for variant in filter(on_papers_terms, ranking.variants):
+        best.setdefault((variant.settings["model"], variant.settings["recipe"]), variant)
+    variants = list(best.values())
+    figure.set(size_inches=(9.6, 1.5 + 0.55 * len(variants)), dpi=150, layout_engine="constrained")
     rates, accuracies = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     bars = {
         "frdw": ("dynamic window (FRDW)", COLOURS[0]),
@@ -89,16 +88,16 @@ def draw_results(figure: Figure, study: Study) -> None:
         "fw": ("full fixed window, 0.6 s", "#bbbbbb"),
     }
     for i, (strategy, (label, colour)) in enumerate(bars.items()):
-        places = np.arange(len(entries)) + 0.27 * (i - 1)
+        places = np.arange(len(variants)) + 0.27 * (i - 1)
         for axes, measure, scale in ((rates, "itr", 1), (accuracies, "accuracy", 100)):
-            means = [scale * entry.variant.mean(strategy, measure) for entry in entries]
+            means = [scale * variant.mean(measure, strategy) for variant in variants]
             drawn = axes.barh(places, means, 0.25, color=colour, label=label)
             axes.bar_label(
                 drawn, fmt="%.1f", padding=2, fontsize=8, bbox={"fc": "w", "lw": 0, "pad": 0}
             )
-    top, _ = best_published(study.dataset, study.split) or (np.nan, "")
+    top, _ = best_published("mi3", "within") or (np.nan, "")
     rates.axvline(top, color=COLOURS[1], ls="--", lw=1, zorder=0.8, label="the paper's best")
-    rates.set_yticks(range(len(entries)), [_name(entry) for entry in entries])
+    rates.set_yticks(range(len(variants)), [_name(variant) for variant in variants])
     rates.invert_yaxis()
     rates.set_xlabel("Information transfer rate (bits/min)")
     accuracies.set(xlabel="Accuracy (%), from chance", xlim=(50, 80))
@@ -108,23 +107,24 @@ def draw_results(figure: Figure, study: Study) -> None:
     figure.suptitle("MI3 (BCI Competition IV 2b), within-subject: means of nine subjects")
 
 
-def _name(entry: Entry) -> str:
-    variant, recipe = entry.variant, entry.variant.settings["recipe"]
-    if recipe != "paper":
-        return f"recipe={recipe}\nfilter.restart=true"
-    return f"{variant.model}, aug={variant.settings['aug']}\n{variant.training}".strip()
+def _name(variant: Variant) -> str:
+    settings = variant.settings
+    if settings["recipe"] != "paper":
+        return variant.name.replace(" ", "\n")
+    return f"{MODELS[settings['model']]}, aug={settings['aug']}\n{variant.training}".strip()
 
 
 def redraw(results: Path, docs: Path) -> None:
     svm = mi3_within(results / "paper" / "within_svm")
     both = mi3_within(results / "paper", results / "recipes")
+    colours = assign_colours([[variant.name for variant in svm.variants]])
     pictures = {
-        "method": Drawing("", "", "", draw_method).plot(),
-        "results": Drawing("", "", "", lambda figure: draw_results(figure, both)).plot(),
-        "accuracy_time_mi3_within": next(accuracy_against_time(svm, Lookup())),
+        "method": Plot("", "", "", draw_method),
+        "results": Plot("", "", "", lambda figure: draw_results(figure, both)),
+        "accuracy_time_mi3_within": accuracy_against_time(svm, colours)[0],
     }
     for name, plot in pictures.items():
-        (docs / f"{name}.png").write_bytes(plot.png)
+        (docs / f"{name}.png").write_bytes(plot.images("png")[0])
 
 
 if __name__ == "__main__":

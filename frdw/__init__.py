@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 from frdw.errors import FrdwError
 
 if TYPE_CHECKING:
+    from frdw.api.comparison import compare
     from frdw.api.estimator import FRDWClassifier
     from frdw.api.jobs import dataset, evaluate, fit, make_module
-    from frdw.api.result import Result
+    from frdw.api.result import Result, load
     from frdw.data.datamodules import LeaveOneSubjectOut, WithinSubject
     from frdw.decoder.decision import Decision
     from frdw.decoder.streaming import Decoder
@@ -29,11 +30,13 @@ __all__ = [
     "Result",
     "SklearnModule",
     "WithinSubject",
+    "compare",
     "dataset",
     "evaluate",
     "fit",
     "from_arrays",
     "from_mne",
+    "load",
     "make_module",
 ]
 __version__ = "0.2.0"
@@ -41,7 +44,8 @@ __version__ = "0.2.0"
 _HOMES = {
     "api.estimator": ("FRDWClassifier",),
     "api.jobs": ("dataset", "evaluate", "fit", "make_module"),
-    "api.result": ("Result",),
+    "api.result": ("Result", "load"),
+    "api.comparison": ("compare",),
     "data.datamodules": ("LeaveOneSubjectOut", "WithinSubject"),
     "decoder.decision": ("Decision",),
     "decoder.streaming": ("Decoder",),

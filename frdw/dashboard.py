@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--name", default="frdw", help="of the view (default: %(default)s)")
     arguments = parser.parse_args(argv)
     with plain_errors():
-        from frdw.reporting.workspace import make_workspace, save_workspace
+        from frdw.reporting.rendering.workspace import make_workspace, save_workspace
 
         entity = arguments.entity or os.environ.get("WANDB_ENTITY", "")
         workspace = make_workspace(entity, arguments.project, arguments.name, arguments.studies)

@@ -12,7 +12,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         prog="python -m frdw.report",
         description="Write report.html for the runs in a folder, and beside it a folder report/ "
-        "with each table as CSV, Markdown and LaTeX, and each plot as PNG.",
+        "with each table as CSV, Markdown and LaTeX, and each plot as PNG and PDF.",
     )
     parser.add_argument(
         "folder", metavar="DIR", type=Path, help="a run, a sweep, or any folder that holds some"
@@ -31,9 +31,9 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 def _report(folder: Path, out: Path, to_wandb: bool | None) -> None:
     from frdw.reporting.contents import make_report
-    from frdw.reporting.formats import one_line
-    from frdw.reporting.output import FILES, PAGE, write_report
-    from frdw.reporting.wandb_summary import log_summary, wandb_loggers
+    from frdw.reporting.rendering.output import FILES, PAGE, write_report
+    from frdw.reporting.rendering.wandb_summary import log_summary, wandb_loggers
+    from frdw.reporting.wording import one_line
 
     folder, out = folder.expanduser(), out.expanduser()
     report = make_report(folder)
@@ -42,13 +42,14 @@ def _report(folder: Path, out: Path, to_wandb: bool | None) -> None:
         print(f"Warning: {one_line(warning)}", file=sys.stderr)
     print(report.tally)
     for section in report.sections:
-        if section.answer:
-            print(one_line(f"{section.title}. {section.answer.headline}"))
+        if section.headline:
+            print(one_line(f"{section.title}. {section.headline}"))
     print(one_line(f"Report: {out / PAGE}"))
     print(one_line(f"Tables and plots: {out / FILES}"))
     if to_wandb is None:
         to_wandb = bool(wandb_loggers(report))
-    if to_wandb and (where := log_summary(report, out)):
+    where = log_summary(report, out) if to_wandb else None
+    if where:
         print(where)
 
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from frdw.api import keywords as kw
-from frdw.api.result import Result
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
 from frdw.run.config import parse_config, parse_dataset
@@ -22,6 +21,7 @@ from frdw.sources.base import Source
 if TYPE_CHECKING:
     import pandas as pd
 
+    from frdw.api.result import Result
     from frdw.data.datamodules import FoldData
     from frdw.models.module import ModelModule
 
@@ -56,7 +56,7 @@ def evaluate(
     logger: Any = None,
     verbose: bool = False,
     **keys: Any,
-) -> Result:
+) -> "Result":
     """Train, simulate online and score, as `python -m frdw.train` does.
 
     Parameters
@@ -98,7 +98,9 @@ def evaluate(
         raise FrdwError(f"logger={config.logger.name!r} writes into the run's folder. Give out=.")
     plan = make_plan(config)
 
+    from frdw.api.result import Result
     from frdw.data.cache import Cache
+    from frdw.reporting.loading.runs import run_of
     from frdw.run.job import run_job
     from frdw.run.results_io import NoFolder, failure_noted
     from frdw.run.terminal import Terminal
@@ -119,6 +121,7 @@ def evaluate(
         tuple(finished.notes),
         finished.validation_itr,
         guessing=finished.guessing,
+        _runs=(run_of(folder),),
     )
 
 

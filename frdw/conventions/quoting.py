@@ -1,5 +1,6 @@
 """Words and overrides for printed commands, which arrive unchanged when pasted into a shell."""
 
+import json
 import os
 import re
 import shlex
@@ -33,6 +34,8 @@ def override(key: str, value: str | float | Sequence[str] | Mapping[str, str]) -
 
 
 def _hydra_value(value: str | float | Sequence[str] | Mapping[str, str]) -> str:
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
     if isinstance(value, int | float):
         return f"{value:.10g}"
     if isinstance(value, Mapping):

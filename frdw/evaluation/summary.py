@@ -1,42 +1,147 @@
-"""A run's figures across its subjects."""
+"""Figures across subjects, seeds and classes, from the rows of results.csv and decisions.csv.
 
-import math
+The terminal, the loggers, `Result` and the report all take their figures from here.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from frdw.evaluation.scores import BEST_FIXED
+import pandas as pd
+
 from frdw.evaluation.statistics import COMPARISONS, paired_t_test
 from frdw.method.chance import GUESSING, ChanceTest, chance_test
 
+# Those that get an SD, with the decimals that readers see.
+SCORES = {"accuracy": 3, "decision_s": 2, "itr": 1, "itr_from_cue": 1, "itr_with_rest": 1}
 MEASURES = (
-    *("accuracy", "decision_s", "itr", "itr_from_cue", "itr_with_rest"),
+    *SCORES,
     *("unanswered", "answered_accuracy"),
     *("update_ms_mean", "update_ms_sd", "update_ms_p99", "update_over_budget"),
 )
+NO_COMMAND = "(no answer)"
 
 
-def strategy_means(results: list[dict[str, Any]]) -> dict[str, dict[str, float]]:
-    """Average each strategy's measures over the subjects for whom they are defined.
+def by_subject(results: pd.DataFrame) -> pd.DataFrame:
+    """Average the seeds within each subject.
 
     Parameters
     ----------
-    results : list of dict
-        The rows of results.csv.
+    results : DataFrame
+        The rows of results.csv, for one seed or several.
 
     Returns
     -------
-    dict
-        By strategy and measure. A dynamic strategy's control, `best_fixed` or `ea_best_fixed`,
-        comes before it. What a control lacks, such as update times, is NaN.
+    DataFrame
+        Every numeric column, by strategy and subject. A dynamic strategy's control, `best_fixed`
+        or `ea_best_fixed`, is a strategy of its own here.
     """
-    means = {}
-    for strategy in dict.fromkeys(row["strategy"] for row in results):
-        rows = [row for row in results if row["strategy"] == strategy]
-        if all(row[BEST_FIXED + "accuracy"] is not None for row in rows):
-            control = strategy.replace("frdw", "best_fixed")
-            means[control] = {name: _mean(rows, BEST_FIXED + name) for name in MEASURES}
-        means[strategy] = {name: _mean(rows, name) for name in MEASURES}
-    return means
+    groups = _with_controls(results).groupby(["strategy", "subject"], sort=False)
+    return groups.mean(numeric_only=True)
+
+
+def summarize(results: pd.DataFrame) -> pd.DataFrame:
+    """Give each strategy's means over subjects, and their spread.
+
+    Parameters
+    ----------
+    results : DataFrame
+        The rows of results.csv, for one seed or several.
+
+    Returns
+    -------
+    DataFrame
+        A row for each strategy. Each measure is the mean over the subjects for whom it is defined.
+        A score also has `_sd`, its SD over subjects, and `_sd_seeds`, the SD of its mean over
+        seeds, on the subjects that have every seed. The SD of a single value is NaN.
+    """
+    scores, measures = list(SCORES), list(MEASURES)
+    rows = _with_controls(results).reindex(columns=["strategy", "subject", "seed", *measures])
+    rows = rows.astype(dict.fromkeys(measures, float))
+    each = rows.groupby(["strategy", "subject"], sort=False)[measures].mean()
+    subjects = each.groupby("strategy", sort=False)
+    has_every_seed = rows.groupby("subject").seed.transform("nunique") == rows.seed.nunique()
+    seeds = rows[has_every_seed].groupby(["strategy", "seed"])[scores].mean().groupby("strategy")
+    spread = [subjects[scores].std().add_suffix("_sd"), seeds.std().add_suffix("_sd_seeds")]
+    order = [name + end for name in scores for end in ("", "_sd", "_sd_seeds")]
+    return subjects.mean().join(spread)[list(dict.fromkeys([*order, *measures]))]
+
+
+def as_text(summary: pd.DataFrame) -> pd.DataFrame:
+    """Round the scores of `summarize` for readers, each with its SD over subjects if it has one."""
+    text = pd.DataFrame(index=summary.index)
+    for name, digits in SCORES.items():
+        if summary[name].notna().any():
+            means, sds = (
+                summary[key].map(f"{{:.{digits}f}}".format) for key in (name, f"{name}_sd")
+            )
+            text[name] = means.where(summary[f"{name}_sd"].isna(), means + " ± " + sds)
+            text[name] = text[name].where(summary[name].notna(), "")
+    return text
+
+
+def strategy_means(results: list[dict[str, Any]]) -> dict[str, dict[str, float]]:
+    """Give `summarize` of a job's rows as a dict, by strategy and column."""
+    return summarize(pd.DataFrame(results)).to_dict("index") if results else {}
+
+
+def confusion(decisions: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
+    """Count the trials of each class by their prediction.
+
+    Parameters
+    ----------
+    decisions : DataFrame
+        Rows of decisions.csv, of one strategy.
+    classes : sequence of str
+        Their order in the result.
+
+    Returns
+    -------
+    DataFrame
+        A row for each label and a column for each prediction. If some trials gave no command,
+        the last column counts them.
+    """
+    answers = [NO_COMMAND if pd.isna(answer) else answer for answer in decisions.prediction]
+    columns = [*classes, NO_COMMAND] if NO_COMMAND in answers else list(classes)
+    counts = Counter(zip(decisions.label, answers, strict=True))
+    return pd.DataFrame(
+        [[counts[label, answer] for answer in columns] for label in classes],
+        pd.Index(list(classes), name="label"),
+        pd.Index(columns, name="prediction"),
+    )
+
+
+def by_class(decisions: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
+    """Score each class, over the trials of all subjects.
+
+    Parameters
+    ----------
+    decisions : DataFrame
+        The rows of decisions.csv.
+    classes : sequence of str
+        Their order in the result.
+
+    Returns
+    -------
+    DataFrame
+        `n_trials`, `recall`, `precision` and `f1`, by strategy and label. A trial with no command
+        lowers the recall.
+    """
+    scores = {}
+    for strategy, trials in decisions.groupby("strategy", sort=False):
+        counts = confusion(trials, classes)
+        n_right = pd.Series(counts.to_numpy().diagonal(), counts.index)
+        n_trials, n_predicted = counts.sum(axis=1), counts.sum().to_numpy()[: len(classes)]
+        scores[strategy] = pd.DataFrame(
+            {
+                "n_trials": n_trials,
+                "recall": n_right / n_trials,
+                "precision": n_right / n_predicted,
+                "f1": 2 * n_right / (n_trials + n_predicted),
+            }
+        )
+    return pd.concat(scores, names=["strategy"])
 
 
 def chance_tests(results: list[dict[str, Any]]) -> dict[str, ChanceTest]:
@@ -84,24 +189,25 @@ def guessing_note(tests: dict[str, ChanceTest]) -> str | None:
 
 
 def paired_tests(results: list[dict[str, Any]], measure: str) -> list[dict[str, Any]]:
-    """The rows of tests.csv."""
-    rows = []
-    for first, second in COMPARISONS:
-        if values := _column(results, first, measure):
-            test = paired_t_test(values, _column(results, second, measure))
-            rows.append({"first": first, "second": second, "measure": measure, **asdict(test)})
-    for first in ("frdw", "ea_frdw"):
-        if (control := _column(results, first, BEST_FIXED + measure)) and None not in control:
-            test = paired_t_test(_column(results, first, measure), control)
-            second = first.replace("frdw", "best_fixed")
+    """Test a job's strategies against each other on one measure: the rows of tests.csv."""
+    if not results:
+        return []
+    scores, rows = by_subject(pd.DataFrame(results))[measure], []
+    for first, second in (*COMPARISONS, ("frdw", "best_fixed"), ("ea_frdw", "ea_best_fixed")):
+        if first in scores and second in scores:
+            test = paired_t_test(scores[first].tolist(), scores[second].tolist())
             rows.append({"first": first, "second": second, "measure": measure, **asdict(test)})
     return rows
 
 
-def _mean(rows: list[dict[str, Any]], name: str) -> float:
-    values = [row[name] for row in rows if not math.isnan(row.get(name, math.nan))]
-    return sum(values) / len(values) if values else math.nan
-
-
-def _column(results: list[dict[str, Any]], strategy: str, name: str) -> list[float]:
-    return [row[name] for row in results if row["strategy"] == strategy]
+def _with_controls(results: pd.DataFrame) -> pd.DataFrame:
+    """Turn the `best_fixed_` columns into rows, where every subject has them."""
+    names = {name: name.removeprefix("best_fixed_") for name in results.filter(like="best_fixed_")}
+    parts = []
+    for strategy, rows in results.groupby("strategy", sort=False):
+        if names and rows.best_fixed_accuracy.notna().all():
+            control = rows[list(names)].astype(float).rename(columns=names)
+            name = strategy.replace("frdw", "best_fixed")
+            parts.append(control.assign(strategy=name, subject=rows.subject, seed=rows.seed))
+        parts.append(rows.drop(columns=list(names)))
+    return pd.concat(parts, ignore_index=True)

@@ -1,59 +1,56 @@
-"""Everything that a report holds, in the order of its page."""
+"""Everything that a report holds: what its page shows, and what is only written to files."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from frdw.reporting import job_tables, learnt, plots, result_tables, verdict
-from frdw.reporting.calibration import calibration_plots, calibration_tables
-from frdw.reporting.curves import Lookup
-from frdw.reporting.faults import rerun_requests
-from frdw.reporting.figure import Plot
-from frdw.reporting.jobs import MADE_UP, Job, find_jobs, settled
-from frdw.reporting.overview import LEADING, overview
-from frdw.reporting.ranking import Ranking, pairs_table, rank, ranking_table
-from frdw.reporting.rules import rule_tables
-from frdw.reporting.runs import Run, read_run
-from frdw.reporting.significance_tables import significance_tables
-from frdw.reporting.table import Row, Table
-from frdw.reporting.variants import Study, make_studies, unique_slug
-from frdw.reporting.wording import count, listed
+import pandas as pd
 
+from frdw.reporting import verdict
+from frdw.reporting.loading.jobs import MADE_UP, Job, find_jobs, settled
+from frdw.reporting.loading.learnt import read_learnt
+from frdw.reporting.loading.runs import Run, read_run
+from frdw.reporting.loading.studies import make_studies
+from frdw.reporting.plots import variants as plots
+from frdw.reporting.plots.figure import COLOURS, Colours, Plot, assign_colours
+from frdw.reporting.plots.learnt import learnt_plots
+from frdw.reporting.statistics.ranking import Ranking, rank
+from frdw.reporting.tables import choices, results
+from frdw.reporting.tables import jobs as job_tables
+from frdw.reporting.tables import ranking as side_by_side
+from frdw.reporting.tables.table import Table
+from frdw.reporting.wording import count, listed, unique_slug
+
+Item = Table | Plot
 _LEARNT = "What was learnt, and is it the brain?"
 
 
-@dataclass(frozen=True)
-class Answer:
-    """What the page shows of a study before anything is clicked."""
-
-    headline: str
-    sentences: list[str]
-    leading: list[Row]  # of the ranking table
-    ranking: Table
-    plot: Plot
-
-
-@dataclass(frozen=True)
-class Fold:
-    title: str
-    items: list[Table | Plot]
-    open: bool = False
-
-
-@dataclass(frozen=True)
+@dataclass
 class Section:
-    anchor: str
+    """A study, or a list of jobs."""
+
+    slug: str
     title: str
-    folds: list[Fold]
-    notes: list[str] = field(default_factory=list)
+    stem: str = ""  # ends the names of its tables' files
+    headline: str = ""
+    sentences: list[str] = field(default_factory=list)
     alerts: list[str] = field(default_factory=list)
-    answer: Answer | None = None
+    caveats: list[str] = field(
+        default_factory=list
+    )  # stand once on the page, and under each export
+    missing: list[str] = field(default_factory=list)  # jobs without results; likewise
+    first: list[Item] = field(default_factory=list)  # shown before anything is clicked
+    folds: dict[str, list[Item]] = field(default_factory=dict)  # by the question that they answer
+    files_only: list[Item] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.first, self.files_only = _filled(self.first), _filled(self.files_only)
+        self.folds = {title: _filled(each) for title, each in self.folds.items() if _filled(each)}
 
     @property
-    def items(self) -> list[Table | Plot]:
-        first: list[Table | Plot] = [self.answer.plot] if self.answer else []
-        return first + [item for fold in self.folds for item in fold.items]
+    def shown(self) -> list[Item]:
+        return [*self.first, *(item for items in self.folds.values() for item in items)]
 
 
 @dataclass(frozen=True)
@@ -63,15 +60,34 @@ class Report:
     statuses: Counter[str]
     warnings: list[str]
     sections: list[Section]
-    curves: list[Table]  # too long to read, so written as CSV alone
 
     @property
-    def tables(self) -> list[Table]:
-        return [x for section in self.sections for x in section.items if isinstance(x, Table)]
+    def tables(self) -> dict[str, list[tuple[Section, Table]]]:
+        """By the name of their files. The studies of one dataset and split share these."""
+        named = defaultdict(list)
+        for section in self.sections:
+            for item in (*section.shown, *section.files_only):
+                if isinstance(item, Table):
+                    has_stem = section.stem and item.kind != "variants"
+                    name = f"{item.kind}_{section.stem}" if has_stem else item.kind
+                    named[name].append((section, item))
+        return dict(named)
+
+    @property
+    def frames(self) -> dict[str, pd.DataFrame]:
+        """The contents of the CSV files."""
+        frames = {}
+        for name, parts in self.tables.items():
+            each = [
+                t.exported().assign(study=s.title) if s.stem else t.exported() for s, t in parts
+            ]
+            frames[name] = pd.concat([frame.astype(object) for frame in each], ignore_index=True)
+        return {name: f.where(f.notna() & (f != ""), None) for name, f in frames.items()}
 
     @property
     def plots(self) -> list[Plot]:
-        return [x for section in self.sections for x in section.items if isinstance(x, Plot)]
+        items = (item for s in self.sections for item in (*s.shown, *s.files_only))
+        return [item for item in items if isinstance(item, Plot)]
 
     @property
     def tally(self) -> str:
@@ -87,107 +103,104 @@ class Report:
 def make_report(folder: Path) -> Report:
     jobs = find_jobs(folder)
     runs = [job.run for job in jobs if job.run]
-    studies, lookup = make_studies(runs), Lookup()
-    jobs = settled(jobs, studies)
-    every_job = job_tables.jobs_table(jobs)
-    unfinished, tuning = job_tables.unfinished_table(every_job), job_tables.tuning_table(runs)
-    sections = [
-        *(_study_section(study, lookup, jobs) for study in studies),
-        *_decoder_sections(runs, lookup.problems),
-        Section("tuning", "Tuning", _fold(tuning.title, [tuning], True)),
-        Section("unfinished", "Unfinished", _fold(unfinished.title, [unfinished], True)),
-        Section(
-            "runs",
-            "Runs and the formula",
-            _fold("Jobs and their settings", [job_tables.variants_table(studies), every_job])
-            + _fold("The ITR formula", plots.itr_against_accuracy(studies)),
-        ),
-    ]
-    curves = [result_tables.curves_table(study, lookup) for study in studies]
-    unreadable = [f"{job.name}: {job.detail}" for job in jobs if job.status == "unreadable"]
-    return Report(
-        name=folder.resolve().name,
-        runs=runs,
-        statuses=Counter(job.status for job in jobs),
-        warnings=[
-            *unreadable,
-            *rerun_requests(runs),
-            *lookup.problems,
-            *job_tables.superseded(studies),
-        ],
-        sections=[section for section in sections if section.items or section.alerts],
-        curves=[table for table in curves if table.rows],
-    )
+    studies = make_studies(runs)
+    jobs, rankings = settled(jobs, studies), list(map(rank, studies))
+    colours = assign_colours([[variant.name for variant in r.variants] for r in rankings])
+    sections = [_study_section(ranking, colours, jobs) for ranking in rankings]
+    sections += _decoder_sections(runs)
+    sections.append(Section("tuning", "Tuning", first=[job_tables.tuning_table(runs)]))
+    formula = plots.itr_formula({len(ranking.best.classes) for ranking in rankings})
+    unfinished, every_job = job_tables.unfinished_table(jobs), job_tables.jobs_table(jobs)
+    sections.append(Section("jobs", "Jobs", first=[unfinished], files_only=[every_job, *formula]))
+    warnings = [f"{job.name}: {job.detail}" for job in jobs if job.status == "unreadable"]
+    warnings += _rerun_requests(runs)
+    warnings += [f"{run.name}: {problem}" for run in runs for problem in run.problems]
+    statuses = Counter(job.status for job in jobs)
+    return Report(folder.resolve().name, runs, statuses, warnings, sections)
 
 
 def first_plot(folder: Path) -> bytes | None:
     """The PNG that the report of this one run would open with, if it scored test trials."""
-    studies = make_studies([read_run(folder, folder.name)])
-    return overview(rank(studies[0]), Lookup()).png if studies else None
+    for ranking in map(rank, make_studies([read_run(folder, folder.name)])):
+        return plots.overview(ranking, {ranking.best.name: COLOURS[0]})[0].images("png")[0]
+    return None
 
 
-def _study_section(study: Study, lookup: Lookup, jobs: list[Job]) -> Section:
-    ranking, means = rank(study), result_tables.means_table(study)
-    answer, missing = _answer(ranking, lookup), job_tables.without_results(jobs, study)
-    means.notes.extend(missing)
-    seen = learnt.of_study(ranking, lookup.problems)
-    folds = [
-        *_fold("The whole ranking, and its tests", [answer.ranking, pairs_table(ranking)]),
-        *_fold("Calibration", [*calibration_plots(study), *calibration_tables(study)]),
-        *_fold("Stopping rules against the best fixed window", rule_tables(study, lookup)),
-        *_fold(_LEARNT, learnt.learnt_items(study.slug, study.title, seen)),
-        *_fold(
-            "The paper's tables",
-            [
-                means,
-                result_tables.subjects_table(study, "itr"),
-                result_tables.subjects_table(study, "accuracy"),
-                *significance_tables(study, lookup),
-                result_tables.ablation_table(study),
-                result_tables.timing_table(study),
-            ],
-        ),
-        *_fold(
-            "Plots of each variant",
-            [
-                *plots.accuracy_against_time(study, lookup),
-                *plots.paired(study),
-                *plots.sensitivity(study, lookup, "min_samples"),
-                *plots.sensitivity(study, lookup, "tau"),
-                *plots.decision_times(study, lookup),
-            ],
-        ),
+def _study_section(ranking: Ranking, colours: Colours, jobs: list[Job]) -> Section:
+    study = ranking.study
+    runs = [(v.name, run) for v in ranking.variants for runs in v.repeats.values() for run in runs]
+    learnt = read_learnt(dict.fromkeys(runs))
+    checked = [run for name, run in runs if name == ranking.best.name]
+    checked += [stored[0].run for stored in learnt.values()]
+    subjects: list[Item] = [
+        side_by_side.main_table(ranking, m) for m in (ranking.clock, "accuracy")
     ]
-    bare = [v.title for v in study.variants if not all(lookup.curves(v, s) for s in v.dynamic)]
-    notes = []
-    if bare:
-        whose = count(len(bare), "variant") if bare[2:] else listed(f"({x})" for x in bare)
-        whose = "these runs" if len(bare) == len(study.variants) else whose
-        notes.append(f"No curves are drawn for {whose}: they need tables/ or curves.npz.")
-    checked = [*ranking.best.variant.counted_runs, *(own[0].run for own in seen.values())]
-    alerts = [*verdict.doubts(checked), *missing]
-    if not seen and not alerts:
-        notes.append("These runs have no learnt/, so what was learnt is not shown.")
-    return Section(f"study_{study.slug}", study.title, folds, notes, alerts, answer)
+    drawn = {kind: draw(ranking, colours) for kind, draw in plots.PLOTS.items()}
+    has_several = len(ranking.subjects) > 1
+    folds: dict[str, list[Item]] = {
+        "How did each subject do?": subjects if has_several else [],
+        "Which classes are confused?": [*drawn.pop("confusion")],
+        "Does choosing when to stop help?": [
+            side_by_side.summary_table(ranking),
+            *drawn.pop("accuracy_time"),
+        ],
+        "Would another stopping rule do better?": [choices.rules_table(ranking.comparable)],
+        "Does replication help?": [results.ablation_table(study)],
+        "What is calibration worth?": [
+            choices.calibration_table(study),
+            *plots.calibration(study.slug, choices.calibration_series(study), colours),
+        ],
+        _LEARNT: [job_tables.artifacts_table(learnt), *learnt_plots(study.slug, learnt)],
+        "What did the runs note?": [job_tables.notes_table(study)],
+        "How do I repeat it?": [job_tables.variants_table(study)],
+    }
+    files_only: list[Item] = [
+        *([] if has_several else subjects),
+        side_by_side.pairs_table(ranking),
+        side_by_side.classes_table(ranking),
+        results.means_table(study),
+        *(results.subjects_table(study, measure) for measure in ("itr", "accuracy")),
+        *results.significance_tables(study),
+        results.timing_table(study),
+        results.curves_table(study),
+    ]
+    return Section(
+        slug=study.slug,
+        title=study.title,
+        stem=study.stem,
+        headline=verdict.headline(ranking),
+        sentences=verdict.sentences(ranking),
+        alerts=verdict.doubts(dict.fromkeys(checked)),
+        missing=job_tables.without_results(jobs, study),
+        caveats=verdict.caveats(study),
+        first=[side_by_side.ranking_table(ranking), *drawn.pop("overview")],
+        folds=folds,
+        files_only=[*files_only, *(plot for others in drawn.values() for plot in others)],
+    )
 
 
-def _answer(ranking: Ranking, lookup: Lookup) -> Answer:
-    table = ranking_table(ranking)
-    leading = [table.rows[ranking.entries.index(entry)] for entry in ranking.leading(LEADING)]
-    words = verdict.headline(ranking), verdict.sentences(ranking)
-    return Answer(*words, leading, table, overview(ranking, lookup))
-
-
-def _decoder_sections(runs: list[Run], problems: list[str]) -> Iterator[Section]:
+def _decoder_sections(runs: list[Run]) -> Iterator[Section]:
     slugs: list[str] = []
     for run in (run for run in runs if run.decoders_only):
-        slugs.append(unique_slug(f"decoders_{run.name[-40:]}", slugs))
-        title = f"Decoders of {run.name}"
-        items = learnt.learnt_items(slugs[-1], title, learnt.of_run(run, problems))
-        yield Section(slugs[-1], title, _fold(_LEARNT, items), alerts=verdict.doubts([run]))
+        slug = unique_slug(f"decoders_{run.name[-40:]}", slugs)
+        slugs.append(slug)
+        learnt = read_learnt([(str(run.record.model), run)])
+        items: list[Item] = [job_tables.artifacts_table(learnt), *learnt_plots(slug, learnt)]
+        title, alerts = f"Decoders of {run.name}", verdict.doubts([run])
+        yield Section(slug, title, slug, alerts=alerts, folds={_LEARNT: items})
 
 
-def _fold(title: str, items: Iterable[Table | Plot], is_open: bool = False) -> list[Fold]:
-    """None if it would be empty."""
-    filled = [item for item in items if isinstance(item, Plot) or item.rows]
-    return [Fold(title, filled, is_open)] if filled else []
+def _rerun_requests(runs: list[Run]) -> list[str]:
+    """One for each fault of an earlier release, naming the runs whose figures have it."""
+    names = defaultdict(list)
+    for run in runs:
+        for fault in run.faults if run.subjects or run.record.validation_itr is not None else ():
+            names[run.record.frdw, fault].append(run.name)
+    return [
+        f"Run again: {listed(affected)}. The figures are from frdw {version}, and {fault}."
+        for (version, fault), affected in names.items()
+    ]
+
+
+def _filled(items: Iterable[Item]) -> list[Item]:
+    return [item for item in items if isinstance(item, Plot) or len(item.frame)]

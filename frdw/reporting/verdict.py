@@ -3,35 +3,71 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from statistics import fmean
 
 from frdw.evaluation.diagnostics.artifacts import WARNING
+from frdw.evaluation.statistics import ALPHA
 from frdw.method.chance import GUESSING
-from frdw.reporting.columns import CROSS_VALIDATED
-from frdw.reporting.inference import compare
-from frdw.reporting.published import SUBJECTS, best_published, on_papers_terms, published
-from frdw.reporting.ranking import ALPHA, Ranking
-from frdw.reporting.runs import Run
+from frdw.reporting.loading.runs import Run
+from frdw.reporting.loading.studies import Study, is_synthetic
+from frdw.reporting.statistics.published import (
+    SUBJECTS,
+    best_published,
+    on_papers_terms,
+    published,
+)
+from frdw.reporting.statistics.ranking import Ranking, against_controls
 from frdw.reporting.wording import MEASURES, count, listed, natural_order
+
+_CONTROLS = {
+    "fw": "at full length",
+    "fw_short": "at the shortest",
+    "best_fixed": "at the length that validated best",
+}
 
 
 def headline(ranking: Ranking) -> str:
-    best, clock = ranking.best, MEASURES[ranking.clock]
-    lead = (
-        f"Best: {best.variant.title}, with" if ranking.ranked[1:] else f"{best.variant.title} has"
-    )
-    n_subjects = len(best.variant.subjects)
+    best, n_subjects = ranking.best, len(ranking.subjects)
+    doubt = f"The accuracy {GUESSING} ({ranking.guess.test}). "
+    lead = f"Best: {best.label}, with" if ranking.ranked[1:] else f"{best.label} has"
     whom = f"over {n_subjects} subjects" if n_subjects > 1 else "for one subject"
-    doubt = f"The accuracy {GUESSING} ({best.guess.test}). " if best.guess.explains_accuracy else ""
     return (
-        f"{doubt}{lead} an {clock} of {best.score:.1f} bits/min {whom}: "
-        f"{best.mean('accuracy'):.0%} right after {best.mean('decision_s'):.2f} s."
+        f"{doubt if ranking.guess.explains_accuracy else ''}{lead} an {MEASURES[ranking.clock]} of "
+        f"{best.mean(ranking.clock):.1f} bits/min {whom}: {best.mean('accuracy'):.0%} right after "
+        f"{best.mean('decision_s'):.2f} s."
     )
 
 
 def sentences(ranking: Ranking) -> list[str]:
-    parts = (_guessing, _terms, _lead, _unranked, _other_clock, _controls, _paper)
+    parts = (_trials, _left_out, _lead, _training, _unranked, _other_clock, _controls, _paper)
     return [sentence for part in parts for sentence in part(ranking)]
+
+
+def caveats(study: Study) -> list[str]:
+    """What the page says once, and what a table must say when it is copied out of the report."""
+    variants, notes = study.every_variant, []
+    if not all(variant.strict for variant in variants):
+        notes.append(
+            "Not strict: a causal filter that runs on uses samples from before the window, which "
+            "the ITR does not count. filter.restart=true keeps them out."
+        )
+    if any(variant.calibrated for variant in variants):
+        notes.append(
+            "A calibrated variant learnt from labels of test trials, which the paper never does."
+        )
+    if study.split == "cv":
+        notes.append(
+            "Cross-validation trains on later trials too, which flatters a signal that drifts. A "
+            "later recording is the better test."
+        )
+    unequal = {note.subject: note for variant in variants for note in variant.notes("imbalance")}
+    notes += list(unequal.values())[:1]
+    if len(unequal) > 1:
+        notes.append(f"The classes are also unequal for {_subjects(list(unequal)[1:])}.")
+    if is_synthetic(variants[0]):
+        notes.append(
+            "The data are synthetic: this shows that the code runs, not how it does on EEG."
+        )
+    return notes
 
 
 def doubts(runs: Iterable[Run]) -> list[str]:
@@ -41,121 +77,132 @@ def doubts(runs: Iterable[Run]) -> list[str]:
         if note.kind == "artifacts":
             subjects[note.details["features"], note.details["advice"]].add(str(note.subject))
     return [
-        f"{WARNING}, subject{'s' * (len(names) > 1)} {listed(sorted(names, key=natural_order))}: "
-        f"the classes can be told from {what} about as well as by the model. {advice}"
+        f"{WARNING}, {_subjects(names)}: the classes can be told from {what} about as well as by "
+        f"the model. {advice}"
         for (what, advice), names in subjects.items()
     ]
 
 
-def _guessing(ranking: Ranking) -> Iterator[str]:
-    best, guess = ranking.best, ranking.best.guess
-    if guess.explains_accuracy:
+def _left_out(ranking: Ranking) -> Iterator[str]:
+    others = {s for variant in ranking.study.variants for s in variant.subjects}
+    others -= set(ranking.subjects)
+    if others:
         yield (
-            f"That is no better than guessing, which scores {guess.itr:.1f} on so few trials, and "
-            f"{guess.itr_high:.1f} one time in 20."
-        )
-    elif guess.itr > 0.05 * best.score:
-        yield (
-            f"Few test trials inflate it: guessing would score {guess.itr:.1f} on them, and "
-            f"{guess.itr_high:.1f} one time in 20."
+            f"The variants are compared on {_subjects(ranking.subjects)}. Left out, because not "
+            f"all of them have results there: {_subjects(others)}."
         )
 
 
-def _terms(ranking: Ranking) -> Iterator[str]:
-    if coverage := ranking.best.variant.coverage:
-        yield f"It is {coverage}."
-    if not ranking.best.variant.strict and ranking.clock == "itr":
-        strict = (entry for entry in ranking.ranked if entry.variant.strict)
-        rivals = [f" The best strict one is {e.variant.title}, with {e.score:.1f}." for e in strict]
+def _trials(ranking: Ranking) -> Iterator[str]:
+    n_trials, guess = ranking.best.scores("n_trials"), ranking.guess
+    if n_trials.notna().all():
+        text = f"There are {count(round(n_trials.sum()), 'test trial')}"
+        each = " to ".join(f"{n:.0f}" for n in n_trials.agg(["min", "max"]).unique())
+        text += f", {each} a subject." if ranking.subjects[1:] else "."
+        if guess.test:
+            text += (
+                f" Guessing gets {guess.accuracy:.0%} right on average, and more than "
+                f"{guess.test.n_lucky / max(guess.test.n_answers, 1):.0%} at most one time in 20."
+            )
+        yield text
+    if guess.explains_accuracy or guess.itr > 0.05 * ranking.best.mean(ranking.clock):
         yield (
-            "It is not strict: its filter brings in samples from before the window, which this ITR "
-            f"does not charge (filter.restart=true keeps them out).{''.join(rivals[:1])}"
+            f"Few trials inflate an ITR: guessing scores {guess.itr:.1f} bits/min on average, and "
+            f"exceeds {guess.itr_high:.1f} one time in 20."
         )
-    if n_trials := ranking.best.variant.calibration:
-        yield f"It is calibrated: it learnt from the first {count(n_trials, 'test trial')}."
-    if ranking.study.split == "cv":
-        yield CROSS_VALIDATED
-    if ranking.study.synthetic:
-        yield "The data are synthetic: this shows that the code runs, not how it does on EEG."
 
 
 def _lead(ranking: Ranking) -> Iterator[str]:
-    if not (pairs := [pair for e, pair in ranking.against_best.items() if not e.aside]):
+    tests = [ranking.against_best[variant.name] for variant in ranking.ranked[1:]]
+    if not tests:
         return
-    test = pairs[0].test
-    lead = f"It leads {pairs[0].second.variant.title} by {test.mean_difference:.1f}"
-    if test.n_subjects < 2:
-        yield f"{lead}; one subject cannot show whether that is more than noise."
-    elif test.undefined:
-        yield f"{lead}; that cannot be tested, as {test.undefined}."
+    text = f"The best leads {ranking.ranked[1].name} by {tests[0]['mean_difference']:.1f} bits/min."
+    n_beaten = sum(test["holm_p"] <= ALPHA for test in tests)
+    if len(ranking.subjects) < 2:
+        yield f"{text} One subject is too few to test that."
+    elif tests[0]["undefined"]:
+        yield f"{text} That cannot be tested, as {tests[0]['undefined']}."
     else:
-        verdict = "is more than noise" if pairs[0].holm_p <= ALPHA else "may be noise"
-        text = f"{lead}, which {verdict} (Holm-corrected {_p(pairs[0].holm_p)})."
-        if n_beaten := sum(pair.holm_p <= ALPHA for pair in pairs):
-            text += f" It clearly beats {n_beaten} of the other {len(pairs)}." * (len(pairs) > 1)
-        elif len(pairs) > 1:
-            text += " So may its lead over any other."
+        verdict = "significant" if tests[0]["holm_p"] <= ALPHA else "not significant"
+        text += f" That is {verdict} ({_p(tests[0]['holm_p'])})."
+        if tests[1:] and n_beaten:
+            text += f" It is significantly better than {n_beaten} of the other {len(tests)}."
+        elif tests[1:]:
+            text += " None of its leads is significant."
         yield text
 
 
+def _training(ranking: Ranking) -> Iterator[str]:
+    names = defaultdict(list)
+    for variant in (variant for variant in ranking.ranked if variant.training):
+        names[variant.training].append(variant.name)
+    if len(names) > 1:
+        parts = [
+            f"{each[0] if len(each) == 1 else count(len(each), 'variant')} had {training}"
+            for training, each in names.items()
+        ]
+        yield f"The networks were not trained equally: {'; '.join(parts)}."
+
+
 def _unranked(ranking: Ranking) -> Iterator[str]:
-    if top := ranking.higher:
-        pair = ranking.against_best.get(top)
-        tested = f" (Holm-corrected {_p(pair.holm_p)})" if pair and not pair.test.undefined else ""
-        yield f"{top.variant.title} scores {top.score:.1f}{tested}, but has no rank: {top.aside}."
+    best, clock = ranking.best, ranking.clock
+    higher = [v for v in ranking.comparable if v.mean(clock) > best.mean(clock)]
+    for top in sorted(higher, key=lambda variant: -variant.mean(clock))[:1]:
+        why = ranking.unranked[top.name]
+        yield f"{top.name} scores {top.mean(clock):.1f}, but has no rank: {why}."
+    for variant in ranking.variants[len(ranking.comparable) :][:3]:
+        text = f"{variant.name} has no rank, as it was tested on {_subjects(variant.subjects)}."
+        test = ranking.against_best.get(variant.name)
+        if test and test["n_subjects"]:
+            side = "behind" if test["mean_difference"] >= 0 else "ahead of"
+            text += f" There it is {abs(test['mean_difference']):.1f} bits/min {side} the best."
+        yield text
 
 
 def _other_clock(ranking: Ranking) -> Iterator[str]:
-    top = max(ranking.ranked, key=lambda entry: entry.mean("itr_with_rest"))
-    if ranking.clock == "itr" and top.mean("itr_with_rest") > 1.05 * ranking.best.mean(
-        "itr_with_rest"
-    ):
-        yield (
-            f"Counting the time between trials too, {top.variant.title} is ahead: "
-            f"{top.mean('itr_with_rest'):.1f} against {ranking.best.mean('itr_with_rest'):.1f}."
-        )
+    top = max(ranking.ranked, key=lambda variant: variant.mean("itr_with_rest"))
+    its, bests = top.mean("itr_with_rest"), ranking.best.mean("itr_with_rest")
+    if ranking.clock == "itr" and its > 1.05 * bests:
+        yield f"With the rest between trials, {top.name} is ahead: {its:.1f} against {bests:.1f}."
 
 
 def _controls(ranking: Ranking) -> Iterator[str]:
-    """Beside the strongest of the same model's fixed windows."""
-    best, clock = ranking.best, ranking.clock
-    variant, prefix = best.variant, best.strategy.removesuffix("frdw")
-    controls = {
-        words: variant.by_subject(strategy, measure)
-        for words, strategy, measure in (
-            ("full length", f"{prefix}fw", clock),
-            ("the shortest", f"{prefix}fw_short", clock),
-            ("the length that validated best", best.strategy, f"best_fixed_{clock}"),
-        )
-        if strategy in variant.strategies
-    }
-    means = {words: fmean(each.values()) for words, each in controls.items()}
-    if not (means := {words: mean for words, mean in means.items() if not math.isnan(mean)}):
-        return
-    strongest = max(means, key=means.__getitem__)
-    p = compare(variant.by_subject(best.strategy, clock), controls[strongest]).test.p
-    tested = "" if math.isnan(p) else f" ({_p(p)} against FRDW)"
-    parts = [f"{x:.1f} at {words}{tested * (words == strongest)}" for words, x in means.items()]
-    yield f"With a fixed window it scores {', '.join(parts)}."
+    """Beside the same model's fixed windows, and tested against the strongest."""
+    best, prefix = ranking.best, ranking.best.strategy.removesuffix("frdw")
+    means = best.summary[ranking.clock].filter([prefix + name for name in _CONTROLS])
+    parts = [f"{mean:.1f} {_CONTROLS[name.removeprefix(prefix)]}" for name, mean in means.items()]
+    text = f"With a fixed window the same model scores {', '.join(parts)}."
+    test = against_controls(best, ranking.clock)[means.idxmax()]
+    if not test["undefined"]:
+        side = "better" if test["mean_difference"] > 0 else "worse"
+        verdict = "significantly" if test["holm_p"] <= ALPHA else "not significantly"
+        text += f" The dynamic window is {verdict} {side} than the highest ({_p(test['holm_p'])})."
+    yield text
 
 
 def _paper(ranking: Ranking) -> Iterator[str]:
-    study, best = ranking.study, ranking.best
-    top = best_published(study.dataset, study.split)
+    best = ranking.best
+    top = best_published(ranking.study.dataset, ranking.study.split)
     if top is None:
-        yield "The paper has no figures for these data and this split."
         return
-    if ranking.clock != "itr" or not on_papers_terms(best.variant):
-        whole = best.variant.subjects == SUBJECTS
-        why = "it was scored on other terms" if whole else "these are not its nine subjects"
-        yield f"It is not set beside the paper's figures: {why}."
-        return
-    text = f"The paper's best is {top[0]:.1f} ({top[1]})"
-    if not math.isnan(own := published(best.variant, best.strategy, "itr")):
-        text = f"The paper gives {own:.1f} for the same model; its best is {top[0]:.1f} ({top[1]})"
-    side = "above" if best.score > top[0] else "below"
-    yield f"{text}, and this is {abs(best.score - top[0]):.1f} {side} that."
+    same_model = published(best, best.strategy, "itr")
+    if not math.isnan(same_model):
+        text = f"On the same subjects, the paper gives an ITR of {same_model:.1f} for this model"
+        if best.training not in ("", "11 members, max 100 epochs"):
+            text += f" with other training: 11 members, max 100 epochs, and here {best.training}"
+        yield f"{text}."
+    if ranking.clock == "itr" and on_papers_terms(best):
+        yield f"The paper's best is {top[0]:.1f} ({top[1]})."
+    elif math.isnan(same_model):
+        is_whole = best.subjects == SUBJECTS
+        why = "it was scored on other terms" if is_whole else "these are not its nine subjects"
+        yield f"This is not set beside the paper's figures: {why}."
+
+
+def _subjects(names: Iterable[str]) -> str:
+    names = sorted(names, key=natural_order)
+    return f"subject{'s' if names[1:] else ''} {listed(names)}"
 
 
 def _p(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+    return "corrected p < 0.001" if p < 0.001 else f"corrected p = {p:.2g}"

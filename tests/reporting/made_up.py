@@ -3,6 +3,7 @@
 import copy
 import csv
 import zlib
+from collections import defaultdict
 from dataclasses import asdict
 from functools import cache
 
@@ -15,6 +16,7 @@ from frdw.method.paper import stopping_constants
 from frdw.method.stopping import StoppingRule, update_lengths
 from frdw.method.table import ProbabilityTable
 from frdw.reporting.contents import make_report
+from frdw.reporting.rendering.output import render_page
 from frdw.run.folder import RunFolder
 from frdw.run.upgrade import upgraded
 from frdw.train import CONF_DIR
@@ -36,6 +38,7 @@ def write_run(
     dataset="mi3",
     model="csp_svm",
     aug="none",
+    recipe="paper",
     subjects=("1", "2", "3"),
     n_done=None,
     status="finished",
@@ -44,7 +47,8 @@ def write_run(
     version="0.2.0",
 ):
     """`changes` are dotted keys of the config. Equal settings, seed and salt give equal figures."""
-    config = copy.deepcopy(_composed(f"dataset={dataset}", f"model={model}", f"aug={aug}"))
+    groups = f"dataset={dataset}", f"model={model}", f"aug={aug}", f"recipe={recipe}"
+    config = copy.deepcopy(_composed(*groups))
     for key, value in (changes or {}).items():
         *parents, last = key.split(".")
         node = config
@@ -105,9 +109,10 @@ def _rows(config, table, classes, subject, prefix):
             | {"members": config["model"]["members"]}
         )
         decided = table.decide(rule)
-        for prediction, n_samples in zip(decided.predictions, decided.n_samples, strict=True):
+        for i, prediction in enumerate(decided.predictions):
             answer = None if prediction == NO_ANSWER else classes[prediction]
-            decisions.append(names | {"prediction": answer, "n_samples": int(n_samples)})
+            trial = {"trial": i + 1, "label": classes[table.labels[i]], "prediction": answer}
+            decisions.append(names | trial | {"n_samples": int(decided.n_samples[i])})
     return results, decisions
 
 
@@ -118,13 +123,39 @@ def stored(path, strategy, measure="itr"):
     return {row["subject"]: float(row[measure]) for row in rows}
 
 
+def rewrite(folder, **columns):
+    """Give each row of a made-up run other figures, as functions of the row."""
+    for row in folder.results:
+        row |= {name: value(row) for name, value in columns.items()}
+    folder.note()
+
+
 def table_of(folder, name):
-    (table,) = [table for table in make_report(folder).tables if table.name == name]
+    ((_, table),) = make_report(folder).tables[name]
     return table
 
 
+def shown_in(table):
+    """The cells that readers see, by their column's heading."""
+    return {column.heading: [cell.text for cell in column.cells] for column in table.formatted()}
+
+
 def rows_of(folder, name, **wanted):
-    """A report's table as dicts, with None for an empty cell."""
-    table = table_of(folder, name)
-    rows = [{column.key: row.value(column) for column in table.columns} for row in table.rows]
+    """A report's CSV file as dicts, with None for an empty cell."""
+    rows = make_report(folder).frames[name].to_dict("records")
     return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
+
+
+def axes_of(folder, name):
+    (plot,) = [plot for plot in make_report(folder).plots if plot.name == name]
+    return plot.figure().axes
+
+
+def page_of(folder):
+    """The page, without its images."""
+    return render_page(make_report(folder), defaultdict(bytes))
+
+
+def words(folder):
+    section = make_report(folder).sections[0]
+    return " ".join([section.headline, *section.sentences, *section.caveats])

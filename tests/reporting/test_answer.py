@@ -9,23 +9,20 @@ from scipy import stats
 from frdw.method.chance import chance_accuracy
 from frdw.method.itr import itr
 from frdw.reporting.contents import make_report
-from frdw.reporting.output import render_page
-from tests.reporting.made_up import NINE, rows_of, stored, write_run
+from tests.reporting.made_up import (
+    NINE,
+    axes_of,
+    page_of,
+    rewrite,
+    rows_of,
+    shown_in,
+    stored,
+    table_of,
+    words,
+    write_run,
+)
 
-pytestmark = pytest.mark.usefixtures("no_drawing")
 RANKING = "ranking_mi3_within"
-
-
-def rewrite(folder, **columns):
-    """Give each row of a made-up run other figures, as functions of the row."""
-    for row in folder.results:
-        row |= {name: value(row) for name, value in columns.items()}
-    folder.note()
-
-
-def words(folder):
-    answer = make_report(folder).sections[0].answer
-    return " ".join([answer.headline, *answer.sentences])
 
 
 def test_the_ranking_and_its_tests_are_scipys(tmp_path):
@@ -46,18 +43,22 @@ def test_the_ranking_and_its_tests_are_scipys(tmp_path):
         )
     smallest = min(pairs, key=lambda pair: pair["p"])
     assert smallest["holm_p"] == pytest.approx(min(1, 3 * smallest["p"]))
-    assert [row["holm_p"] for row in rows] == [None, pairs[0]["holm_p"], pairs[1]["holm_p"]]
+    # The page shows only the two tests against the best, so they are its family.
+    lower, higher = sorted(test.pvalue for test in tests[:2])
+    expected = [min(1, 2 * lower), min(1, max(2 * lower, higher))]
+    assert sorted(row["holm_p"] for row in rows[1:]) == pytest.approx(expected)
+    assert "Corrected p" in shown_in(table_of(tmp_path, RANKING))
 
 
-@pytest.mark.parametrize(("spread", "verdict"), [(1, "is more than noise"), (40, "may be noise")])
+@pytest.mark.parametrize(("spread", "verdict"), [(1, "is significant"), (40, "is not significant")])
 def test_the_sentences_say_who_won_and_whether_it_is_noise(tmp_path, spread, verdict):
     rewrite(write_run(tmp_path / "a", subjects=NINE), itr=lambda row: 50.0)
     better = write_run(tmp_path / "b", model="eegnet", subjects=NINE)
     rewrite(better, itr=lambda row: 55 + spread * (int(row["subject"]) - 5) / 4)
     text = words(tmp_path)
-    assert text.startswith("Best: EEGNet, with an ITR of 55.0 bits/min over 9 subjects")
-    assert f"It leads CSP+SVM by 5.0, which {verdict}" in text
-    assert "The paper gives 34.1 for the same model" in text and "20.9 above" in text
+    assert text.startswith("Best: EEGNet, aug=none, with an ITR of 55.0 bits/min over 9 subjects")
+    assert f"leads CSP+SVM, aug=none by 5.0 bits/min. That {verdict} (corrected p" in text
+    assert "the paper gives an ITR of 34.1 for this model with other training" in text
 
 
 @pytest.mark.parametrize(
@@ -65,7 +66,7 @@ def test_the_sentences_say_who_won_and_whether_it_is_noise(tmp_path, spread, ver
     [
         ({"changes": {"calibration": 10}}, "calibrated"),
         ({"changes": {"score_after": 10}}, "other trials"),
-        ({"subjects": ("1",)}, "other subjects"),
+        ({"changes": {"calibration": "continual"}}, "calibrated"),
         ({"changes": {"online.alignment": "running"}, "version": "0.1.0"}, "run it again"),
     ],
 )
@@ -84,11 +85,14 @@ def test_a_variant_that_is_not_strict_gives_its_rank_to_a_strict_twin(tmp_path):
         rewrite(write_run(tmp_path / name, changes, subjects=NINE), itr=lambda row: itr)
 
     write("paper", {}, 30.0)
-    write("loose", {"recipe": "fast", "filter.causal": True}, 50.0)
+    write("loose", {"filter.causal": True}, 50.0)
     text = words(tmp_path)
-    assert text.startswith("Best: recipe fast,") and "not set beside the paper" in text
-    assert "It is not strict" in text and "The best strict one is CSP+SVM, with 30.0." in text
-    write("strict", {"recipe": "fast", "filter.causal": True, "filter.restart": True}, 40.0)
+    assert (
+        text.startswith("Best: CSP+SVM, aug=none filter.causal=true (not strict),")
+        and "not set beside the paper" in text
+    )
+    assert "filter.restart=true keeps them out" in text
+    write("strict", {"filter.causal": True, "filter.restart": True}, 40.0)
     ranks = [(row["rank"], row["score"]) for row in rows_of(tmp_path, RANKING)]
     assert ranks == [(1, 40), (2, 30), (None, 50)]
 
@@ -110,34 +114,15 @@ def test_guessing_on_few_trials_is_shown(tmp_path, counts):
     )
     # Clopper and Pearson's interval for 7 of 10 is 0.3475 to 0.9333.
     assert (row["score_low"], row["score_high"]) == pytest.approx((0, itr(0.9333, 2, 0.3)), 1e-3)
-    assert "no better than guessing" in words(tmp_path)
+    assert f"There are 10 test trials. Guessing gets {counts[0] / 10:.0%} right" in words(tmp_path)
     assert words(tmp_path).startswith("The accuracy cannot be told from guessing (7 of 10 answers")
 
 
-def test_a_title_is_the_least_that_tells_a_variant_apart(tmp_path):
-    parts = {
-        "recipe fast": {},
-        "recipe fast, model.half_life=null": {"model.half_life": None},
-        "recipe fast, filter.causal=true": {"filter.causal": True, "filter.order": 2},
-        "recipe fast, online.tau=0.9": {"online.tau": 0.9},
-    }
-    for i, changes in enumerate(parts.values()):
-        write_run(tmp_path / str(i), {"recipe": "fast"} | changes, model="filterbank", subjects="1")
-    write_run(tmp_path / "svm", {"recipe": "fast"}, subjects="1")
-    write_run(tmp_path / "paper", subjects="1")
-    titles = {row["variant"] for row in rows_of(tmp_path, RANKING)}
-    assert titles == {*parts, "recipe fast, CSP+SVM", "CSP+SVM"}
-    assert {row["settings"] for row in rows_of(tmp_path, "variants")} == {
-        *(None, "model.half_life=null", "filter.causal=true filter.order=2", "online.tau=0.9")
-    }
-
-
-def test_the_first_plot_has_all_variants_and_the_chance_band(tmp_path, drawn):
+def test_the_first_plot_has_all_variants_and_the_chance_band(tmp_path):
     for aug in ("none", "fr"):
         folder = write_run(tmp_path / aug, aug=aug)
         rewrite(folder, chance_accuracy=lambda row: chance_accuracy([20, 20]))
-    report = make_report(tmp_path)
-    axes = drawn["overview_mi3_within", 0]
+    (axes,) = axes_of(tmp_path, "overview_mi3_within")
     for aug in ("none", "fr"):
         (dot,) = [line for line in axes.lines if line.get_label().endswith(f"aug={aug}")]
         means = [[*stored(tmp_path / aug, "frdw", k).values()] for k in ("decision_s", "accuracy")]
@@ -146,37 +131,47 @@ def test_the_first_plot_has_all_variants_and_the_chance_band(tmp_path, drawn):
     edges = band.get_patch_transform().transform(band.get_path().vertices)[:, 1]
     expected = stats.binom.ppf([0.05, 0.95], 120, 0.5) / 120
     np.testing.assert_allclose([edges.min(), edges.max()], expected, atol=0.01)
-    before_any_fold = render_page(report).split("<details")[0]
+    before_any_fold = page_of(tmp_path).split("<details")[0]
     assert before_any_fold.count("<img") == before_any_fold.count("<table") == 1
 
 
 @pytest.mark.parametrize(("split", "label"), [("within", "FRDW"), ("loso", "EA+FRDW")])
-def test_the_first_plot_names_the_strategy_that_it_draws(tmp_path, drawn, split, label):
+def test_the_first_plot_names_the_strategy_that_it_draws(tmp_path, split, label):
     write_run(tmp_path, {"split": split})
-    make_report(tmp_path)
-    assert drawn[f"overview_mi3_{split}", 0].get_legend().get_texts()[0].get_text() == label
+    assert (
+        axes_of(tmp_path, f"overview_mi3_{split}")[0].get_legend().get_texts()[0].get_text()
+        == label
+    )
 
 
 def test_a_calibrated_run_is_marked_everywhere_and_has_no_published_figure(tmp_path):
     write_run(tmp_path, {"calibration": 10}, subjects=NINE)
     report = make_report(tmp_path)
-    assert words(tmp_path).startswith("CSP+SVM, calibration=10 has an ITR")
-    rows = [row.values for table in report.tables if "mi3" in table.name for row in table.rows]
+    assert words(tmp_path).startswith("CSP+SVM, aug=none calibration=10 (calibrated) has an ITR")
+    rows = [r for name, f in report.frames.items() if "mi3" in name for r in f.to_dict("records")]
     assert all("calibrated" in row["remark"] for row in rows)
-    assert np.isnan([x for row in rows for k, x in row.items() if "published" in k]).all()
-    assert "calibration_mi3_within" in [table.name for table in report.tables]
+    assert {x for row in rows for k, x in row.items() if "published" in k} == {None}
+    assert "calibration_mi3_within" in report.tables
 
 
-def test_folds_with_thresholds_of_their_own_keep_the_fixed_window_curve(tmp_path, drawn):
+def test_folds_with_thresholds_of_their_own_keep_the_fixed_window_curve(tmp_path):
     rewrite(write_run(tmp_path, {"split": "cv", "online.tau": "auto"}), tau=lambda row: None)
     report = make_report(tmp_path)
     assert report.warnings == []
-    assert {row.values["curve"] for row in report.curves[0].rows} == {"fixed"}
+    assert set(report.frames["curves_mi3_cv"].curve) == {"fixed"}
     assert "trains on later trials too" in words(tmp_path)
 
 
 def test_the_control_is_the_strongest_fixed_window(tmp_path):
-    folder = write_run(tmp_path)
-    rewrite(folder, itr=lambda row: 10.0 * int(row["subject"]), best_fixed_itr=lambda row: 25.0)
+    def control(value):
+        return lambda row: value if row["strategy"] == "frdw" else None
+
+    rewrite(
+        write_run(tmp_path),
+        itr=lambda row: int(row["subject"]) * (10.0 if row["strategy"] == "frdw" else 1.0),
+        best_fixed_itr=control(25.0),
+        best_fixed_accuracy=control(0.7),
+    )
     p = stats.ttest_1samp([10, 20, 30], 25).pvalue
-    assert f"25.0 at the length that validated best (p = {p:.2g} against FRDW)" in words(tmp_path)
+    assert "2.0 at the shortest, 25.0 at the length that validated best." in words(tmp_path)
+    assert f"not significantly worse than the highest (corrected p = {p:.2g})" in words(tmp_path)

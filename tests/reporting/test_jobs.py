@@ -11,11 +11,13 @@ from omegaconf import OmegaConf
 
 from frdw.errors import FrdwError
 from frdw.reporting.contents import make_report
-from frdw.reporting.jobs import find_jobs
+from frdw.reporting.loading.jobs import find_jobs
 from frdw.run.folder import RunFolder
-from tests.reporting.made_up import rows_of, table_of, write_run
+from tests.reporting.made_up import (
+    rows_of,
+    write_run,
+)
 
-pytestmark = pytest.mark.usefixtures("no_drawing")
 RESULTS = "results_mi3_within"
 
 
@@ -51,8 +53,8 @@ def test_a_subject_whose_own_job_never_started_is_noted_under_the_means(tmp_path
     write_sweep(tmp_path / "a", ["subjects=1,2"])
     write_run(tmp_path / "a" / "0", subjects=("1",))
     write_run(tmp_path / "b", {"split": "loso"})
-    assert table_of(tmp_path, RESULTS).notes[-1].endswith("may be missing: a/1.")
-    assert "missing" not in table_of(tmp_path, "results_mi3_loso").notes[-1]
+    within, loso, *_ = make_report(tmp_path).sections
+    assert within.missing[0].endswith("may be missing: a/1.") and not loso.missing
 
 
 def test_a_search_counts_the_trials_that_it_never_drew(tmp_path):
@@ -78,10 +80,9 @@ def test_a_job_with_some_subjects_is_marked_in_every_table_of_its_figures(tmp_pa
     (job,) = rows_of(tmp_path, "unfinished")
     assert (job["status"], job["subjects"]) == (shown, "2 of 3")
     report = make_report(tmp_path)
-    rows = [r for t in (*report.tables, *report.curves) if "mi3" in t.name for r in t.rows]
-    assert {row.values["remark"].split(";")[0] for row in rows} == {"incomplete: 2 of 3 subjects"}
-    subjects = table_of(tmp_path, "subjects_itr_mi3_within")
-    assert subjects.lines()[0].cells[-2].text == "missing"
+    remarks = {x for name, frame in report.frames.items() if "mi3" in name for x in frame.remark}
+    assert remarks == {"incomplete: 2 of 3 subjects"}
+    assert set(report.frames["subjects_itr_mi3_within"]["subject 3"]) == {None}
 
 
 @pytest.mark.parametrize("n_done", [0, 1])
@@ -94,7 +95,7 @@ def test_an_unfinished_seed_is_named(tmp_path, n_done):
 def test_a_second_launch_makes_up_for_a_killed_one(tmp_path):
     write_run(tmp_path / "first" / "0", n_done=1, status="running")
     write_run(tmp_path / "second" / "0")
-    assert not any(row.warning for row in table_of(tmp_path, RESULTS).rows)
+    assert not any(row["remark"] for row in rows_of(tmp_path, RESULTS))
     assert "Other runs have them." in rows_of(tmp_path, "jobs")[0]["detail"]
 
 
@@ -110,8 +111,8 @@ def test_a_resumed_sweep_counts_as_finished_once_all_is_made_up_for(tmp_path):
         write_overrides(tmp_path / "second" / str(i), f"aug={aug}", "threads=2")
     report = make_report(tmp_path)
     assert report.complete and report.tally == "3 jobs: 3 finished."
-    assert "unfinished" not in [table.name for table in report.tables]
-    assert "missing" not in table_of(tmp_path, RESULTS).notes[-1]
+    assert "unfinished" not in report.tables
+    assert not report.sections[0].missing
 
 
 def test_commands_of_which_nothing_ran_are_left_out(tmp_path):
@@ -136,7 +137,6 @@ def test_a_copy_without_tables_or_decisions_gives_the_same_figures(tmp_path):
     names = [plot.name for plot in report.plots]
     assert [name.split("_")[0] for name in names] == ["overview", "accuracy", "paired", "itr"]
     assert report.warnings == []
-    assert "No curves" in report.sections[0].notes[0]
     assert rows_of(tmp_path, RESULTS) == whole
 
 
@@ -199,8 +199,8 @@ def test_a_bad_table_costs_the_curves_alone(tmp_path, source, message):
     report = make_report(tmp_path)
     (warning,) = report.warnings
     assert "tables/2/frdw.npz" in warning and message in warning
-    assert report.curves == []
-    assert RESULTS in [table.name for table in report.tables]
+    assert "curves_mi3_within" not in report.tables
+    assert RESULTS in report.tables
 
 
 def test_a_damaged_sweep_file_is_named(tmp_path):

@@ -11,9 +11,13 @@ from matplotlib.figure import Figure
 from frdw.evaluation.diagnostics.artifacts import Probe, warnings_of
 from frdw.evaluation.diagnostics.stored import Diagnostics
 from frdw.reporting.contents import make_report
-from frdw.reporting.learnt_plots import draw_pattern
-from frdw.reporting.output import render_page
-from tests.reporting.made_up import rows_of, write_run
+from frdw.reporting.plots.learnt import draw_pattern
+from tests.reporting.made_up import (
+    axes_of,
+    page_of,
+    rows_of,
+    write_run,
+)
 
 FORMAT_1 = Path(__file__).parents[1] / "evaluation" / "learnt_format_1.npz"
 MUSCLE = Probe("muscle", "power well above the beta band (40-100 Hz)", 1.0, 80, 0.5)
@@ -25,17 +29,16 @@ def write_learnt(folder, subject, **changes):
     return learnt
 
 
-def test_the_curves_are_the_stored_ones_and_ones_own_model_has_no_maps(tmp_path, drawn):
+def test_the_curves_are_the_stored_ones_and_ones_own_model_has_no_maps(tmp_path):
     folder = write_run(tmp_path, subjects=("a/b", "2"))
     learnt = write_learnt(folder, "a/b")
     write_learnt(folder, "2", patterns=None)
-    make_report(tmp_path)
-    spectrum, mu = (drawn["learnt_mi3_within_a_b", i] for i in (0, 1))
+    spectrum, mu, *_ = axes_of(tmp_path, "learnt_mi3_within_a_b")
     assert spectrum.get_ylabel() == "C3"
     decibels = 10 * np.log10(learnt.rhythms.density[1, 0])
     np.testing.assert_allclose(spectrum.lines[1].get_ydata(), decibels)
     np.testing.assert_allclose(mu.lines[0].get_ydata(), learnt.rhythms.erd[0, 0, 0])
-    n_axes = [sum(name == f"learnt_mi3_within_{s}" for name, _ in drawn) for s in ("a_b", "2")]
+    n_axes = [len(axes_of(tmp_path, f"learnt_mi3_within_{s}")) for s in ("a_b", "2")]
     assert n_axes == [9 + len(learnt.patterns.values), 9]
 
 
@@ -57,20 +60,18 @@ def test_a_pattern_is_a_map_where_the_names_give_places(names, is_map):
         assert left.mean() > 1 and right.mean() < -1  # red at C3, blue at C4
 
 
-@pytest.mark.usefixtures("no_drawing")
 @pytest.mark.parametrize(("split", "name"), [("within", "mi3_within"), ("all", "decoders_run")])
 def test_a_warning_stands_before_the_folds_and_in_the_table(tmp_path, split, name):
     folder = write_run(tmp_path / "run", {"split": split})
     for subject in "123":
         write_learnt(folder, subject, probes=(MUSCLE, Probe("before", "there is no rest")))
     folder.note(notes=[*warnings_of("1", [MUSCLE], 0.9), *warnings_of("3", [MUSCLE], 1.0)])
-    first_screen = render_page(make_report(tmp_path)).split("<details")[0]
+    first_screen = page_of(tmp_path).split("<details")[0]
     assert "Artifact check, subjects 1, 3: the classes can be told from power" in first_screen
     rows = rows_of(tmp_path, f"artifacts_{name}")
     assert [(row["muscle"], bool(row["warning"])) for row in rows] == [(1, 1), (1, 0), (1, 1)]
 
 
-@pytest.mark.usefixtures("no_drawing")
 def test_a_damaged_file_costs_its_figure_alone(tmp_path):
     write_learnt(write_run(tmp_path), "1")
     (tmp_path / "learnt" / "2.npz").write_bytes(b"PK")

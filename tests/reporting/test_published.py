@@ -9,12 +9,19 @@ from scipy import stats
 
 from frdw.method.itr import itr
 from frdw.reporting.contents import make_report
-from frdw.reporting.jobs import find_jobs
-from frdw.reporting.published import departures, figures, has_published
-from frdw.reporting.variants import make_studies
-from tests.reporting.made_up import NINE, rows_of, table_of, write_run
+from frdw.reporting.loading.jobs import find_jobs
+from frdw.reporting.loading.studies import make_studies
+from frdw.reporting.statistics.published import departures, figures, has_papers_settings
+from tests.reporting.made_up import (
+    NINE,
+    page_of,
+    rows_of,
+    shown_in,
+    table_of,
+    words,
+    write_run,
+)
 
-pytestmark = pytest.mark.usefixtures("no_drawing")
 GRID = list(itertools.product(("eegnet", "csp_transformer", "csp_svm"), ("none", "overlap", "fr")))
 
 
@@ -76,9 +83,10 @@ def test_the_papers_figures_stand_beside_a_run_at_its_settings(tmp_path):
 
 def test_mi1_also_gets_subjects_ablation_and_timings(tmp_path):
     cut = {"model.members": 3, "trainer.max_epochs": 20}
+    names = {"dataset": "mi1", "model": "csp_transformer"}
     for replicate in (True, False):
         changes = cut | {"online.replicate": replicate}
-        write_run(tmp_path / str(replicate), changes, dataset="mi1", model="csp_transformer")
+        write_run(tmp_path / str(replicate), changes, **names, subjects=NINE)
     (row,) = rows_of(tmp_path, "subjects_itr_mi1_within", strategy="FRDW, paper's")
     assert (row["subject 1"], row["mean"]) == (101.19, 57.18)
     rows = rows_of(tmp_path, "ablation_mi1_within")
@@ -89,7 +97,20 @@ def test_mi1_also_gets_subjects_ablation_and_timings(tmp_path):
     (row,) = rows_of(tmp_path, "timing_mi1_within")
     assert row["published_update_ms_mean"] == 20.3
     assert row["training"] == "3 members, max 20 epochs"
-    assert row["remark"] == "not the paper's nine subjects"
+    assert "other training: 11 members, max 100 epochs, and here 3 members" in words(tmp_path)
+
+
+def test_a_figure_stands_beside_the_papers_only_on_the_same_subjects(tmp_path):
+    write_run(tmp_path / "mi3", subjects=("4",))
+    frames = make_report(tmp_path / "mi3").frames.values()
+    assert {x for f in frames for x in f.filter(like="published").to_numpy().flat} == {None}
+    assert "these are not its nine subjects" in words(tmp_path / "mi3")
+    write_run(tmp_path / "mi1", dataset="mi1", subjects=("1", "3"))
+    (row,) = rows_of(tmp_path / "mi1", "results_mi1_within", strategy="FRDW")
+    same = np.mean([mi1("csp_svm", "none", "frdw", "itr", subject) for subject in "13"])
+    assert (row["published_itr"], row["published_accuracy"]) == (pytest.approx(same), None)
+    assert f"an ITR of {same:.1f} for this model." in words(tmp_path / "mi1")
+    assert "paper's best" not in words(tmp_path / "mi1")
 
 
 @pytest.mark.parametrize(
@@ -104,9 +125,9 @@ def test_mi1_also_gets_subjects_ablation_and_timings(tmp_path):
     ],
 )
 def test_other_settings_get_no_published_figure_and_a_reason(tmp_path, key, value):
-    write_run(tmp_path, {key: value}, model="eegnet", aug="fr", subjects=("1",))
+    write_run(tmp_path, {key: value}, model="eegnet", aug="fr", subjects=NINE, n_trials=4)
     table = table_of(tmp_path, "results_mi3_within")
-    assert not any(column.key.startswith("published") for column in table.shown)
+    assert not any(heading.startswith("Paper") for heading in shown_in(table))
     typed = {"aug.transforms": "[x]", "dataset.drop_artifacts": "true"}.get(key, value)
     assert f"The paper has no figures for {key}={typed}." in table.notes
 
@@ -125,7 +146,7 @@ def test_todays_defaults_are_the_papers(tmp_path, dataset, split):
         write_run(tmp_path / model, {"split": split}, **names, subjects=("1",))
     variants = variants_of(tmp_path)
     assert [departures(variant) for variant in variants] == [[]] * 3
-    assert all(map(has_published, variants))
+    assert all(map(has_papers_settings, variants))
 
 
 @pytest.mark.parametrize(
@@ -150,17 +171,16 @@ def test_only_a_strict_recipe_stands_beside_the_paper_without_remark(tmp_path, r
     write_run(tmp_path / "paper", subjects=NINE)
     changes = {"recipe": "fast", "filter.causal": True, "filter.restart": restart}
     write_run(tmp_path / "fast", changes, model="filterbank", subjects=NINE)
-    tables = {table.name: table for table in make_report(tmp_path).tables}
+    frames = make_report(tmp_path).frames
     for name in ("results", "subjects_itr", "tests_recipes_itr"):
-        table = tables[f"{name}_mi3_within"]
-        assert (table.rows[-1].values["remark"] or None) == remark
-        assert any("filter.restart=true" in note for note in table.notes) != restart
-    assert not tables["results_mi3_within"].rows[0].values["remark"]
+        assert frames[f"{name}_mi3_within"].remark.iloc[-1] == remark
+    assert page_of(tmp_path).count("filter.restart=true keeps them out") == (not restart)
+    assert not frames["results_mi3_within"].remark[0]
 
 
 @pytest.mark.parametrize(
     ("dataset", "changes"), [("mi3", {"recipe": "fast"}), ("synthetic", {"dataset.name": "mi3"})]
 )
 def test_nor_do_other_recipes_or_data_that_only_bear_the_name(tmp_path, dataset, changes):
-    write_run(tmp_path, changes, dataset=dataset)
+    write_run(tmp_path, changes, dataset=dataset, subjects=NINE)
     assert {row["published_itr"] for row in rows_of(tmp_path, "results_mi3_within")} == {None}

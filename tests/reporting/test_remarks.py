@@ -5,14 +5,19 @@ import pytest
 
 from frdw.method.chance import imbalance_remark
 from frdw.reporting.contents import make_report
-from frdw.reporting.output import render_page
-from tests.reporting.made_up import rows_of, stored, table_of, write_run
+from tests.reporting.made_up import (
+    axes_of,
+    rows_of,
+    stored,
+    table_of,
+    words,
+    write_run,
+)
 
 OWN_RULE = {"stop": {"name": "custom", "_target_": "mine.Rule", "patience": 2}}
 SGD = {"optimizer.name": "sgd", "scheduler.name": "cosine", "callbacks.early.patience": 3}
 
 
-@pytest.mark.usefixtures("no_drawing")
 @pytest.mark.parametrize(
     ("model", "changes", "n_variants"),
     [
@@ -30,43 +35,39 @@ def test_optimisers_set_apart_only_models_that_have_one(tmp_path, model, changes
     assert bool(rows[0]["training"]) == (model == "eegnet")
 
 
-@pytest.mark.usefixtures("no_drawing")
 def test_the_default_optimiser_is_not_named_because_other_models_have_none(tmp_path):
     for model in ("csp_svm", "eegnet"):
         write_run(tmp_path / model, model=model, subjects=("1",))
     assert [row["settings"] for row in rows_of(tmp_path, "variants")] == [None, None]
 
 
-@pytest.mark.usefixtures("no_drawing")
 @pytest.mark.parametrize("split", ["all", "pooled"])
 def test_a_job_that_only_makes_decoders_is_finished(tmp_path, split):
     write_run(tmp_path / "final", {"split": split}).note(validation_itr=12.0)
     report = make_report(tmp_path)
     assert (report.tally, report.warnings) == ("1 job: 1 finished.", [])
-    assert "It made decoders, and scored no trial." in render_page(report)
+    assert "It made decoders, and scored no trial." in rows_of(tmp_path, "jobs")[0]["detail"]
     write_run(tmp_path / "tested")
     assert [row["status"] for row in rows_of(tmp_path, "jobs")] == ["finished"] * 2
     assert [row["folders"] for row in rows_of(tmp_path, "variants")] == ["tested"]
 
 
 @pytest.mark.parametrize("split", ["within", "loso"])
-def test_an_own_stopping_rule_meets_fixed_windows_and_no_tau(tmp_path, drawn, split):
+def test_an_own_stopping_rule_meets_fixed_windows_and_no_tau(tmp_path, split):
     write_run(tmp_path, OWN_RULE | {"split": split})
     report = make_report(tmp_path)
     assert not report.warnings
     assert not [plot for plot in report.plots if plot.name.startswith(("tau", "min_samples"))]
-    assert "whose tau was chosen" not in render_page(report)
-    assert {row.values["curve"] for row in report.curves[0].rows} == {"fixed"}
+    assert set(report.frames[f"curves_mi3_{split}"].curve) == {"fixed"}
     (row,) = rows_of(tmp_path, "variants")
     assert row["tau"] is None
-    assert row["settings"] == "stop._target_=mine.Rule stop.name=custom stop.patience=2"
+    assert row["settings"] == "stop=custom stop._target_=mine.Rule stop.patience=2"
 
-    (line,) = drawn[f"decision_times_mi3_{split}", "CSP+SVM, FRDW"].lines
+    (line,) = axes_of(tmp_path, f"decision_times_mi3_{split}")[0].lines
     mean_s = np.mean(list(stored(tmp_path, "frdw", "decision_s").values()))
     assert line.get_xdata()[1:] @ np.diff(line.get_ydata()) == pytest.approx(mean_s)
 
 
-@pytest.mark.usefixtures("no_drawing")
 def test_an_own_rule_that_is_the_threshold_fares_the_same_at_equal_time(tmp_path):
     write_run(tmp_path / "own", OWN_RULE)
     write_run(tmp_path / "stock", {"online.tau": 0.83})
@@ -77,7 +78,6 @@ def test_an_own_rule_that_is_the_threshold_fares_the_same_at_equal_time(tmp_path
     assert first != 0
 
 
-@pytest.mark.usefixtures("no_drawing")
 @pytest.mark.parametrize(
     ("dataset", "model", "changes", "reason"),
     [
@@ -106,12 +106,11 @@ def test_wrong_figures_of_the_first_release_are_marked_and_never_pooled(
         assert (len(rows), marked, warnings) == (1, [], [])
 
 
-@pytest.mark.usefixtures("no_drawing")
 def test_the_remark_on_unequal_classes_stands_beside_the_figures(tmp_path):
     note = f"Subject 2: {imbalance_remark([70, 30], 0.24)}"
     write_run(tmp_path / "a", dataset="synthetic").note(notes=["Something else.", note])
     write_run(tmp_path / "b", dataset="synthetic", aug="fr")
     table = table_of(tmp_path, "results_synthetic_within")
-    assert [row.values["remark"] for row in table.rows[::3]] == ["unequal classes", ""]
-    assert note in table.notes
-    assert "Something else." not in table.notes
+    assert list(table.frame.remark[::3]) == ["unequal classes", ""]
+    assert note in words(tmp_path)
+    assert "Something else." not in words(tmp_path)

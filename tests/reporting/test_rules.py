@@ -3,24 +3,19 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 from scipy import stats
 
 import frdw
-from frdw.reporting.calibration import calibration_plots, calibration_tables
-from frdw.reporting.curves import Lookup
-from frdw.reporting.figure import Grid
-from frdw.reporting.rules import rule_tables
-from frdw.reporting.runs import read_run
-from frdw.reporting.variants import make_studies
-from tests.reporting.made_up import stored, write_run
+from frdw.reporting.contents import make_report
+from tests.reporting.made_up import (
+    axes_of,
+    rows_of,
+    stored,
+    table_of,
+    write_run,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
-
-def study_of(*folders):
-    (study,) = make_studies([read_run(folder, folder.name) for folder in folders])
-    return study
 
 
 @pytest.mark.parametrize(
@@ -38,8 +33,8 @@ def test_a_looked_up_rule_scores_as_a_run_with_that_rule(keys, rule, tmp_path):
         data, model="csp_svm", aug="none", subjects=[1, 2], online=online, out=tmp_path, **keys
     )
     own = result.results.groupby("subject").tail(1)
-    (table,) = rule_tables(study_of(tmp_path), Lookup())
-    rows = pd.DataFrame([row.values for row in table.rows]).set_index("rule")
+    name = f"rules_synthetic_{keys.get('split', 'within')}"
+    rows = pd.DataFrame(rows_of(tmp_path, name)).set_index("rule")
     for measure in ("accuracy", "decision_s", "itr"):
         assert rows[measure][rule] == pytest.approx(own[measure].mean())
         control = own[f"best_fixed_{measure}"].mean()
@@ -49,26 +44,23 @@ def test_a_looked_up_rule_scores_as_a_run_with_that_rule(keys, rule, tmp_path):
     assert result.tests.mean_difference.iloc[-1] == pytest.approx(difference)
 
     next((tmp_path / "tables/1").glob(f"{own.strategy.iloc[0]}_validation.npz")).write_bytes(b"PK")
-    (table,) = rule_tables(study_of(tmp_path), lookup := Lookup())
-    assert not table.rows and "damaged" in lookup.problems[0]
+    report = make_report(tmp_path)
+    assert name not in report.tables and "damaged" in report.warnings[0]
 
 
-def test_the_calibration_curve_joins_only_runs_on_the_same_trials(tmp_path, monkeypatch):
+def test_the_calibration_curve_joins_only_runs_on_the_same_trials(tmp_path):
     jobs = {"none": (0, 20), "ten": (10, 20), "twenty": (20, 0), "alone": (30, 0), "plain": (0, 0)}
     for name, (k, after) in jobs.items():
         write_run(tmp_path / name, {"calibration": k, "score_after": after}, salt=name)
-    study = study_of(*(tmp_path / name for name in jobs))
-    (table,) = calibration_tables(study)
-    rows = {row.values["calibration"]: row.values for row in table.rows}
+    table = table_of(tmp_path, "calibration_mi3_within")
+    rows = table.frame.set_index("calibration").to_dict("index")
     assert {k: row["score_after"] for k, row in rows.items()} == {0: 20, 10: 20, 20: 20, 30: 30}
     before, after = (list(stored(tmp_path / name, "frdw").values()) for name in ("none", "twenty"))
     assert rows[20]["change"] == pytest.approx(100 * (np.mean(after) / np.mean(before) - 1))
     assert rows[20]["p"] == pytest.approx(stats.ttest_rel(after, before).pvalue)
-    assert "change" not in rows[30] and any("no control" in note for note in table.notes)
+    assert np.isnan(rows[30]["change"]) and any("no control" in note for note in table.notes)
 
-    axes = Figure().subplots()
-    monkeypatch.setattr(Grid, "_png", lambda _, title, panels: [p.draw(axes) for p in panels])
-    assert len(list(calibration_plots(study))) == 1
+    (axes,) = axes_of(tmp_path, "calibration_mi3_within")
     np.testing.assert_allclose(
         axes.lines[-1].get_xydata(), [(k, rows[k]["itr"]) for k in (0, 10, 20)]
     )

@@ -1,15 +1,22 @@
 """What is pooled, what is kept apart, and the figures that come of it."""
 
 import os
+import re
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from frdw.reporting.contents import make_report
-from tests.reporting.made_up import rows_of, stored, table_of, write_run
+from tests.reporting.made_up import (
+    page_of,
+    rows_of,
+    shown_in,
+    stored,
+    table_of,
+    write_run,
+)
 
-pytestmark = pytest.mark.usefixtures("no_drawing")
 RESULTS, TESTS = "results_mi3_within", "tests_fw_mi3_within"
 
 
@@ -37,20 +44,20 @@ def test_ea_strategies_gain_over_ea_fw_and_the_best_is_bold(tmp_path):
     write_run(tmp_path, {"split": "loso"})
     table = table_of(tmp_path, "results_mi3_loso")
     gain = 100 * (mean(tmp_path, "ea_frdw") / mean(tmp_path, "ea_fw") - 1)
-    assert table.rows[-1].values["gain_percent"] == pytest.approx(gain)
-    (bold,) = [row for row in table.rows if "itr" in row.bold]
-    assert bold.values["itr"] == max(row.values["itr"] for row in table.rows)
+    assert table.frame.gain_percent.iloc[-1] == pytest.approx(gain)
+    assert [row for row, key in table.bold if key == "itr"] == [table.frame.itr.idxmax()]
 
 
 @pytest.mark.parametrize(
     ("key", "value", "labels"),
     [
-        ("online.tau", 0.8, ["online.tau=0.7", "online.tau=0.8"]),
-        ("window", 200, ["window=150", "window=200"]),
-        ("model.lr", 0.01, ["model.lr=0.001", "model.lr=0.01"]),
-        ("model.members", 11, ["model.members=1", "model.members=11"]),
-        ("trainer.max_epochs", 5, ["trainer.max_epochs=5", "trainer.max_epochs=100"]),
-        ("dataset.train", ["a.edf"], ["dataset.train=[a.edf]", "dataset.train=null"]),
+        ("online.tau", 0.8, [None, "online.tau=0.8"]),
+        ("window", 200, [None, "window=200"]),
+        ("model.lr", 0.01, [None, "model.lr=0.01"]),
+        ("model.members", 11, [None, "model.members=11"]),
+        ("trainer.max_epochs", 5, [None, "trainer.max_epochs=5"]),
+        ("dataset.tmin", 0.5, [None, "dataset.tmin=0.5"]),
+        ("preprocess.notch", 50, [None, "preprocess.notch=50"]),
     ],
 )
 def test_any_other_setting_makes_another_variant(tmp_path, key, value, labels):
@@ -117,16 +124,16 @@ def test_another_recipe_is_tested_against_the_papers_on_the_same_recordings(tmp_
 
 def test_one_subject_gives_not_defined_with_the_reason(tmp_path):
     write_run(tmp_path, subjects=("1",))
-    (line,) = table_of(tmp_path, TESTS).lines()
-    texts = {cell.column.key: cell.text for cell in line.cells}
-    assert texts["p"] == "not defined"
-    assert "fewer than two subjects" in texts["remark"]
+    (row,) = rows_of(tmp_path, TESTS)
+    assert (row["p"], row["remark"]) == (None, "not defined: fewer than two subjects")
+    assert not re.search("not defined|corrected", page_of(tmp_path), re.IGNORECASE)
 
 
 @pytest.mark.parametrize("abstain", [True, False])
 def test_abstentions_are_shown_where_there_are_any(tmp_path, abstain):
     write_run(tmp_path, {"online.abstain": abstain, "online.tau": 0.95})
-    assert ("unanswered" in [column.key for column in table_of(tmp_path, RESULTS).shown]) == abstain
+    assert ("No answer" in shown_in(table_of(tmp_path, RESULTS))) == abstain
+    assert ("No answer" in page_of(tmp_path)) == abstain
 
 
 def test_runs_without_test_trials_are_listed_by_validation_itr(tmp_path):

@@ -8,15 +8,18 @@ import wandb
 
 from frdw import dashboard, report
 from frdw.reporting.contents import make_report
-from tests.reporting.made_up import write_run
+from tests.reporting.made_up import (
+    NINE,
+    write_run,
+)
 from tests.run.wandb_server import ENTITY, KEY
 
 LOGGER = {"name": "wandb", "project": "mine", "entity": None, "group": None, "offline": False}
 
 
 def test_the_summary_holds_every_table_and_plot(tmp_path, monkeypatch, capsys):
-    write_run(tmp_path / "0", {"logger": LOGGER}, subjects=("001", "NA"))
-    write_run(tmp_path / "1", aug="fr", n_done=1, status="running")
+    write_run(tmp_path / "0", {"logger": LOGGER}, subjects=NINE)
+    write_run(tmp_path / "1", aug="fr", subjects=("1", "001", "NA"), n_done=2, status="running")
     seen, log = {}, wandb.Run.log
 
     def spy(run, data):
@@ -50,7 +53,9 @@ def test_the_summary_holds_every_table_and_plot(tmp_path, monkeypatch, capsys):
 def test_when_a_summary_is_logged(tmp_path, monkeypatch, no_drawing, logger, flags, logs):
     write_run(tmp_path, {"logger": logger})
     calls = []
-    monkeypatch.setattr("frdw.reporting.wandb_summary.log_summary", lambda *a: calls.append(a))
+    monkeypatch.setattr(
+        "frdw.reporting.rendering.wandb_summary.log_summary", lambda *a: calls.append(a)
+    )
     report.main([str(tmp_path), *flags])
     assert bool(calls) == logs
 
@@ -66,7 +71,7 @@ def test_the_dashboard_shows_keys_that_the_report_logs(
     write_run(tmp_path / "a")
     write_run(tmp_path / "b", aug="fr")
     made = make_report(tmp_path)
-    logged = {f"report/tables/{table.name}" for table in made.tables}
+    logged = {f"report/tables/{name}" for name in made.tables}
     logged |= {f"report/plots/{plot.name}" for plot in made.plots}
     words = set(request["spec"].split('"'))
     shown = {word for word in words if word.startswith("report/")}

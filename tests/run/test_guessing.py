@@ -55,7 +55,7 @@ def test_on_noise_the_terminal_wandb_and_the_report_say_it_first(tmp_path, capsy
     logged = read_offline_run(tmp_path)
     assert logged.run.notes == summary.splitlines()[0] and counts in logged.run.notes
     assert "guessing" in logged.run.tags and logged.last("test/frdw/beats_guessing") == 0
-    headline = make_report(tmp_path).sections[0].answer.headline
+    headline = make_report(tmp_path).sections[0].headline
     assert headline.startswith(f"The accuracy {WORDS} ({counts})")
 
 
@@ -64,7 +64,7 @@ def test_a_result_says_it_first_and_only_where_it_is_true():
     X, y = np.random.default_rng(0).normal(0, 10, (40, 4, 750)), np.arange(40) % 2
     with pytest.warns(UserWarning) as caught:
         result = frdw.evaluate(frdw.from_arrays(X, y, sfreq=250, unit="uV"), **keys)
-    assert WORDS in result.guessing and repr(result).startswith("Result(guessing='The accuracy")
+    assert WORDS in result.guessing and repr(result).startswith(result.guessing)
     assert result.notes[0] == result.guessing
     assert result.guessing in [str(warning.message) for warning in caught]
     X[y == 1, 0] *= 3

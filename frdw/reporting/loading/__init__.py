@@ -1,0 +1,1 @@
+"""From run folders to variants, each with its results as one DataFrame."""

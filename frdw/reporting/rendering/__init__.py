@@ -1,0 +1,1 @@
+"""Tables and plots as files, as a page and in W&B."""

@@ -1,0 +1,1 @@
+"""Rankings, what guessing would score, and the paper's figures."""
