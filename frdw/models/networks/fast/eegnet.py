@@ -4,13 +4,14 @@ import warnings
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 from frdw.dsp.timing import at_rate
 from frdw.errors import FrdwError
 from frdw.models.networks.fast import layers
-from frdw.models.networks.fast.front_end import FrontEnd
+from frdw.models.networks.fast.front_end import FrontEnd, depthwise, suits_onednn
 from frdw.models.networks.fast.graph import Graph
-from frdw.models.networks.fast.kernels import Correlate, padded_length
+from frdw.models.networks.fast.kernels import Correlate, elu, padded_length
 from frdw.models.networks.stock import braindecode_models
 from frdw.models.task import Task
 
@@ -69,11 +70,30 @@ class EEGNet(layers.StackedNetwork):
         self.classifier_bias = init.constant(task.n_classes)
 
     def _logits(self, windows: Tensor) -> Tensor:
+        if self.training or torch.is_grad_enabled() or not suits_onednn(windows):
+            features = self._features(windows)
+        else:
+            features = self._features_by_convolution(windows)
+        return torch.baddbmm(self.classifier_bias[:, None], features, self.classifier.mT)
+
+    def _features(self, windows: Tensor) -> Tensor:
+        """The classifier's input, (members, batch, n_features)."""
         maps = layers.dropout(self.front(windows), self.dropout, self.training)
         maps = Correlate.apply(maps, self.depthwise)
         maps = self.norm(self.pointwise.bmm(maps.flatten(2)).view_as(maps), self.pool)
-        features = layers.dropout(maps, self.dropout, self.training).transpose(1, 2).flatten(2)
-        return torch.baddbmm(self.classifier_bias[:, None], features, self.classifier.mT)
+        return layers.dropout(maps, self.dropout, self.training).transpose(1, 2).flatten(2)
+
+    def _features_by_convolution(self, windows: Tensor) -> Tensor:
+        """The same in evaluation mode, with the maps kept innermost until the end."""
+        maps = depthwise(self.front.by_convolution(windows), self.depthwise)
+        maps = F.conv2d(maps, *self._folded_pointwise(), groups=self.members)
+        pooled = F.avg_pool2d(elu(maps), (1, self.pool))
+        return pooled.reshape(len(windows), self.members, -1).transpose(0, 1)
+
+    def _folded_pointwise(self) -> tuple[Tensor, Tensor]:
+        """The weight and bias of a grouped convolution that includes the last norm."""
+        scale, shift = self.norm.folded()
+        return (self.pointwise * scale[..., None]).flatten(0, 1)[..., None, None], shift.flatten()
 
     @torch.no_grad()
     def to_onnx(self, any_length: bool = False) -> bytes:
@@ -81,9 +101,7 @@ class EEGNet(layers.StackedNetwork):
         graph = Graph()
         maps = graph.front_end(*self.front.folded(), self.front.pool)
         maps = graph.depthwise(maps, self.depthwise)
-        scale, shift = self.norm.folded()
-        pointwise = (self.pointwise * scale[..., None]).flatten(0, 1)[..., None, None]
-        maps = graph.op("Conv", maps, pointwise, shift.flatten(), group=self.members)
+        maps = graph.op("Conv", maps, *self._folded_pointwise(), group=self.members)
         maps = graph.pool(graph.op("Elu", maps), self.pool)
         features = graph.op("Reshape", maps, [0, self.members, 1, self.classifier.shape[-1]])
         logits = graph.op("MatMul", features, self.classifier.mT)

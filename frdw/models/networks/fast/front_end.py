@@ -29,6 +29,16 @@ def lagged_moments(signals: Tensor, taps: int) -> tuple[Tensor, Tensor]:
     return mean, torch.addr(along_diagonal.sum(0), mean, mean, beta=1 / count, alpha=-1)
 
 
+def suits_onednn(signals: Tensor) -> bool:
+    return signals.is_cpu and signals.dtype == torch.float32 and mkldnn.is_available()
+
+
+def depthwise(maps: Tensor, kernels: Tensor, shift: Tensor | None = None) -> Tensor:
+    """Correlate (batch, members * maps, 1, time) with (members, maps, taps), padded by half."""
+    weight, padding = kernels.flatten(0, 1)[:, None, None], (0, kernels.shape[-1] // 2)
+    return F.conv2d(maps, weight, shift, padding=padding, groups=len(weight))
+
+
 class FrontEnd(nn.Module):
     """From (batch, n_signals, time) to (members, f1 * depth, batch, pooled time)."""
 
@@ -47,11 +57,23 @@ class FrontEnd(nn.Module):
     def forward(self, signals: Tensor) -> Tensor:
         if self.training:
             return self._with_batch_statistics(signals)
+        if suits_onednn(signals):
+            maps = self.by_convolution(signals)[:, :, 0]
+            return maps.transpose(0, 1).contiguous().unflatten(0, self.spatial.shape[:2])
         spatial, kernels, shift = self.folded()
-        if signals.is_cpu and signals.dtype == torch.float32 and mkldnn.is_available():
-            return self._by_convolution(signals, spatial, kernels, shift)
         maps = _mix_and_filter(signals, spatial, kernels) + shift[..., None, None]
         return average_pool(elu(maps), self.pool)
+
+    def by_convolution(self, signals: Tensor) -> Tensor:
+        """In evaluation mode, to (batch, members * maps, 1, pooled time) with the maps innermost.
+
+        In that layout oneDNN beats the FFT, though not at gradients.
+        """
+        spatial, kernels, shift = self.folded()
+        image = signals.mT.contiguous()[:, None].permute(0, 3, 1, 2)
+        mixed = F.conv2d(image, spatial.flatten(0, 1)[..., None, None])
+        mixed = mixed.contiguous(memory_format=torch.channels_last)
+        return F.avg_pool2d(elu(depthwise(mixed, kernels, shift.flatten())), (1, self.pool))
 
     def folded(self) -> tuple[Tensor, Tensor, Tensor]:
         """Spatial filters, kernels and shifts, each (members, maps, ...), with both norms in."""
@@ -83,16 +105,6 @@ class FrontEnd(nn.Module):
     def _offset(self, first_shift: Tensor, spatial: Tensor) -> Tensor:
         """What the first norm's shift adds to each map."""
         return first_shift.repeat_interleave(self.depth, 1) * spatial.sum(-1)
-
-    def _by_convolution(
-        self, signals: Tensor, spatial: Tensor, kernels: Tensor, shift: Tensor
-    ) -> Tensor:
-        """With the maps as the innermost axis, oneDNN beats the FFT, though not at gradients."""
-        mixed = (signals.mT.contiguous() @ spatial.flatten(0, 1).T)[:, None].permute(0, 3, 1, 2)
-        weight, padding = kernels.flatten(0, 1)[:, None, None], (0, self.taps // 2)
-        maps = F.conv2d(mixed, weight, shift.flatten(), padding=padding, groups=len(weight))
-        pooled = F.avg_pool2d(elu(maps), (1, self.pool))[:, :, 0]
-        return pooled.transpose(0, 1).contiguous().unflatten(0, shift.shape)
 
 
 def _mix_and_filter(signals: Tensor, spatial: Tensor, kernels: Tensor) -> Tensor:
