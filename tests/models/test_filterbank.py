@@ -1,11 +1,9 @@
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import frdw
 from frdw.evaluation.tabulation import length_by_length, tabulate
-from frdw.method.fill import Fill
 from frdw.models.filterbank import fit_filterbank
 from frdw.models.task import Task
 
@@ -38,7 +36,7 @@ def test_running_sums_fill_the_same_table_also_of_spoilt_trials(restart):
     data = bank(restart)
     module = frdw.make_module("filterbank", data)
     module.fitted = fit_filterbank(data.train_dataloader(), Task.of(data), **KEYS)
-    pipeline = data.pipeline(settings=replace(data.settings, fill=Fill("none")))
+    pipeline = data.but(fill="none").pipeline()
     trials, scale = pipeline.with_online_state(data.test_trials), (1 / 200, 200)
     signals = trials.online_input(pipeline.settings.filter)
     signals[1] *= 1e25

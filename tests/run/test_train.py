@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from frdw import OnlineSimulation
 from frdw.data.training_set import TrainingSet
 from frdw.method.itr import itr
 from frdw.run import trainers
@@ -163,7 +162,7 @@ def test_sigterm_during_the_simulation_ends_the_job(tmp_path, monkeypatch):
     def terminated(*_):
         signal.raise_signal(signal.SIGTERM)
 
-    monkeypatch.setattr(OnlineSimulation, "on_test_epoch_end", terminated)
+    monkeypatch.setattr("frdw.evaluation.subject.simulate_fold", terminated)
     with pytest.raises(SystemExit, match="130"):
         train(tmp_path, *SVM)
     assert json.loads((tmp_path / "run.json").read_text())["status"] == "interrupted"
