@@ -24,7 +24,7 @@ from frdw.storage import from_cell, newest, safe_name
 
 T = TypeVar("T")
 _REQUIRED = ("accuracy", "decision_s", *CLOCKS)
-_TEXT = (*RUN_COLUMNS[:-1], "subject", "strategy", "label", "prediction", "session")
+_TEXT = (*RUN_COLUMNS[:-1], "subject", "strategy", "label", "prediction")
 _NODES = ("dataset", "model", "aug", "filter", "online", "stop", "optimizer", "scheduler")
 _PEEKED = (
     "its running alignment took its reference from samples after each decision, which no clock "
