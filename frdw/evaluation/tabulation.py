@@ -22,7 +22,7 @@ from frdw.method.fill import Fill
 from frdw.method.pipeline import Pipeline
 from frdw.method.settings import Settings
 from frdw.method.trials import Trials
-from frdw.models.module import Ensemble, ModelModule
+from frdw.models.module import Ensemble, ModelModule, evaluating
 
 # From windows (batch, n_bands, n_channels, n_times) and n_seen to (batch, n_classes).
 Classify = Callable[[FloatArray, int], FloatArray]
@@ -93,17 +93,18 @@ def tabulate(
     classify = partial(classify_bands, model, bands)
     shortcut = _shortcut(model, bands, pipeline, rms_range)
     tables, faults = [], []
-    for at in range(0, len(trials), _BATCH):
-        batch = trials.select(slice(at, at + _BATCH))
-        if shortcut is None:
-            table, found = length_by_length(classify, pipeline, batch, rms_range)
-        else:
-            table, found, is_faulty = _by_shortcut(shortcut, pipeline, batch, rms_range)
-            if is_faulty.any():
-                again = length_by_length(classify, pipeline, batch.select(is_faulty), rms_range)
-                table[is_faulty], found[is_faulty] = again
-        tables.append(table)
-        faults.append(found)
+    with evaluating(model):
+        for at in range(0, len(trials), _BATCH):
+            batch = trials.select(slice(at, at + _BATCH))
+            if shortcut is None:
+                table, found = length_by_length(classify, pipeline, batch, rms_range)
+            else:
+                table, found, is_faulty = _by_shortcut(shortcut, pipeline, batch, rms_range)
+                if is_faulty.any():
+                    again = length_by_length(classify, pipeline, batch.select(is_faulty), rms_range)
+                    table[is_faulty], found[is_faulty] = again
+            tables.append(table)
+            faults.append(found)
     return np.concatenate(tables).astype(np.float64), np.concatenate(faults)
 
 

@@ -185,7 +185,8 @@ class Ensemble(ModelModule):
 def evaluating(model: nn.Module) -> Iterator[None]:
     """Switch to evaluation mode, and then give each layer back the mode that it had."""
     training = [layer for layer in model.modules() if layer.training]
-    model.eval()
+    if training:
+        model.eval()
     try:
         yield
     finally:
