@@ -64,11 +64,11 @@ class Screening:
 
 def screen(trials: Trials, ch_names: Sequence[str]) -> Screening:
     """Find the faulty channels of each trial. Interpolate them if possible, else drop the trial."""
-    n_trials, n_bands, n_channels, n_times = trials.filtered.shape
+    n_trials, n_bands, n_channels, _ = trials.filtered.shape
     if not n_bands:
         return Screening(np.ones(n_trials, dtype=bool), {}, np.ones((2, n_channels)))
     powers = channel_powers(trials.filtered)
-    is_flat = (trials.n_usable < n_times) | (powers <= 1e-8 * np.median(powers))
+    is_flat = _is_mostly_still(trials) | (powers <= 1e-8 * np.median(powers))
     is_dead = (~is_flat).sum(axis=0) < min(n_trials / 2, _ENOUGH_TRIALS)
     if is_dead.all():
         return Screening(np.zeros(n_trials, dtype=bool), {}, np.ones((2, n_channels)))
@@ -86,6 +86,13 @@ def screen(trials: Trials, ch_names: Sequence[str]) -> Screening:
                 interpolations[i], kept[i] = matrix, True
     faults[faults == UNTRAINED] = 0
     return Screening(kept, interpolations, levels, _findings(faults, kept, is_dead, ch_names))
+
+
+def _is_mostly_still(trials: Trials) -> BoolArray:
+    """For each trial and channel. One that clips only briefly is still worth training on."""
+    is_still = trials.n_usable < trials.raw.shape[-1]
+    is_still[is_still] = (np.diff(trials.raw[is_still]) == 0).mean(axis=-1) > 0.5
+    return is_still
 
 
 def _levels(powers: FloatArray, labels: IntArray, is_live: BoolArray) -> FloatArray:
