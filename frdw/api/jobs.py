@@ -12,15 +12,14 @@ from typing import TYPE_CHECKING, Any
 from frdw.api import keywords as kw
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
+from frdw.notes import to_record
 from frdw.run.config import parse_config, parse_dataset
 from frdw.run.device import Device
-from frdw.run.folder import RESULT_COLUMNS, TEST_COLUMNS, RunFolder
+from frdw.run.folder import RunFolder
 from frdw.run.plan import make_plan
 from frdw.sources.base import Source
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from frdw.api.result import Result
     from frdw.data.datamodules import FoldData
     from frdw.models.module import ModelModule
@@ -98,7 +97,7 @@ def evaluate(
         raise FrdwError(f"logger={config.logger.name!r} writes into the run's folder. Give out=.")
     plan = make_plan(config)
 
-    from frdw.api.result import Result
+    from frdw.api.result import result_of
     from frdw.data.cache import Cache
     from frdw.reporting.loading.runs import run_of
     from frdw.run.job import run_job
@@ -113,16 +112,8 @@ def evaluate(
     unforeseen = [note for note in finished.notes if note.kind != "settings"]
     for note in () if verbose else unforeseen:
         warnings.warn(str(note), stacklevel=2)
-    return Result(
-        _frame(RESULT_COLUMNS, folder.results),
-        _frame(folder.decision_columns, folder.decisions),
-        _frame(TEST_COLUMNS, finished.tests),
-        finished.decoders,
-        tuple(finished.notes),
-        finished.validation_itr,
-        guessing=finished.guessing,
-        _runs=(run_of(folder),),
-    )
+    facts = {"validation_itr": finished.validation_itr, **to_record(finished.notes)}
+    return result_of([run_of(folder, finished.tables, **facts)], finished.decoders)
 
 
 def fit(data: Source, /, **keys: Any) -> Decoder:
@@ -219,14 +210,6 @@ def _source(data: Any) -> Source:
 
 def _is_logger(logger: Any) -> bool:
     return hasattr(logger, "log_metrics")
-
-
-def _frame(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> "pd.DataFrame":
-    import pandas as pd
-
-    frame = pd.DataFrame(rows, columns=list(columns))
-    may_be_empty = ("tau", "validation_itr", "best_fixed_")
-    return frame.astype({name: float for name in columns if name.startswith(may_be_empty)})
 
 
 @contextmanager

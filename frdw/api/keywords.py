@@ -6,16 +6,14 @@ from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
-from hydra.types import RunMode
-from omegaconf import OmegaConf, open_dict
+from omegaconf import OmegaConf
 
 from frdw.conventions.own_code import as_text, name_of
-from frdw.conventions.presets import CONF_DIR, check_choice, choices
+from frdw.conventions.presets import check_choice, choices
 from frdw.errors import FrdwError, did_you_mean
 from frdw.run.cli.help import GROUPS
 from frdw.run.config import with_common_keys
+from frdw.run.overrides import composed
 from frdw.sources.base import Source
 
 Config = dict[str, Any]
@@ -94,12 +92,7 @@ def _is_estimator(model: Any) -> bool:
 
 
 def _composed(chosen: dict[str, str], changes: Config) -> Config:
-    # Not `hydra.compose`, whose global state would clash with a caller that is a Hydra app itself.
-    loader = ConfigLoaderImpl(create_config_search_path(str(CONF_DIR)))
-    overrides = [f"{group}={name}" for group, name in chosen.items()]
-    config = loader.load_configuration("train", overrides, RunMode.RUN, from_shell=False)
-    with open_dict(config):
-        del config["hydra"]
+    config = composed(chosen)
     # The one key that presets refer to. Users' text is merged later, and is never interpolated.
     if isinstance(trainer := changes.get("trainer"), dict) and "max_epochs" in trainer:
         config.trainer.max_epochs = recorded(trainer["max_epochs"])

@@ -63,19 +63,19 @@ class Result:
     _runs: tuple[Run, ...] = field(default=(), kw_only=True)
 
     def summary(self, by: str = "strategy") -> pd.DataFrame:
-        """Give the scores of each strategy, or of each subject or class.
+        """Give the scores of each strategy, or of each subject, session or class.
 
         Parameters
         ----------
-        by : "strategy", "subject" or "class"
+        by : "strategy", "subject", "session" or "class"
             By strategy, a score is the mean over subjects. Its `_sd` is the SD over subjects, and
-            its `_sd_seeds` the SD of that mean over seeds. By subject, the seeds are averaged. By
-            class, there are recall, precision and F1 over all trials.
+            its `_sd_seeds` the SD of that mean over seeds. By subject or session, the seeds are
+            averaged. By class, there are recall, precision and F1 over all trials.
 
         Returns
         -------
         DataFrame
-            Indexed by the strategy, and then by the subject or class.
+            Indexed by the strategy, and then by the subject, the subject and session, or the class.
 
         Examples
         --------
@@ -91,7 +91,12 @@ class Result:
             return summary.by_subject(self.results)[["n_trials", *summary.MEASURES]]
         if by == "class":
             return summary.by_class(self._trials(), variant.classes)
-        raise FrdwError(f'by= takes "strategy", "subject" or "class", not {by!r}.')
+        one_of("choice of by=", by, ["strategy", "subject", "session", "class"])
+        if self._trials().session.isna().all():
+            raise FrdwError("This run did not record its trials' sessions. Run the job again.")
+        return summary.by_session(
+            self.decisions, variant.classes, variant.runs[0].record.sfreq or 1
+        )
 
     def confusion(self, strategy: str | None = None, subject: Any = None) -> pd.DataFrame:
         """Count the test trials of each class by their prediction.
@@ -138,6 +143,38 @@ class Result:
         if not plots:
             raise FrdwError(f"This run's files do not give the plot {kind!r}. See docs/report.md.")
         return plots[0].figure()
+
+    def rescore(self, *, online: Mapping[str, Any] | None = None, stop: Any = None) -> "Result":
+        """Score the same trials under another stopping rule. Nothing is trained or written.
+
+        The decisions are looked up in the stored probabilities, so no recording is needed. Choose
+        between rules by `validation_itr`: to choose by the test scores inflates them.
+
+        Parameters
+        ----------
+        online : dict, optional
+            Any of `tau`, `min_samples`, `abstain`, `accuracy`, `clock` and `rest_s`, as in the
+            config. "auto" chooses on the stored validation trials. The others stay the run's.
+        stop : str, dict or callable, optional
+            As for `evaluate`. A run with a custom rule needs it again here.
+
+        Returns
+        -------
+        Result
+            It has no decoders, and keeps the run's update times.
+
+        Examples
+        --------
+        >>> data = frdw.dataset("synthetic", n_subjects=2, n_train=40, n_test=20)
+        >>> result = frdw.evaluate(data, model="csp_svm", aug="none")
+        >>> float(result.rescore(online={"tau": 0.9}).results.tau.max())
+        0.9
+        """
+        from frdw.api.rescoring import rescored
+
+        runs = dict.fromkeys(holders[0] for holders in self._variant.repeats.values())
+        changes = {} if online is None else online
+        return result_of([rescored(run, changes, stop) for run in runs], {})
 
     def __repr__(self) -> str:
         table = self._overview()
@@ -234,9 +271,11 @@ def result_of(runs: list[Run], decoders: Mapping[str, Decoder]) -> Result:
         found = {name: guessing(variant, "itr", name).test for name in variant.strategies}
         doubt = summary.guessing_note({name: test for name, test in found.items() if test})
     notes = tuple(dict.fromkeys(note for run in runs for note in run.record.notes))
-    itrs = pd.Series([run.record.validation_itr for run in runs], dtype=float)
-    weights = pd.Series([len(run.record.subjects) for run in runs])[itrs.notna()]
-    validation_itr = float((itrs * weights / weights.sum()).sum()) if len(weights) else math.nan
+    itrs = [run.record.validation_itr for run in runs for _ in run.record.subjects]
+    validation_itr = (
+        runs[0].record.validation_itr if len(runs) == 1 else pd.Series(itrs, dtype=float).mean()
+    )
+    validation_itr = math.nan if validation_itr is None else float(validation_itr)
     table = pd.DataFrame(tests, columns=list(TEST_COLUMNS))
     return Result(
         results,

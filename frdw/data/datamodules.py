@@ -98,6 +98,15 @@ class FoldData(LightningDataModule):
         if not isinstance(dataset, PreparedData):
             self.settings = self._resolved()
 
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: subject {self.subject} of {self.prepared.source.name}; "
+            f"{', '.join(self.classes)}; windows of {self.n_chans} channels by {self.n_times} "
+            f"samples at {self.sfreq:g} Hz; aug={self.aug.name}>"
+        )
+
+    __str__ = __repr__  # Lightning's would load every trial to count the batches
+
     def but(self, **options: Any) -> Self:
         """Return a DataModule of the same trials under other options.
 

@@ -72,6 +72,21 @@ class Decoder:
         self.probabilities: FloatArray | None = None
         self._warm_up()
 
+    def __repr__(self) -> str:
+        settings, rule = self.description, self._classifier.rule
+        stop = (
+            "a custom rule" if rule.custom else f"{'margin' if rule.margin else 'tau'} {rule.tau:g}"
+        )
+        stop += f" in {rule.streak} updates running" if rule.streak > 1 else ""
+        first_s, last_s = (
+            rule.min_samples / settings.sfreq,
+            settings.window_samples / settings.sfreq,
+        )
+        return (
+            f"<Decoder: {', '.join(self.classes)}; {len(self.ch_names)} channels at "
+            f"{self.sfreq:g} Hz; stops from {first_s:.3g} to {last_s:.3g} s at {stop}>"
+        )
+
     @classmethod
     def load(cls, path: str | PathLike[str], trust: Iterable[str] = ()) -> "Decoder":
         """Open a saved decoder.

@@ -3,7 +3,6 @@
 Recording -> Trials -> ProbabilityTable -> Decisions -> the rows of a Result
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,11 +16,11 @@ from frdw.dsp.quality import ANY_SCALE
 from frdw.errors import FrdwError
 from frdw.evaluation.batches import depends_on_batch
 from frdw.evaluation.scores import FoldResult
-from frdw.evaluation.settings import SimulationSettings, Stop
+from frdw.evaluation.settings import SimulationSettings
 from frdw.evaluation.tabulation import adapt_to, tabulate, trial_by_trial
-from frdw.method import paper, tuning
+from frdw.method import tuning
 from frdw.method.pipeline import Pipeline
-from frdw.method.stopping import StoppingRule, margin_at
+from frdw.method.stopping import StoppingRule
 from frdw.method.table import ProbabilityTable
 from frdw.method.trials import Trials
 from frdw.method.tuning import TuningResult
@@ -129,18 +128,8 @@ def after_calibration(model: ModelModule, data: FoldData) -> ModelModule:
 
 def given_rule(data: FoldData, options: SimulationSettings) -> StoppingRule:
     """The stopping rule before anything is chosen on validation trials."""
-    shortest, stop = options.given_min_samples or data.settings.min_samples, options.stop
-    if shortest > data.n_times:
-        raise FrdwError(f"min_samples={shortest} is more than the window's {data.n_times}.")
-    if not isinstance(stop, Stop):
-        return StoppingRule(shortest, math.nan, options.abstain, stop.make_function())
-    _, tau = paper.stopping_constants(data.kind.cross_subject, data.n_outputs)
-    is_margin = stop.name == "margin"
-    if isinstance(options.tau, float):
-        tau = options.tau
-    elif is_margin:
-        tau = margin_at(tau, data.n_outputs)
-    return StoppingRule(shortest, tau, options.abstain, margin=is_margin, streak=stop.streak)
+    shortest = options.given_min_samples or data.settings.min_samples
+    return options.rule(shortest, data.n_times, data.kind.cross_subject, data.n_outputs)
 
 
 def _table(

@@ -1,10 +1,12 @@
 """From tables of probabilities and stopping rules to the rows of results.csv and decisions.csv."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 
 from frdw.dsp.arrays import IntArray
 from frdw.method.chance import chance_accuracy
@@ -67,7 +69,42 @@ def score_strategy(
         row for pair in zip(folds, rules, strict=True) for row in _decisions(*pair, classes)
     ]
     decisions.sort(key=lambda row: row["trial"])
+    result |= kappa_and_auc(decisions, classes)
     return result | _best_fixed(folds if is_dynamic else ()), decisions
+
+
+def kappa_and_auc(decisions: Sequence[Row], classes: Sequence[str]) -> dict[str, float]:
+    """Score one subject's decisions in ways that unequal classes do not inflate.
+
+    Parameters
+    ----------
+    decisions : sequence of dict
+        Rows of decisions.csv.
+    classes : sequence of str
+
+    Returns
+    -------
+    dict
+        `kappa` is Cohen's, with a trial that gave no command counted as wrong. `auc` is the area
+        under the ROC curve of the probabilities at which the trials stopped, over those that could
+        be read. With more than two classes it is the mean of each class against the rest. Either
+        is NaN where it is not defined.
+    """
+    is_label = np.array([[row["label"] == name for name in classes] for row in decisions])
+    is_answer = np.array([[row["prediction"] == name for name in classes] for row in decisions])
+    observed = (is_label & is_answer).any(axis=1).mean()
+    expected = is_label.mean(axis=0) @ is_answer.mean(axis=0)
+    kappa = (observed - expected) / (1 - expected) if expected < 1 else math.nan
+
+    columns = [PROBABILITY + name for name in classes]
+    probabilities = np.array([[row.get(key) for key in columns] for row in decisions], dtype=float)
+    readable, areas = ~np.isnan(probabilities).any(axis=1), []
+    for i in range(len(classes)) if len(classes) > 2 else [1]:
+        positive, ranks = is_label[readable, i], rankdata(probabilities[readable, i])
+        n_positive, n_negative = positive.sum(), (~positive).sum()
+        if n_positive and n_negative:  # Mann and Whitney's U, as a share of the pairs
+            areas.append((ranks[positive].mean() - (n_positive + 1) / 2) / n_negative)
+    return {"kappa": float(kappa), "auc": float(np.mean(areas)) if areas else math.nan}
 
 
 def stored_tables(folds: Sequence[FoldResult], strategy: str) -> dict[str, ProbabilityTable]:

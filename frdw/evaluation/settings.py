@@ -1,5 +1,6 @@
 """How trials are decided and scored online. Reading this imports nothing slow."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
@@ -9,7 +10,9 @@ from frdw.conventions.own_code import OptionalTarget, Target, as_target
 from frdw.conventions.presets import check_choice
 from frdw.conventions.schema import Count, Probability, validated
 from frdw.errors import FrdwError
+from frdw.method import paper
 from frdw.method.fill import FillChoice
+from frdw.method.stopping import StoppingRule, margin_at
 from frdw.notes import Note
 
 
@@ -61,6 +64,22 @@ class SimulationSettings:
     @property
     def chosen_fill(self) -> str | Target:
         return self.fill if self.replicate else "none"
+
+    def rule(
+        self, shortest: int, n_times: int, cross_subject: bool, n_classes: int
+    ) -> StoppingRule:
+        """The stopping rule before anything is chosen on validation trials."""
+        if shortest > n_times:
+            raise FrdwError(f"min_samples={shortest} is more than the window's {n_times}.")
+        if not isinstance(self.stop, Stop):
+            return StoppingRule(shortest, math.nan, self.abstain, self.stop.make_function())
+        _, tau = paper.stopping_constants(cross_subject, n_classes)
+        is_margin = self.stop.name == "margin"
+        if isinstance(self.tau, float):
+            tau = self.tau
+        elif is_margin:
+            tau = margin_at(tau, n_classes)
+        return StoppingRule(shortest, tau, self.abstain, margin=is_margin, streak=self.stop.streak)
 
     @property
     def notes(self) -> list[Note]:

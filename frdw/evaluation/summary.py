@@ -10,11 +10,14 @@ from typing import Any
 
 import pandas as pd
 
+from frdw.evaluation.scores import BEST_FIXED, kappa_and_auc
 from frdw.evaluation.statistics import COMPARISONS, paired_t_test
 from frdw.method.chance import GUESSING, ChanceTest, chance_test
+from frdw.method.itr import NO_ANSWER, Clock, score
 
 # Those that get an SD, with the decimals that readers see.
 SCORES = {"accuracy": 3, "decision_s": 2, "itr": 1, "itr_from_cue": 1, "itr_with_rest": 1}
+SCORES |= {"kappa": 2, "auc": 2}
 MEASURES = (
     *SCORES,
     *("unanswered", "answered_accuracy"),
@@ -144,6 +147,43 @@ def by_class(decisions: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
     return pd.concat(scores, names=["strategy"])
 
 
+def by_session(decisions: pd.DataFrame, classes: Sequence[str], sfreq: float) -> pd.DataFrame:
+    """Score each session of each subject.
+
+    Parameters
+    ----------
+    decisions : DataFrame
+        The rows of decisions.csv, with a column `seed` if there are several.
+    classes : sequence of str
+    sfreq : float
+        The rate at which `n_samples` counts, in Hz.
+
+    Returns
+    -------
+    DataFrame
+        `n_trials`, `accuracy`, `decision_s`, `itr`, `kappa` and `auc`, by strategy, subject and
+        session, with the seeds averaged. It is empty if no session is on record.
+    """
+    # As in results.csv, a dynamic window that broke off is charged its full length.
+    broke_off = decisions.confidence.isna() & decisions.strategy.str.endswith("frdw")
+    full = decisions.groupby("subject").n_samples.transform("max")
+    trials = decisions.assign(charged=full.where(broke_off, decisions.n_samples))
+    index, numbers = ["strategy", "subject", "session"], {c: i for i, c in enumerate(classes)}
+    rows = []
+    for key, part in trials.groupby([*index, *trials.filter(["seed"])], sort=False):
+        labels, predictions = (
+            part[name].map(numbers).fillna(NO_ANSWER).to_numpy(int)
+            for name in ("label", "prediction")
+        )
+        scores = score(
+            labels, predictions, part.charged.to_numpy(), len(classes), Clock(sfreq, 0, 0)
+        )
+        row = dict(zip(index, key, strict=False)) | asdict(scores)
+        rows.append(row | kappa_and_auc(part.to_dict("records"), classes))
+    columns = [*index, "n_trials", "accuracy", "decision_s", "itr", "kappa", "auc"]
+    return pd.DataFrame(rows, columns=columns).groupby(index, sort=False).mean()
+
+
 def chance_tests(results: list[dict[str, Any]]) -> dict[str, ChanceTest]:
     """Test each strategy's accuracy against guessing.
 
@@ -202,7 +242,7 @@ def paired_tests(results: list[dict[str, Any]], measure: str) -> list[dict[str, 
 
 def _with_controls(results: pd.DataFrame) -> pd.DataFrame:
     """Turn the `best_fixed_` columns into rows, where every subject has them."""
-    names = {name: name.removeprefix("best_fixed_") for name in results.filter(like="best_fixed_")}
+    names = {name: name.removeprefix(BEST_FIXED) for name in results.filter(like=BEST_FIXED)}
     parts = []
     for strategy, rows in results.groupby("strategy", sort=False):
         if names and rows.best_fixed_accuracy.notna().all():

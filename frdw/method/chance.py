@@ -36,7 +36,7 @@ class ChanceTest:
         return self.n_right > self.n_lucky
 
     def __str__(self) -> str:
-        return f"{self.n_right} of {self.n_answers} answers right; luck reaches {self.n_lucky}"
+        return f"{self.n_right} of {self.n_answers} answers right; guessing reaches {self.n_lucky}"
 
 
 def chance_test(rows: Iterable[Mapping[str, Any]]) -> ChanceTest:

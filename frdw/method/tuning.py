@@ -43,19 +43,22 @@ def tune(
     choose_tau: bool,
     choose_length: bool = False,
     accuracy: float | None,
+    is_calibrated: bool = False,
 ) -> TuningResult:
     """Calibrate, then choose tau for an `accuracy` or for the best ITR on `clock`.
 
-    A chosen minimum length is no shorter than the rule's.
+    A chosen minimum length is no shorter than the rule's. `is_calibrated` says that the tables
+    have been calibrated already, as stored ones have.
     """
     inverse_temperature = fit_inverse_temperature(tables, rule.min_samples) if calibrate else None
     tables = [_from(rule.min_samples, calibrated(table, inverse_temperature)) for table in tables]
     note, joined = None, ProbabilityTable.joined(tables)
     rule = rule.fitted(joined.probabilities, joined.lengths, joined.labels)
-    best_fixed = best_fixed_window(tables, rule.min_samples, clock, calibrate).min_samples
+    by_confidence = calibrate or is_calibrated
+    best_fixed = best_fixed_window(tables, rule.min_samples, clock, by_confidence).min_samples
     choose_tau = choose_tau or accuracy is not None
     if choose_length:
-        rule = with_best_length(tables, rule, clock, calibrate, choose_tau)
+        rule = with_best_length(tables, rule, clock, by_confidence, choose_tau)
     if accuracy is not None:
         tau, reached = tau_for_accuracy(tables, rule, accuracy)
         rule = replace(rule, tau=tau)
@@ -65,7 +68,7 @@ def tune(
                 f"{tau:g} comes nearest."
             )
     elif choose_tau:
-        rule = replace(rule, tau=tau_for_itr(tables, rule, clock, by_confidence=calibrate))
+        rule = replace(rule, tau=tau_for_itr(tables, rule, clock, by_confidence))
     itr = mean_score(tables, rule, clock)
     return TuningResult(rule, inverse_temperature, itr, note, best_fixed, joined)
 

@@ -136,9 +136,11 @@ def _study_section(ranking: Ranking, colours: Colours, jobs: list[Job]) -> Secti
         side_by_side.main_table(ranking, m) for m in (ranking.clock, "accuracy")
     ]
     drawn = {kind: draw(ranking, colours) for kind, draw in plots.PLOTS.items()}
+    sessions: list[Item] = [side_by_side.sessions_table(ranking)]
     has_several = len(ranking.subjects) > 1
     folds: dict[str, list[Item]] = {
         "How did each subject do?": subjects if has_several else [],
+        "How did each session go?": [] if has_several else sessions,
         "Which classes are confused?": [*drawn.pop("confusion")],
         "Does choosing when to stop help?": [
             side_by_side.summary_table(ranking),
@@ -155,7 +157,7 @@ def _study_section(ranking: Ranking, colours: Colours, jobs: list[Job]) -> Secti
         "How do I repeat it?": [job_tables.variants_table(study)],
     }
     files_only: list[Item] = [
-        *([] if has_several else subjects),
+        *(sessions if has_several else subjects),
         side_by_side.pairs_table(ranking),
         side_by_side.classes_table(ranking),
         results.means_table(study),

@@ -47,8 +47,8 @@ def caveats(study: Study) -> list[str]:
     variants, notes = study.every_variant, []
     if not all(variant.strict for variant in variants):
         notes.append(
-            "Not strict: a causal filter that runs on uses samples from before the window, which "
-            "the ITR does not count. filter.restart=true keeps them out."
+            "Not strict: a causal filter, notch or resampler uses samples from before the window, "
+            "which the ITR does not count. For the filter, filter.restart=true keeps them out."
         )
     if any(variant.calibrated for variant in variants):
         notes.append(

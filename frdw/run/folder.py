@@ -21,7 +21,7 @@ RESULT_COLUMNS = (
     *("window", "min_samples", "tau", "replicate", "members", "calibration"),
     *("best_fixed_accuracy", "best_fixed_decision_s"),
     *("best_fixed_itr", "best_fixed_itr_from_cue", "best_fixed_itr_with_rest"),
-    "largest_class",
+    *("largest_class", "kappa", "auc"),
 )
 DECISION_COLUMNS = (
     "subject",
@@ -112,6 +112,11 @@ class RunFolder:
             for name, source in sources.items():
                 with atomic_file(self.path / name) as file:
                     file.write(source.read_bytes())
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """A copy of what run.json holds."""
+        return dict(self._record)
 
     @property
     def decision_columns(self) -> tuple[str, ...]:

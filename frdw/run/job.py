@@ -9,6 +9,7 @@ from frdw.decoder.streaming import Decoder
 from frdw.evaluation.subject import SubjectResult
 from frdw.evaluation.summary import chance_tests, guessing_note, paired_tests, strategy_means
 from frdw.method.chance import GUESSING, chance_test
+from frdw.method.table import ProbabilityTable
 from frdw.notes import Note, as_notes, to_record
 from frdw.run import results_io
 from frdw.run.dry_run import dry_run
@@ -36,6 +37,7 @@ class Finished:
     guessing: str | None = None  # which strategies cannot be told from guessing, if any
     tests: list[dict[str, Any]] = field(default_factory=list)
     decoders: dict[str, Decoder] = field(default_factory=dict)
+    tables: dict[str, dict[str, ProbabilityTable]] = field(default_factory=dict)  # by subject
 
 
 def run_job(
@@ -140,6 +142,7 @@ def _run_subjects(
         # The rows come last: a subject that results.csv names has all of its files.
         folder.add(rows, result.decisions)
         done[result.subject] = result.decoder, result.validation_itr, notes
+        finished.tables[result.subject] = result.tables
         _tell(progress, finished, notes)
         if rows:
             progress.detail(result.subject, _subject_line(rows[-1], clock))
@@ -154,7 +157,7 @@ def _run_subjects(
 def _subject_line(row: dict[str, Any], clock: str) -> str:
     test, figures = chance_test([row]), f"accuracy {row['accuracy']:.3f}"
     if test.beats_guessing:
-        figures += f" (chance reaches {row['chance_accuracy']:.2f} in {row['n_trials']} trials)"
+        figures += f" (guessing reaches {row['chance_accuracy']:.2f} in {row['n_trials']} trials)"
     else:
         figures = f"{GUESSING} ({test}): {figures}"
     return f"{row['strategy']} {figures}, {clock} {row[clock]:.2f}"

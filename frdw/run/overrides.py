@@ -65,6 +65,9 @@ def can_be_typed(node: Any) -> bool:
         return False
     if any(isinstance(each, str) for each in node.get("transforms") or ()):
         return False
+    for part in (node.get(key) for key in ("fill", "alignment", "adapt")):
+        if isinstance(part, str) and not (part.isidentifier() or _IMPORTABLE.fullmatch(part)):
+            return False
     return all(map(can_be_typed, node.values()))
 
 
@@ -92,6 +95,8 @@ def _changes(node: dict[str, Any], defaults: dict[str, Any], prefix: str) -> Ite
         default = defaults.get(key, {})
         if isinstance(value, dict) and isinstance(default, dict):
             yield from _changes(value, default, f"{prefix}{key}.")
+        elif isinstance(value, dict) and "_target_" in value:  # a user's part, for a built-in one
+            yield from _changes(value, {"_target_": None}, f"{prefix}{key}.")
         elif key not in defaults:
             yield f"+{prefix}{key}", value
         elif value != default:

@@ -3,8 +3,11 @@
 import math
 from typing import Any
 
+import pandas as pd
 from rich.console import Console
 from rich.table import Table
+
+from frdw.evaluation.summary import as_text
 
 _COLUMNS = {
     "accuracy": ".3f",
@@ -35,6 +38,11 @@ class Terminal:
             update_ms = mean["update_ms_mean"]
             table.add_row(strategy, *cells, "" if math.isnan(update_ms) else f"{update_ms:.2f}")
         self.console.print("", table, "")
+        strategy, mean = list(means.items())[-1]  # the saved decoder's
+        scores = as_text(pd.DataFrame([mean])).iloc[0].filter(["accuracy", "itr", "kappa", "auc"])
+        spread = "" if math.isnan(mean["itr_sd"]) else " (mean ± SD over subjects)"
+        line = f"{strategy}: {', '.join(f'{name} {text}' for name, text in scores.items())}{spread}"
+        self.say(line if self.console.encoding.startswith("utf") else line.replace("±", "+/-"))
         for strategy, mean in means.items():
             if mean["unanswered"] > 0:
                 self.say(

@@ -3,7 +3,7 @@
 import hashlib
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
 import numpy as np
@@ -99,9 +99,16 @@ class Source(ABC):
             split = _content(self.load(subject))
         return digest(_content(self.load_whole(subject)), split)
 
+    def __repr__(self) -> str:
+        """Its keys that are set. Nothing is read."""
+        keys = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
+        shown = ", ".join(f"{key}={value!r}" for key, value in keys.items() if value is not None)
+        return f"{type(self).__name__}({shown})"
+
     def __init_subclass__(cls, **kwargs: Any) -> None:
         """A parent's shortcuts know nothing of a subclass's way of loading, so they are undone."""
         super().__init_subclass__(**kwargs)
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]  # or @dataclass would write one
 
         def depth(method: str) -> int:
             return next(n for n, parent in enumerate(cls.__mro__) if method in vars(parent))

@@ -45,6 +45,14 @@ class InMemory(Source):
     live_markers: Mapping[str, list[str]] = field(repr=False, hash=False, default_factory=dict)
     hints: tuple[str, ...] = field(repr=False, default=())  # notes that `tmax` makes needless
 
+    def __repr__(self) -> str:
+        layout = self.shared
+        n_trials = sum(len(each.cues) for own in self.recordings.values() for each in own)
+        return (
+            f"<{super().__repr__()}: {n_trials} trials of {', '.join(layout.classes)}; subjects "
+            f"{', '.join(layout.subjects)}; {len(layout.ch_names)} channels at {layout.sfreq:g} Hz>"
+        )
+
     def subjects(self) -> tuple[str, ...]:
         return self.shared.subjects
 

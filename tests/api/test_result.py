@@ -9,6 +9,7 @@ from scipy import stats
 from sklearn import metrics
 
 import frdw
+from frdw.method.itr import itr
 from tests.reporting.made_up import rows_of, stored, write_run
 
 KEYS = {"model": "csp_svm", "aug": "none", "online__timed_trials": 0}
@@ -62,6 +63,60 @@ def test_the_confusion_and_the_classes_scores_are_scikit_learns(result):
     )
     found = result.summary("class").loc["frdw"][["precision", "recall", "f1", "n_trials"]]
     np.testing.assert_allclose(found.T, expected)
+
+
+def test_kappa_and_auc_are_scikit_learns(result):
+    columns = [f"p_{name}" for name in result.decoders["1"].classes]
+    for row in result.results.itertuples():
+        trials = result.decisions.query("subject == @row.subject and strategy == @row.strategy")
+        assert row.kappa == pytest.approx(
+            metrics.cohen_kappa_score(trials.label, trials.prediction)
+        )
+        areas = [metrics.roc_auc_score(trials.label == key[2:], trials[key]) for key in columns]
+        assert row.auc == pytest.approx(np.mean(areas))
+
+
+@pytest.mark.parametrize("kept", ["tables", "decisions", "neither"])
+def test_an_older_folder_gets_the_kappa_and_auc_that_its_files_allow(tmp_path, kept):
+    data = frdw.dataset("synthetic", n_subjects=1, n_train=20, n_test=20, n_channels=4)
+    expected = frdw.evaluate(data, out=tmp_path, **KEYS).results[["kappa", "auc"]]
+    for file, columns in (("results", "^kappa|^auc"), ("decisions", "^p_|^session")):
+        rows = pd.read_csv(tmp_path / f"{file}.csv", float_precision="round_trip")
+        rows.drop(columns=rows.filter(regex=columns)).to_csv(tmp_path / f"{file}.csv", index=False)
+    if kept != "tables":
+        shutil.rmtree(tmp_path / "tables")
+    if kept == "neither":
+        (tmp_path / "decisions.csv").unlink()
+        expected = expected * np.nan
+    np.testing.assert_allclose(frdw.load(tmp_path).results[["kappa", "auc"]], expected)
+
+
+def test_each_session_is_scored_on_its_own_trials(tmp_path):
+    folder = write_run(tmp_path, subjects=("1",))
+    for row in folder.decisions:
+        row |= {"session": 4 + (row["trial"] > 10), "confidence": 0.9}
+    folder.note()
+    found = frdw.load(tmp_path).summary("session").loc["frdw"].loc["1"]
+    late = [row for row in folder.decisions if row["strategy"] == "frdw" and row["session"] == 5]
+    accuracy = np.mean([row["label"] == row["prediction"] for row in late])
+    seconds = np.mean([row["n_samples"] for row in late]) / 250
+    assert list(found.n_trials) == [10, 30]
+    assert (found.accuracy[5], found.itr[5]) == pytest.approx((accuracy, itr(accuracy, 2, seconds)))
+    assert rows_of(tmp_path, "sessions_mi3_within")[1]["itr"] == found.itr[5]
+
+
+def test_decoders_datasets_and_datamodules_say_what_they_are(result, data):
+    assert repr(result.decoders["1"]).endswith(
+        "4 channels at 250 Hz; stops from 0.24 to 0.6 s at tau 0.6>"
+    )
+    assert repr(frdw.dataset("files", train="absent.edf")).startswith("Files(name='files', ")
+    assert "None" not in repr(frdw.dataset("files", train="absent.edf"))
+    X = np.random.default_rng(0).normal(0, 10, (20, 3, 500))
+    arrays = frdw.from_arrays(X, ["a", "b"] * 10, sfreq=250, unit="uV")
+    assert repr(arrays).endswith("20 trials of a, b; subjects 1; 3 channels at 250 Hz>")
+    windows = frdw.WithinSubject(data, subject=2, aug="none")
+    assert str(windows).startswith("<WithinSubject: subject 2 of synthetic; ")
+    assert repr(windows).endswith("4 channels by 150 samples at 250 Hz; aug=none>")
 
 
 def test_plot_gives_a_figure_that_a_notebook_shows(result, folder):
@@ -157,6 +212,7 @@ def test_names_stay_text(tmp_path):
         (lambda path: frdw.load(path / "a").summary("trial"), "trial"),
         (lambda path: frdw.load(path / "a").confusion("ea_frdw"), "fw, fw_short, frdw"),
         (lambda path: frdw.load(path / "a").confusion(subject=9), "no subject '9'"),
+        (lambda path: frdw.load(path / "a").summary("session"), "did not record"),
         (lambda path: frdw.load(path / "a").plot("pie"), "Choose from: overview"),
         (lambda path: frdw.load(path / "b").plot("tau"), "do not give the plot"),
         (lambda path: frdw.load(path / "b").confusion(), "decisions.csv"),

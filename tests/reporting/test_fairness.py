@@ -121,6 +121,34 @@ def test_a_name_keeps_what_all_runs_share_if_that_is_no_default(tmp_path):
     }
 
 
+@pytest.mark.parametrize(
+    ("key", "value", "typed", "remark"),
+    [
+        ("online.fill", "reflect", "online.fill=reflect", ""),
+        ("online.fill", {"_target_": "mine.fill"}, "online.fill._target_=mine.fill", ""),
+        ("online.alignment", "riemann", "online.alignment=riemann", ""),
+        ("online.adapt", {"_target_": "mine.adapt"}, "online.adapt._target_=mine.adapt", ""),
+        ("batch_info", True, "batch_info=true", ""),
+        ("preprocess.reference", "average", "preprocess.reference=average", ""),
+        ("preprocess.notch", 50, "preprocess.notch=50", "not strict"),
+        ("preprocess.sfreq", 125, "preprocess.sfreq=125", "not strict"),
+    ],
+)
+def test_another_part_is_named_and_is_not_the_papers_method(tmp_path, key, value, typed, remark):
+    write_run(tmp_path, {key: value}, subjects=NINE, n_trials=4)
+    row = rows_of(tmp_path, "results_mi3_within")[-1]
+    assert (row["variant"], row["remark"] or "") == (f"CSP+SVM, aug=none {typed}", remark)
+    assert row["published_itr"] is None
+
+
+def test_no_fill_is_one_variant_under_its_two_names(tmp_path):
+    write_run(tmp_path / "a", {"online.replicate": False})
+    write_run(tmp_path / "b", {"online.fill": "none", "seed": 1})
+    write_run(tmp_path / "c")
+    assert [row["seeds"] for row in rows_of(tmp_path, "variants")] == ["0", "0, 1"]
+    assert len(rows_of(tmp_path, "ablation_mi3_within")) == 2
+
+
 def test_unequal_training_is_said(tmp_path):
     write_run(tmp_path / "a", {"trainer.max_epochs": 2}, model="csp_transformer", subjects=NINE)
     write_run(tmp_path / "b", model="csp_svm", subjects=NINE)
@@ -150,6 +178,8 @@ def run_with(config, folder):
         "optimizer=sgd scheduler=cosine callbacks=early_stopping trainer.max_epochs=5",
         "+trainer.gradient_clip_val=0.5 trainer.limit_train_batches=1.0 subjects=[2,3]",
         "model=torch model.net._target_=mine.Net +model.net.width=3 stop=custom stop._target_=a.B",
+        "online.fill=zero online.alignment=riemann batch_info=true preprocess.channels=[C3,C4]",
+        "online.fill._target_=mine.fill +online.fill.by=2 online.adapt._target_=mine.adapt",
         "dataset=custom dataset._target_=mine.data +dataset.path=x model=csp_svm model.C=2",
         "dataset=moabb dataset.name=Cho2017 'dataset.options={executed:true}' split=cv folds=3",
         "dataset=files \"dataset.train=['my data/*.edf']\" 'dataset.events={up:T1,down:T2}' "

@@ -57,7 +57,7 @@ def test_ea_strategies_gain_over_ea_fw_and_the_best_is_bold(tmp_path):
         ("model.members", 11, [None, "model.members=11"]),
         ("trainer.max_epochs", 5, [None, "trainer.max_epochs=5"]),
         ("dataset.tmin", 0.5, [None, "dataset.tmin=0.5"]),
-        ("preprocess.notch", 50, [None, "preprocess.notch=50"]),
+        ("online.n_ea", 5, [None, "online.n_ea=5"]),
     ],
 )
 def test_any_other_setting_makes_another_variant(tmp_path, key, value, labels):

@@ -51,7 +51,7 @@ def test_on_noise_the_terminal_wandb_and_the_report_say_it_first(tmp_path, capsy
     assert summary.startswith(f"The accuracy of fw, fw_short and frdw {WORDS}")
     trials = read_rows(tmp_path / "decisions.csv", strategy="frdw")
     n_right = sum(trial["label"] == trial["prediction"] for trial in trials)
-    counts = f"{n_right} of 32 answers right; luck reaches {stats.binom.ppf(0.95, 32, 0.5):.0f}"
+    counts = f"{n_right} of 32 answers right; guessing reaches {stats.binom.ppf(0.95, 32, 0.5):.0f}"
     logged = read_offline_run(tmp_path)
     assert logged.run.notes == summary.splitlines()[0] and counts in logged.run.notes
     assert "guessing" in logged.run.tags and logged.last("test/frdw/beats_guessing") == 0

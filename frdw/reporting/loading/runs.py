@@ -15,6 +15,7 @@ import pandas as pd
 from pydantic import InstanceOf, TypeAdapter
 
 from frdw.errors import FrdwError
+from frdw.evaluation.scores import PROBABILITY, kappa_and_auc
 from frdw.method.itr import CLOCKS
 from frdw.method.table import ProbabilityTable
 from frdw.notes import Note
@@ -154,15 +155,43 @@ def read_run(path: Path, name: str) -> Run:
         names = results[list(RUN_COLUMNS)].to_dict("records")[0]
         record = Record("finished", **names, subjects=tuple(results.subject.unique()), config={})
     modified = (results_file if results_file.exists() else record_file).stat().st_mtime
-    return Run(path, name, record, results, modified)
+    run = Run(path, name, record, results, modified)
+    _add_kappa_and_auc(run)
+    return run
 
 
-def run_of(folder: RunFolder) -> Run:
-    """The run that a job has just finished, whether or not it wrote a folder."""
-    results = pd.DataFrame(folder.results, columns=list(RESULT_COLUMNS)).fillna(math.nan)
-    decisions = pd.DataFrame(folder.decisions, columns=list(DECISION_COLUMNS))
-    record = _record(folder._record | {"status": "finished"})
-    return Run(None, "the run", record, results.infer_objects(), files={"decisions.csv": decisions})
+def run_of(folder: RunFolder, tables: dict[str, dict[str, ProbabilityTable]], **facts: Any) -> Run:
+    """The run that a job has just finished, in memory. `facts` are its last for run.json."""
+    results = pd.DataFrame(folder.results, columns=list(RESULT_COLUMNS))
+    results = results.where(results.notna(), math.nan).infer_objects()
+    files: dict[str, Any] = {table_file(s, k): t for s in tables for k, t in tables[s].items()}
+    files["decisions.csv"] = pd.DataFrame(folder.decisions, columns=list(folder.decision_columns))
+    record = _record(folder.record | facts | {"status": "finished"})
+    return Run(None, "this run", record, results, files=files)
+
+
+def _add_kappa_and_auc(run: Run) -> None:
+    """Earlier releases stored neither, nor each class's probability at the decision."""
+    classes, scores = run.record.classes, {}
+    if run.results.kappa.notna().any() or not classes or run.decisions is None:
+        return
+    columns = [PROBABILITY + name for name in classes]
+    for (subject, strategy), trials in run.decisions.groupby(["subject", "strategy"]):
+        table = run.table(subject, "ea_frdw" if strategy.startswith("ea_") else "frdw")
+        probabilities = np.full((len(trials), len(classes)), np.nan)
+        if table is not None and np.array_equal(
+            np.take(classes, table.labels, mode="clip"), trials.label
+        ):
+            stops = np.searchsorted(table.lengths[:-1], trials.n_samples)
+            probabilities = table.probabilities[np.arange(len(trials)), stops]
+        elif len(classes) == 2 and trials.prediction.notna().all():
+            second = trials.confidence.where(trials.prediction == classes[1], 1 - trials.confidence)
+            probabilities = np.column_stack([1 - second, second])
+        rows = trials.assign(**dict(zip(columns, probabilities.T, strict=True)))
+        scores[subject, strategy] = kappa_and_auc(rows.to_dict("records"), classes)
+    keys = list(zip(run.results.subject, run.results.strategy, strict=True))
+    for name in ("kappa", "auc"):
+        run.results[name] = [scores.get(key, {}).get(name, math.nan) for key in keys]
 
 
 def _record(stored: dict[str, Any]) -> Record:

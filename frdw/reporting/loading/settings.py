@@ -49,11 +49,14 @@ def is_under(key: str, others: Iterable[str]) -> bool:
 
 def settings_in(config: dict[str, Any]) -> Settings:
     """What bears on results, of all that a config spells out."""
-    return {
+    settings = {
         key.removesuffix(".name") if key.removesuffix(".name") in RUN_COLUMNS else key: text
         for key, text in _flat(config, "")
         if affects_results(key, config)
     }
+    if settings.pop("online.replicate", "true") == "false":  # the first release's name
+        settings["online.fill"] = "none"
+    return settings
 
 
 def settings_of(run: Run, like: Run | None = None) -> Settings:

@@ -80,12 +80,12 @@ def _data_name(variant: Variant) -> str:
 def _with_ablations(variants: list[Variant]) -> tuple[list[Variant], list[tuple[Variant, Variant]]]:
     """A variant without replication that has a twin with it belongs to the ablation alone."""
     variants = [_told_apart(variant, variants) for variant in variants]
-    key = "online.replicate"
-    twins = {without(v.settings, key): v for v in variants if v.settings.get(key) == "true"}
+    key = "online.fill"
+    twins = {without(v.settings, key): v for v in variants if v.settings.get(key) == "replicate"}
     pairs = [
         (variant, twins[without(variant.settings, key)])
         for variant in variants
-        if variant.settings.get(key) == "false" and without(variant.settings, key) in twins
+        if variant.settings.get(key) == "none" and without(variant.settings, key) in twins
     ]
     return [variant for variant in variants if variant not in dict(pairs)], pairs
 

@@ -127,7 +127,8 @@ class Variant:
     def strict(self) -> bool:
         """Whether a decision rests on its window's samples alone, as in the paper."""
         causal, restart = (self.settings.get(f"filter.{key}") for key in ("causal", "restart"))
-        return causal != "true" or restart == "true"
+        runs_on = {"preprocess.notch", "preprocess.sfreq"} & self.settings.keys()
+        return not runs_on and (causal != "true" or restart == "true")
 
     @property
     def calibrated(self) -> bool:

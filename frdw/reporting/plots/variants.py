@@ -48,7 +48,8 @@ def overview(ranking: Ranking, colours: Colours) -> list[Plot]:
 
 def _draw_overview(figure: Figure, ranking: Ranking, colours: Colours) -> None:
     axes, variants, named = figure.add_subplot(), ranking.comparable, []
-    marks = axes.plot([], "o", color=GREY, label=STRATEGIES[ranking.best.strategy])
+    strategies = dict.fromkeys(STRATEGIES[variant.strategy] for variant in variants)
+    marks = axes.plot([], "o", color=GREY, label=" or ".join(strategies))
     marks += axes.plot([], "s", color=GREY, mfc="white", label="full window")
     points = [(variant.mean("decision_s"), variant.mean("accuracy")) for variant in variants]
     for i, variant in enumerate(variants):

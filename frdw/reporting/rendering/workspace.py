@@ -53,7 +53,9 @@ def make_workspace(entity: str, project: str, name: str, studies: list[str]) -> 
             scatter("frdw"),
             scatter("ea_frdw"),
         ],
-        "Subjects and trials": [table("results"), table("decisions")],
+        "Subjects and trials": [
+            *map(table, ("summary", "results", "classes", "sessions", "decisions"))
+        ],
         "Training": [*curves("mean/"), panels.BarPlot(title="Validation ITR", metrics=["val/itr"])],
         _EACH_SUBJECT: curves(""),
         "Computation time": [

@@ -5,7 +5,7 @@ from itertools import combinations
 import pandas as pd
 
 from frdw.evaluation.statistics import compare_paired, with_holm
-from frdw.evaluation.summary import by_class
+from frdw.evaluation.summary import by_class, by_session
 from frdw.reporting.statistics.guessing import guessing
 from frdw.reporting.statistics.published import published
 from frdw.reporting.statistics.ranking import WRONG, Ranking, against_controls, interval
@@ -18,7 +18,7 @@ from frdw.reporting.tables.table import (
     make_table,
     subjects_row,
 )
-from frdw.reporting.wording import MEASURES, STRATEGIES, count
+from frdw.reporting.wording import MEASURES, count
 
 _MOST_PAIRS = 200
 
@@ -115,7 +115,7 @@ def summary_table(ranking: Ranking) -> Table:
         rows,
         f"{VARIANT} remark n_subjects n_seeds strategy {figures} published_itr p holm_p",
         f"Means ± SD over subjects. p is from a paired t-test of the {MEASURES[clock]} against "
-        f"{STRATEGIES[ranking.best.strategy]}'s, with Holm's correction within each variant."
+        "the variant's last row, with Holm's correction within each variant."
         if ranking.subjects[1:]
         else "",
         "The paper's ITR is over the same subjects. Its networks have 11 members, max 100 epochs."
@@ -139,3 +139,15 @@ def classes_table(ranking: Ranking) -> Table:
             ]
     columns = f"{VARIANT} remark class strategy n_trials recall precision f1"
     return make_table("classes", "Each class", rows, columns, "Over all subjects and seeds.")
+
+
+def sessions_table(ranking: Ranking) -> Table:
+    """It has no rows unless a subject was tested in several sessions."""
+    rows = []
+    for variant in ranking.comparable:
+        if variant.trials is not None and variant.trials.session.nunique() > 1:
+            sfreq = variant.runs[0].record.sfreq or 1
+            scores = by_session(variant.decisions, variant.classes, sfreq).loc[variant.strategy]
+            rows += [describe(variant) | row for row in scores.reset_index().to_dict("records")]
+    columns = f"{VARIANT} remark subject session n_trials accuracy decision_s itr kappa auc"
+    return make_table("sessions", "Each session", rows, columns)

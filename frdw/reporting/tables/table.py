@@ -91,7 +91,9 @@ class Table:
         """The CSV file's columns."""
         frame = self.frame.reindex(columns=self.columns)
         counts = [key for key in self.columns if self._format(key)[1] == _COUNT]
-        return frame.astype(dict.fromkeys(counts, "Int64"))
+        return frame.assign(
+            **{key: frame[key].astype(float).round().astype("Int64") for key in counts}
+        )
 
     def formatted(self) -> list[Column]:
         """The columns as readers see them, without those that are empty throughout."""

@@ -1,7 +1,6 @@
 """A job as a W&B run."""
 
 import io
-import math
 import re
 import shutil
 from collections import defaultdict
@@ -10,11 +9,12 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import pandas as pd
 import wandb
 from lightning.pytorch.loggers import WandbLogger
 from PIL import Image
 
-from frdw.evaluation.summary import guessing_note
+from frdw.evaluation.summary import by_class, by_session, guessing_note, summarize
 from frdw.method.chance import ChanceTest
 from frdw.run.config import LoggerConfig
 from frdw.run.folder import RESULT_COLUMNS, RunFolder
@@ -122,9 +122,14 @@ class WandbTracker(Tracker):
         names = [*classes, *(["(no answer)"] if any(not row["prediction"] for row in main) else [])]
         index = {name: i for i, name in enumerate(classes)}
         times = wandb.Table(["decision_s"], [[row["n_samples"] / sfreq] for row in main])
+        results = pd.DataFrame(folder.results, columns=list(RESULT_COLUMNS))
+        decisions = pd.DataFrame(folder.decisions, columns=list(folder.decision_columns))
         logged = {
-            "results": _table(RESULT_COLUMNS, folder.results),
-            "decisions": _table(folder.decision_columns, folder.decisions),
+            "results": _table(results),
+            "decisions": _table(decisions),
+            "summary": _table(summarize(results).reset_index()),
+            "classes": _table(by_class(decisions, classes).reset_index()),
+            "sessions": _table(by_session(decisions, classes, sfreq).reset_index()),
             "confusion_matrix": wandb.plot.confusion_matrix(
                 y_true=[index[row["label"]] for row in main],
                 preds=[index.get(row["prediction"], len(classes)) for row in main],
@@ -183,8 +188,6 @@ def mean_curves(curves: Mapping[str, Mapping[int, float]]) -> dict[str, dict[int
     return means
 
 
-def _table(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> wandb.Table:
-    def cell(value: Any) -> Any:
-        return None if isinstance(value, float) and math.isnan(value) else value
-
-    return wandb.Table(list(columns), [[cell(row[column]) for column in columns] for row in rows])
+def _table(frame: pd.DataFrame) -> wandb.Table:
+    cells = frame.astype(object).where(frame.notna(), None)
+    return wandb.Table(list(frame), cells.to_numpy().tolist())
