@@ -96,7 +96,7 @@ def _changes(node: dict[str, Any], defaults: dict[str, Any], prefix: str) -> Ite
         if isinstance(value, dict) and isinstance(default, dict):
             yield from _changes(value, default, f"{prefix}{key}.")
         elif isinstance(value, dict) and "_target_" in value:  # a user's part, for a built-in one
-            yield from _changes(value, {"_target_": None}, f"{prefix}{key}.")
+            yield from _changes(value, {}, f"{prefix}{key}.")
         elif key not in defaults:
             yield f"+{prefix}{key}", value
         elif value != default:

@@ -179,7 +179,7 @@ def run_with(config, folder):
         "+trainer.gradient_clip_val=0.5 trainer.limit_train_batches=1.0 subjects=[2,3]",
         "model=torch model.net._target_=mine.Net +model.net.width=3 stop=custom stop._target_=a.B",
         "online.fill=zero online.alignment=riemann batch_info=true preprocess.channels=[C3,C4]",
-        "online.fill._target_=mine.fill +online.fill.by=2 online.adapt._target_=mine.adapt",
+        "+online.fill._target_=mine.fill +online.fill.by=2 +online.adapt._target_=mine.adapt",
         "dataset=custom dataset._target_=mine.data +dataset.path=x model=csp_svm model.C=2",
         "dataset=moabb dataset.name=Cho2017 'dataset.options={executed:true}' split=cv folds=3",
         "dataset=files \"dataset.train=['my data/*.edf']\" 'dataset.events={up:T1,down:T2}' "
