@@ -36,10 +36,9 @@ class Section:
     headline: str = ""
     sentences: list[str] = field(default_factory=list)
     alerts: list[str] = field(default_factory=list)
-    caveats: list[str] = field(
-        default_factory=list
-    )  # stand once on the page, and under each export
-    missing: list[str] = field(default_factory=list)  # jobs without results; likewise
+    # These two stand once on the page, and under each exported table.
+    caveats: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)  # on jobs without results
     first: list[Item] = field(default_factory=list)  # shown before anything is clicked
     folds: dict[str, list[Item]] = field(default_factory=dict)  # by the question that they answer
     files_only: list[Item] = field(default_factory=list)

@@ -8,11 +8,7 @@ from typing import Any
 
 from frdw.reporting import wording
 from frdw.reporting.loading.runs import Run
-from frdw.reporting.loading.settings import (
-    data_settings,
-    differences,
-    without,
-)
+from frdw.reporting.loading.settings import data_settings, differences, without
 from frdw.reporting.loading.variants import Variant, make_variants
 from frdw.reporting.wording import known_first, listed, unique_slug
 

@@ -48,7 +48,7 @@ def ranking_table(ranking: Ranking) -> Table:
         "p is from a paired t-test against the best, with Holm's correction over this column."
         if any(not test["undefined"] for test in ranking.against_best.values())
         else "",
-        shown=f"rank variant remark {scores} holm_p",
+        shown=f"rank variant training remark {scores} holm_p",
         formats={
             "score": (MEASURES[clock], ".1f"),
             "score_low": ("95% from", ".1f"),
