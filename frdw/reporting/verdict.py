@@ -101,14 +101,14 @@ def _trials(ranking: Ranking) -> Iterator[str]:
         text += f", {each} a subject." if ranking.subjects[1:] else "."
         if guess.test:
             text += (
-                f" Guessing gets {guess.accuracy:.0%} right on average, and more than "
-                f"{guess.test.n_lucky / max(guess.test.n_answers, 1):.0%} at most one time in 20."
+                f" Guessing gets {guess.accuracy:.0%} right on average, and at most "
+                f"{guess.test.n_lucky / max(guess.test.n_answers, 1):.0%} in 19 tries of 20."
             )
         yield text
     if guess.explains_accuracy or guess.itr > 0.05 * ranking.best.mean(ranking.clock):
         yield (
             f"Few trials inflate an ITR: guessing scores {guess.itr:.1f} bits/min on average, and "
-            f"exceeds {guess.itr_high:.1f} one time in 20."
+            f"at most {guess.itr_high:.1f} in 19 tries of 20."
         )
 
 

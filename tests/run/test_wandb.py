@@ -1,3 +1,5 @@
+import statistics
+
 import numpy as np
 import pytest
 
@@ -47,6 +49,17 @@ def test_an_offline_run_holds_what_the_files_hold(tmp_path, capsys):
     assert (logged.folder / "files" / logged.last("overview.path")).stat().st_size > 10_000
     (decoders,) = [artifact for artifact in logged.artifacts if artifact.type == "model"]
     assert {"1/decoder.json", "2/decoder.json"} <= {e.path for e in decoders.manifest.contents}
+
+
+def test_a_run_logs_the_sd_over_subjects_kappa_and_its_summaries(tmp_path):
+    train(tmp_path, *TINY, "model=csp_svm", "aug=none", "logger=wandb")
+    logged, rows = read_offline_run(tmp_path), read_rows(tmp_path / "results.csv", strategy="frdw")
+    for name in ("itr", "kappa", "auc"):
+        values = [float(row[name]) for row in rows]
+        assert logged.last(f"test/frdw/{name}") == pytest.approx(statistics.fmean(values))
+        assert logged.last(f"test/frdw/{name}_sd") == pytest.approx(statistics.stdev(values))
+    tables = {path.name.split("_")[0] for path in tmp_path.glob("wandb/*/files/media/table/*")}
+    assert {"summary", "classes", "sessions"} <= tables
 
 
 def test_a_calibrated_run_says_so_in_its_name_and_tags(tmp_path):

@@ -50,7 +50,7 @@ def make_studies(runs: Iterable[Run]) -> list[Study]:
         title = f"{name} ({details})" if details else name
         title += f", {wording.SPLITS.get(split, split)}"
         studies.append(Study(dataset, split, title, stem, slug, *_with_ablations(variants)))
-    return studies
+    return sorted(studies, key=lambda s: (s.dataset, known_first(s.split, wording.SPLITS), s.title))
 
 
 def is_synthetic(variant: Variant) -> bool:
