@@ -19,7 +19,9 @@ defaults:
 experiment: null
 split: within # or loso, or cv for few trials; all or pooled for a final decoder
 folds: 5 # of split=cv
-calibration: 0 # learn from so many first test trials, and do not score them
+decoder: null # score this saved decoder, or pretrained:hands, and train nothing
+trust: null # the packages whose classes that decoder may load, such as [mine]
+calibration: 0 # learn from so many first test trials, unscored; continual: from each, once scored
 score_after: 0 # score only the test trials after so many, to compare calibrations
 subjects: null # those to test, such as [1,3]; unset, all
 window: null # N in samples, auto or trial; unset, the dataset's

@@ -29,10 +29,10 @@ def count(text: str) -> int:
     return int(text)
 
 
-def count_or_zero(text: str) -> int:
-    if not text.isdecimal():
-        raise ArgumentTypeError(f'needs a whole number, 0 or more, not "{text}"')
-    return int(text)
+def calibration(text: str) -> int | str:
+    if text != "continual" and not text.isdecimal():
+        raise ArgumentTypeError(f'needs a whole number, 0 or more, or continual, not "{text}"')
+    return text if text == "continual" else int(text)
 
 
 def stream_name(text: str) -> str:
@@ -53,7 +53,9 @@ def path(text: str) -> Path:
 
 
 def add_decoder(parser: ArgumentParser) -> None:
-    parser.add_argument("decoder", type=path, help="a run's decoders/<subject> folder")
+    parser.add_argument(
+        "decoder", type=path, help="a run's decoders/<subject> folder, or pretrained:hands"
+    )
     parser.add_argument(
         "--cue",
         action="append",
@@ -77,11 +79,11 @@ def add_decoder(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--calibrate",
-        type=count_or_zero,
+        type=calibration,
         default=0,
-        metavar="K",
+        metavar="K|continual",
         help="learn from the first K labelled trials, which give no command and are not scored; "
-        "only a filter bank can",
+        "or, with continual, from each one after its decision; only a filter bank can",
     )
 
 

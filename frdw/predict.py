@@ -33,6 +33,7 @@ def _predict(args: Namespace) -> None:
     if args.out and args.out.is_dir():
         raise FrdwError(f"--out {args.out} is a folder. Name a file.")
 
+    from frdw.decoder.matching import describe_match, needed_channels
     from frdw.decoder.streaming import Decoder
     from frdw.online.cues import cue_markers
     from frdw.online.prediction import decode
@@ -41,14 +42,19 @@ def _predict(args: Namespace) -> None:
     from frdw.storage import csv_text, write_text
 
     decoder = Decoder.load(args.decoder, args.trust)
+    decoder.continual = args.calibrate == "continual"
     if args.calibrate:
         decoder.check_can_learn()
     if args.fresh_alignment:
         decoder.reset_alignment()
     cues = cue_markers(decoder.description, args.cue)
-    options = arguments.read_options(args, decoder.ch_names)
+    options = arguments.read_options(args, needed_channels(decoder.description))
     playback = load_playback(args.recording, options, args.decoder)
-    for note in playback.notes:
+    saved, notes = decoder.description, list(playback.notes)
+    decoder = decoder.for_stream(playback.ch_names, playback.sfreq, name=playback.name)
+    if decoder.description is not saved:
+        notes.append(describe_match(decoder.description))
+    for note in notes:
         print(note, file=sys.stderr)
     trials = decode(decoder, playback, cues, args.calibrate)
 
@@ -57,7 +63,7 @@ def _predict(args: Namespace) -> None:
         write_text(args.out, text)
     else:
         print(text, end="", flush=True)
-    tally = Tally(decoder.description)
+    tally = Tally(decoder.description, args.calibrate)
     for trial in trials:
         tally.add(trial, at_end=trial is trials[-1])
     # Beside the table, the summary must not get into a pipe.

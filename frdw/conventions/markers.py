@@ -6,6 +6,7 @@ import unicodedata
 _INTEGER = re.compile(r"([+-]?[0-9]{1,30})(?:\.0*)?")
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]{1,30}\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?")
 _BRAINVISION = re.compile(r"^(?:stimulus/|comment/)?(?:s ?(?=[0-9]+$))?")
+_HAND = re.compile(r"(left|right)(?:[ _]hand)?")
 
 
 def tidy_marker(marker: object) -> str:
@@ -31,3 +32,12 @@ def normalise_marker(marker: object) -> str:
     while (bare := tidy_marker(_BRAINVISION.sub("", text))) not in ("", text):
         text = bare
     return text
+
+
+def class_spellings(name: str) -> list[str]:
+    """The normalised markers that name a class: `left`, `left_hand` and `Left Hand` are one."""
+    text = normalise_marker(name)
+    hand = _HAND.fullmatch(text)
+    if hand is None:
+        return [text]
+    return list(dict.fromkeys([text, hand[1], f"{hand[1]}_hand", f"{hand[1]} hand"]))

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import torch
 from lightning.pytorch import LightningDataModule
 from torch.utils.data import DataLoader, TensorDataset
@@ -16,7 +15,7 @@ from frdw.conventions.schema import built, validated
 from frdw.data import resolve
 from frdw.data.augment import Augmentation
 from frdw.data.options import RESOLVED, DataOptions, find_subject, prepare
-from frdw.data.order import by_class
+from frdw.data.order import order_note
 from frdw.data.prepared import PreparedData
 from frdw.data.splits import SPLITS
 from frdw.data.training_set import TrainingSet
@@ -25,12 +24,12 @@ from frdw.dsp.arrays import BoolArray
 from frdw.dsp.quality import RmsRange, rms
 from frdw.errors import FrdwError
 from frdw.method.alignment import AlignmentSpec
-from frdw.method.calibration import CalibrationTrial
+from frdw.method.calibration import CONTINUAL, CalibrationTrial, n_first
 from frdw.method.fill import Fill
 from frdw.method.pipeline import Pipeline
 from frdw.method.settings import Settings
 from frdw.method.trials import Trials
-from frdw.notes import Note, about
+from frdw.notes import Note
 from frdw.sources.base import Source
 
 _EVALUATION_BATCH = 256
@@ -176,9 +175,19 @@ class FoldData(LightningDataModule):
         return self.kind.tests
 
     @property
+    def n_calibration(self) -> int:
+        """The first test trials, which are learnt from before any is scored."""
+        return n_first(self.options.calibration)
+
+    @property
+    def is_continual(self) -> bool:
+        """Whether each test trial is learnt from, after it is scored."""
+        return self.options.calibration == CONTINUAL
+
+    @property
     def n_unscored(self) -> int:
         """The first test trials, which are heard and perhaps learnt from, but not scored."""
-        return max(self.options.calibration, self.options.score_after)
+        return max(self.n_calibration, self.options.score_after)
 
     @property
     def test_trials(self) -> Trials:
@@ -221,15 +230,8 @@ class FoldData(LightningDataModule):
 
     def scored_trials(self) -> BoolArray:
         """Which of `test_trials` are scored."""
-        stream = self.test_trials
-        scored = stream.scored & (np.arange(len(stream)) >= self.n_unscored)
-        if not scored.any():
-            key = "calibration" if self.options.calibration == self.n_unscored else "score_after"
-            raise FrdwError(
-                f"Subject {self.subject} has {len(stream)} test trials, and {key}="
-                f"{self.n_unscored} leaves none to score. Lower it."
-            )
-        return scored
+        first = self.n_calibration, self.options.score_after
+        return self.test_trials.scored_after(*first, self.subject)
 
     def pipeline(self) -> Pipeline:
         """Make the steps before the model, as they are before the first test trial."""
@@ -240,7 +242,7 @@ class FoldData(LightningDataModule):
 
     def calibration_trials(self) -> list[CalibrationTrial]:
         """Return those of the first `calibration` test trials that a model can read."""
-        first, pipeline = self.test_trials.select(slice(self.options.calibration)), self.pipeline()
+        first, pipeline = self.test_trials.select(slice(self.n_calibration)), self.pipeline()
         (low, high), readable = self.rms_range, []
         signals = first.online_input(self.settings.filter)
         for signal, n_usable, label in zip(signals, first.n_usable, first.labels, strict=True):
@@ -259,13 +261,8 @@ class FoldData(LightningDataModule):
                 "class by itself, so it stays at the training data's mean."
             )
             notes.insert(0, Note(text, "data"))
-        elif self.alignment and self.tests and by_class(self.test_trials.labels):
-            text = (  # the test labels change only this text
-                "the test trials come class by class, so the alignment takes its reference from "
-                "one class at a time, and aligned strategies score too low. Record the classes in "
-                "mixed order, or use online.alignment=none."
-            )
-            notes.insert(0, about(self.subject, "data", text))
+        elif self.alignment and self.tests:
+            notes[:0] = order_note(self.subject, self.test_trials.labels)
         return notes
 
     def _chosen_alignment(self) -> AlignmentSpec | None:

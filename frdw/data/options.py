@@ -12,6 +12,7 @@ from frdw.data.prepared import PreparedData
 from frdw.data.splits import SplitKind
 from frdw.errors import FrdwError
 from frdw.method.alignment import AlignmentChoice
+from frdw.method.calibration import Calibration
 from frdw.method.fill import FillChoice
 from frdw.sources.base import Source
 
@@ -37,7 +38,7 @@ class DataOptions:
     retrain: bool = False
     bands: tuple[int, ...] | None = None
     seed: int = 0
-    calibration: CountOrZero = 0
+    calibration: Calibration = 0
     score_after: CountOrZero = 0
     fold: CountOrZero | None = None  # the block that a cross-validation tests; unset, none
 

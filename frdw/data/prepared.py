@@ -220,7 +220,7 @@ class PreparedData:
         notes: list[str],
     ) -> Trials:
         trials, dropped = cut_trials(recordings, self.settings, side == "training", blocks)
-        if not trials.scored.any() and not (self._whole and side == "test"):
+        if not trials.scored.any() and (recordings or not (self._whole and side == "test")):
             cause = f" ({_counts(dropped)} dropped)" if dropped else ""
             raise FrdwError(
                 f"Subject {subject} has no whole {side} trial{cause}. Check the markers, and "

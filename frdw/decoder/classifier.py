@@ -57,17 +57,21 @@ class Classifier:
         n_usable: IntArray,
         whitener: FloatArray | None,
         limits: FloatArray | None,
-    ) -> None:
+        label: int | None = None,
+    ) -> bool:
         """Show the adapters a trial that is over, as the model read it at the minimum length.
 
         Later samples would leak data that the ITR does not count. The arguments are one trial's,
-        as for `Pipeline.windows`.
+        as for `Pipeline.windows`. Returns whether the trial could be read.
         """
         first = prefix[None, ..., : pipeline.settings.classified_lengths[0]]
         windows, readable, _ = pipeline.windows(first, n_usable[None], whitener, limits)
-        if readable[0] and not self.scale_fault(windows[0]):
-            for part in self.parts:
-                part.predictor.adapt(windows.take(part.bands, axis=1), None)
+        if not readable[0] or self.scale_fault(windows[0]):
+            return False
+        for part in self.parts:
+            labels = None if label is None else np.array([label], dtype=np.int64)
+            part.predictor.adapt(windows.take(part.bands, axis=1), labels)
+        return True
 
     @property
     def can_learn(self) -> bool:
@@ -101,3 +105,27 @@ class Classifier:
         else:
             cause = "far smaller than in training, as if in millivolts (multiply by 1000)"
         return f"the signal is {cause}"
+
+
+def learn_trial(
+    pipeline: Pipeline,
+    classifier: Classifier,
+    unaligned: Classifier | None,
+    signal: FloatArray,
+    n_usable: IntArray,
+    label: int,
+) -> tuple[Classifier, Classifier | None] | None:
+    """Return a decoder's filter banks after one more labelled trial, or None if it is unusable.
+
+    `Pipeline.partial_fit` must have taken the trial.
+    """
+    if signal.shape[-1] < classifier.min_calibration_samples:
+        return None
+    labelled = pipeline.calibration_trial(signal, n_usable, label)
+    n_times = pipeline.settings.window_samples
+    if labelled is None or classifier.scale_fault(labelled.first(n_times)):
+        return None
+    plain = replace(labelled, whitener=None)
+    if unaligned is not None and not unaligned.scale_fault(plain.first(n_times)):
+        unaligned = unaligned.adapted([plain])
+    return classifier.adapted([labelled]), unaligned

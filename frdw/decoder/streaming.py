@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from frdw.decoder import saved
-from frdw.decoder.classifier import Classifier
+from frdw.decoder.classifier import Classifier, learn_trial
 from frdw.decoder.decision import Decision
+from frdw.decoder.matching import for_input
+from frdw.decoder.pretrained import find_decoder
 from frdw.decoder.stream import Stream
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError, SignalWarning
@@ -50,6 +52,9 @@ class Decoder:
         Its lengths are at the model's rate, `description.sfreq`.
     probabilities : array (n_classes,) or None
         Those of the latest update, in the order of `classes`.
+    continual : bool
+        Whether an adapter of `online.adapt` waits for `learn`, which gives it the trial's label.
+        It is False after `load`.
 
     Examples
     --------
@@ -67,9 +72,10 @@ class Decoder:
         self._lengths: list[int] = self.description.lengths.tolist()
         self._stream = Stream(self.description)
         self._trial: _OpenTrial | None = None
-        self._adaptations: list[Callable[[], None]] = []  # put off until the decision is out
+        self._adaptations: list[Callable[..., bool]] = []  # put off until the decision is out
         self._can_learn = all(each.can_learn for each in filter(None, (classifier, unaligned)))
         self.probabilities: FloatArray | None = None
+        self.continual = False
         self._warm_up()
 
     def __repr__(self) -> str:
@@ -94,7 +100,8 @@ class Decoder:
         Parameters
         ----------
         path : path
-            A folder that `save` wrote, or that a run wrote as `decoders/<subject>`.
+            A folder that `save` wrote, or that a run wrote as `decoders/<subject>`. Or
+            "pretrained:hands", which comes with frdw.
         trust : list of str
             The top-level packages whose classes it may name, such as `["mine"]`. Only a decoder
             with custom parts needs any. Nothing is unpickled.
@@ -104,7 +111,7 @@ class Decoder:
         Decoder
         """
         packages = {trust} if isinstance(trust, str) else set(trust)
-        return saved.read(Path(path).expanduser(), cls, packages)
+        return saved.read(find_decoder(path), cls, packages)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the decoder with its alignment and all that it has learnt.
@@ -119,10 +126,52 @@ class Decoder:
 
     def with_rule(self, rule: StoppingRule | None = None) -> "Decoder":
         """Return a copy at the start of a stream, with the same models and perhaps another rule."""
+        pipeline, classifier, unaligned = self.copy_parts()
+        return self._like(pipeline, replace(classifier, rule=rule or classifier.rule), unaligned)
+
+    def for_stream(
+        self, ch_names: Sequence[str], sfreq: float, *, name: str = "The stream"
+    ) -> "Decoder":
+        """Return a copy that takes other channels, or another rate.
+
+        It picks its channels by name, and resamples causally. The copy is at the start of a
+        stream, and keeps the alignment and all that was learnt.
+
+        Parameters
+        ----------
+        ch_names : list of str
+            The rows of the chunks that `push` will get. Spellings such as "EEG C3-REF" match.
+        sfreq : float
+            Their rate in Hz.
+        name : str
+            What an error calls the stream.
+
+        Returns
+        -------
+        Decoder
+
+        Examples
+        --------
+        >>> decoder = frdw.Decoder.load("pretrained:hands")
+        >>> decoder.for_stream(["Fz", "C4", "Cz", "C3"], 512).sfreq
+        512.0
+        """
+        pipeline, classifier, unaligned = self.copy_parts()
+        settings = for_input(self.description, ch_names, sfreq, name)
+        return self._like(replace(pipeline, settings=settings), classifier, unaligned)
+
+    def copy_parts(self) -> tuple[Pipeline, Classifier, Classifier | None]:
+        """Return copies of what the constructor took, as they now stand. Not a public method."""
         self._adapt()
-        classifier = replace(self._classifier.copy(), rule=rule or self._classifier.rule)
         unaligned = self._unaligned.copy() if self._unaligned else None
-        return Decoder(self._pipeline.copy(), classifier, unaligned)
+        return self._pipeline.copy(), self._classifier.copy(), unaligned
+
+    def _like(
+        self, pipeline: Pipeline, classifier: Classifier, unaligned: Classifier | None
+    ) -> "Decoder":
+        other = type(self)(pipeline, classifier, unaligned)
+        other.continual = self.continual
+        return other
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -151,8 +200,8 @@ class Decoder:
 
     @property
     def can_learn(self) -> bool:
-        """Whether `learn` works. It does only for the filter bank."""
-        return self._can_learn
+        """Whether `learn` works: for the filter bank, and for an adapter if `continual` is set."""
+        return self._can_learn or (self.continual and self._classifier.adapts)
 
     def push(self, chunk: ArrayLike) -> Decision | None:
         """Take the next samples of the stream.
@@ -195,6 +244,7 @@ class Decoder:
         at = self._stream.position(int(samples_ago))
         unfinished = self._close_trial(at, "the next cue came before the decision")
         self._adapt()
+        self._adaptations.clear()  # no label came for them
         method = next_trial(self._pipeline, self._classifier, self._unaligned)
         start = at + self.description.start_samples
         self._trial = _OpenTrial(start, method, self._pipeline.n_remembered)
@@ -227,23 +277,22 @@ class Decoder:
         if not trial.ended:
             raise FrdwError("The trial is not over. Push it until it is decided, and then learn.")
         trial.learnt = True
+        index = self.classes.index(label)
+        if not self._can_learn:
+            waiting, self._adaptations = self._adaptations, []
+            return sum(adapt(index) for adapt in waiting) > 0
         whole = trial.whole or self._whole(trial)
-        if whole is None or whole[0].shape[-1] < self._classifier.min_calibration_samples:
+        if whole is None:
             return False
-        labelled = self._pipeline.calibration_trial(*whole, self.classes.index(label))
-        n_times = self.description.window_samples
-        if labelled is None or self._classifier.scale_fault(labelled.first(n_times)):
+        learnt = learn_trial(self._pipeline, self._classifier, self._unaligned, *whole, index)
+        if learnt is None:
             return False
-        self._classifier = self._classifier.adapted([labelled])
-        if self._unaligned is not None:
-            plain = replace(labelled, whitener=None)
-            if not self._unaligned.scale_fault(plain.first(n_times)):
-                self._unaligned = self._unaligned.adapted([plain])
+        self._classifier, self._unaligned = learnt
         return True
 
     def check_can_learn(self) -> None:
         """Raise a FrdwError that says what to do, unless `can_learn`."""
-        if not self._can_learn:
+        if not self.can_learn:
             raise FrdwError(
                 "This decoder cannot learn: only a filter bank trained by frdw 0.2 or later can. "
                 "Train with recipe=fast, or calibrate this model within a run, with calibration=K."
@@ -341,7 +390,7 @@ class Decoder:
             self._adaptations.append(partial(model.adapt, *arguments))
 
     def _adapt(self) -> None:
-        while self._adaptations:
+        while self._adaptations and not self.continual:
             self._adaptations.pop(0)()
 
     def _close_trial(self, end: int, reason: str) -> Decision | None:

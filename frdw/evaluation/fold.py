@@ -11,13 +11,13 @@ from frdw.conventions.own_code import Target
 from frdw.data.datamodules import FoldData
 from frdw.decoder.classifier import Classifier
 from frdw.decoder.streaming import Decoder
-from frdw.dsp.arrays import IntArray
+from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.quality import ANY_SCALE
 from frdw.errors import FrdwError
 from frdw.evaluation.batches import depends_on_batch
 from frdw.evaluation.scores import FoldResult
 from frdw.evaluation.settings import SimulationSettings
-from frdw.evaluation.tabulation import adapt_to, tabulate, trial_by_trial
+from frdw.evaluation.tabulation import adapt_to, learn_in_turn, tabulate, trial_by_trial
 from frdw.method import tuning
 from frdw.method.pipeline import Pipeline
 from frdw.method.stopping import StoppingRule
@@ -68,9 +68,15 @@ def simulate_fold(
     """Classify every test trial at every length, with only what came before it."""
     pipeline, scored = data.pipeline(), data.scored_trials()
     trials = pipeline.with_online_state(data.test_trials)
-    is_plain = adapter is not None or depends_on_batch(model, data)
-    one_by_one = freeze(model, data, tuned, adapter) if is_plain else None
-    table, faults = _table(model, data, pipeline, trials, data.rms_range, one_by_one)
+    if data.is_continual:
+        learner = freeze(model, data, tuned, adapter)
+        check_learns(learner.can_learn or learner.adapts)
+        rows = learn_in_turn(learner, data.pipeline(), trials, len(trials), continual=True)
+        table, faults = _as_table(rows[0], data, trials), rows[1]
+    else:
+        is_plain = adapter is not None or depends_on_batch(model, data)
+        one_by_one = freeze(model, data, tuned, adapter) if is_plain else None
+        table, faults = _table(model, data, pipeline, trials, data.rms_range, one_by_one)
     table = tuning.calibrated(table, tuned.inverse_temperature)
     numbers = np.cumsum(trials.scored.astype(np.int64))[scored]
     sessions = None if trials.sessions is None else trials.sessions[scored] + 1
@@ -86,12 +92,14 @@ def build_decoder(
     """
     pipeline, classifier = data.pipeline(), classifier.copy()
     unaligned = unaligned.copy() if unaligned and pipeline.is_warming_up else None
-    if data.tests and data.options.calibration:
-        heard = pipeline.with_online_state(data.test_trials.select(slice(data.options.calibration)))
+    if data.tests and data.n_calibration:
+        heard = pipeline.with_online_state(data.test_trials.select(slice(data.n_calibration)))
         adapt_to(classifier, pipeline, heard)
         if unaligned:
             adapt_to(unaligned, pipeline, replace(heard, whiteners=None))
-    return Decoder(pipeline, classifier, unaligned)
+    decoder = Decoder(pipeline, classifier, unaligned)
+    decoder.continual = data.is_continual
+    return decoder
 
 
 def freeze(
@@ -117,9 +125,17 @@ def check_adapts(has_model_to_adapt: bool) -> None:
         )
 
 
+def check_learns(has_model_that_learns: bool) -> None:
+    if not has_model_that_learns:
+        raise FrdwError(
+            "calibration=continual needs model=filterbank, as in recipe=accurate, or online.adapt, "
+            "whose adapter then gets each label. Other models learn only from calibration=K."
+        )
+
+
 def after_calibration(model: ModelModule, data: FoldData) -> ModelModule:
     """Return a copy that has learnt from the data's calibration trials, if there are any."""
-    if not (data.tests and data.options.calibration):
+    if not (data.tests and data.n_calibration):
         return model
     data.scored_trials()  # or it is refused before the work
     trials = data.calibration_trials()
@@ -144,6 +160,10 @@ def _table(
         probabilities, faults = tabulate(model, data.bands, pipeline, trials, rms_range)
     else:
         probabilities, faults = trial_by_trial(one_by_one, pipeline, trials)
+    return _as_table(probabilities, data, trials), faults
+
+
+def _as_table(probabilities: FloatArray, data: FoldData, trials: Trials) -> ProbabilityTable:
     warming_up = np.zeros(len(trials), bool) if trials.warming_up is None else trials.warming_up
     lengths, clock = data.settings.lengths, data.settings.clock
-    return ProbabilityTable(probabilities, lengths, trials.labels, warming_up, clock), faults
+    return ProbabilityTable(probabilities, lengths, trials.labels, warming_up, clock)

@@ -20,11 +20,22 @@ _TOLERANCE = 5e-3  # of a probability. An exported network, or a GPU, rounds dif
 
 def replay(decoder: Decoder, data: FoldData, fold: FoldResult) -> list[Note]:
     """Return a note if a Decoder, at the start of a session, decides otherwise than `fold`."""
-    assert fold.stream is not None
     opening = data.prepared.load(data.subject, data.options.fold).opening
+    n_labelled = len(data.test_trials) if decoder.continual else 0
+    return compare_opening(decoder, data.subject, opening, fold, n_labelled)
+
+
+def compare_opening(
+    decoder: Decoder, subject: str, opening: Sequence[Recording], fold: FoldResult, n_labelled: int
+) -> list[Note]:
+    """The same for these recordings. The decoder learns from the first `n_labelled` trials."""
+    assert fold.stream is not None
+    labels = [decoder.classes[label] for label in fold.stream.labels[:n_labelled]]
     simulated = fold.stream.decide(fold.tuned.rule)
     with warnings.catch_warnings(action="ignore", category=SignalWarning):  # notes say it
-        replayed = list(islice(stream_through(decoder, opening), len(simulated.predictions)))
+        replayed = list(
+            islice(stream_through(decoder, opening, labels), len(simulated.predictions))
+        )
     differing = []
     for i, decision in enumerate(replayed):
         label = NO_ANSWER if decision.label is None else decoder.classes.index(decision.label)
@@ -40,11 +51,17 @@ def replay(decoder: Decoder, data: FoldData, fold: FoldResult) -> list[Note]:
         f"{len(replayed)} test trials ({', '.join(differing)}), so these scores may not hold live. "
         "Check that your model and other parts draw no random numbers and keep no hidden state."
     )
-    return [about(data.subject, "model", text)] if differing else []
+    return [about(subject, "model", text)] if differing else []
 
 
-def stream_through(decoder: Decoder, recordings: Sequence[Recording]) -> Iterator[Decision]:
-    """Push recordings and their cues, and yield a Decision for each cue."""
+def stream_through(
+    decoder: Decoder, recordings: Sequence[Recording], labels: Sequence[str] = ()
+) -> Iterator[Decision]:
+    """Push recordings and their cues, and yield a Decision for each cue.
+
+    `labels` are those of the first trials, which are learnt from once they are decided.
+    """
+    to_learn = iter(labels)
     for recording in recordings:
         decoder.reset()
         n_pushed = 0
@@ -53,4 +70,7 @@ def stream_through(decoder: Decoder, recordings: Sequence[Recording]) -> Iterato
             decoder.cue(samples_ago=max(-cue, 0))
             n_pushed = recording.signal.shape[1] if end is None else max(end, 0)
             decision = decoder.push(recording.signal[:, max(cue, 0) : n_pushed])
+            label = next(to_learn, None)
+            if decision and label is not None:
+                decoder.learn(label)
             yield decision or Decision(None, np.nan, 0, "unfinished")

@@ -82,9 +82,11 @@ def evaluate_subject(
     result.decoder = build_decoder(data, classifier, unaligned_classifier)
     if data.tests:
         folds = [simulate_fold(model, data, tuned, adapter)]
-        if first_rows:
+        # A model that learns as it goes is the same one before its alignment is ready, and after.
+        if first_rows and (unaligned or not data.is_continual):
             _take_warm_up_trials(folds[0], first_rows)
         at_start = build_decoder(data.but(calibration=0), classifier, unaligned_classifier)
+        at_start.continual = data.is_continual
         result.notes += [*replay(at_start, data, folds[0]), *_test_notes(data, folds[0])]
     if folds:
         _add_rows(result, "ea_" if first_rows else "", folds, result.decoder, tuned, data, options)
@@ -126,24 +128,30 @@ def _add_rows(
     result.tables |= stored_tables(folds, f"{prefix}frdw")
 
 
-def _test_notes(data: FoldData, fold: FoldResult) -> Iterator[Note]:
-    n_wanted = data.options.calibration
-    labels = [trial.label for trial in data.calibration_trials()] if n_wanted else []
-    absent = [name for label, name in enumerate(data.classes) if label not in labels]
+def calibration_notes(
+    subject: str, classes: Sequence[str], labels: Sequence[int], n_wanted: int
+) -> Iterator[Note]:
+    """Say if too few calibration trials were usable. `labels` are those of the usable ones."""
+    absent = [name for label, name in enumerate(classes) if label not in labels]
     if n_wanted and absent:
         yield about(
-            data.subject,
+            subject,
             "data",
             f'no usable calibration trial is of the class "{absent[0]}", so little or nothing was '
             "learnt. Raise calibration, or record the classes in turn.",
         )
     elif len(labels) < n_wanted:
         yield about(
-            data.subject,
+            subject,
             "signal",
             f"{n_wanted - len(labels)} of the {n_wanted} calibration trials have a gap or a signal "
             "that cannot be read, and were not learnt from.",
         )
+
+
+def _test_notes(data: FoldData, fold: FoldResult) -> Iterator[Note]:
+    labels = [trial.label for trial in data.calibration_trials()] if data.n_calibration else []
+    yield from calibration_notes(data.subject, data.classes, labels, data.n_calibration)
     if fold.table.full_length.all():
         yield about(
             data.subject,

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from frdw.decoder.classifier import Classifier
+from frdw.decoder.classifier import Classifier, learn_trial
 from frdw.decoder.predictors import TangentPredictor
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.dsp.filters import Filter
@@ -36,11 +36,11 @@ _MAX_MATRIX_ENTRIES = 64_000_000
 
 
 def trial_by_trial(
-    classifier: Classifier, pipeline: Pipeline, trials: Trials
+    classifier: Classifier, pipeline: Pipeline, trials: Trials, continual: bool = False
 ) -> tuple[FloatArray, IntArray]:
     """Show a Decoder's classifier one window at a time, and adapt it after each trial.
 
-    Returns what `tabulate` does.
+    Only if `continual` do its adapters get the trial's label. Returns what `tabulate` does.
     """
 
     def classify(windows: FloatArray, n_seen: int) -> FloatArray:
@@ -50,17 +50,56 @@ def trial_by_trial(
     for i in range(len(trials)):
         trial = trials.select(slice(i, i + 1))
         rows.append(length_by_length(classify, pipeline, trial, classifier.rms_range))
-        adapt_to(classifier, pipeline, trial)
+        adapt_to(classifier, pipeline, trial, continual)
     tables, faults = zip(*rows, strict=True)
     return np.concatenate(tables), np.concatenate(faults)
 
 
-def adapt_to(classifier: Classifier, pipeline: Pipeline, trials: Trials) -> None:
+def learn_in_turn(
+    classifier: Classifier, pipeline: Pipeline, trials: Trials, n_labelled: int, continual: bool
+) -> tuple[FloatArray, IntArray]:
+    """Classify each trial, and only then learn from its label, as a Decoder's `learn` does.
+
+    A filter bank learns from the first `n_labelled` trials, and adapters get labels if `continual`.
+    The pipeline takes the trials in. Returns what `tabulate` does.
+    """
+    signals, rows = trials.online_input(pipeline.settings.filter), []
+    for i, label in enumerate(trials.labels.tolist()):
+        trial = pipeline.with_online_state(trials.select(slice(i, i + 1)))
+        row = _filter_bank_row(classifier, pipeline, trial)
+        rows.append(row or trial_by_trial(classifier, pipeline, trial, continual))
+        if i < n_labelled and classifier.can_learn:
+            learnt = learn_trial(pipeline, classifier, None, signals[i], trials.n_usable[i], label)
+            classifier = learnt[0] if learnt else classifier
+    tables, faults = zip(*rows, strict=True)
+    return np.concatenate(tables), np.concatenate(faults)
+
+
+def _filter_bank_row(
+    classifier: Classifier, pipeline: Pipeline, trial: Trials
+) -> tuple[FloatArray, IntArray] | None:
+    """A trial's row by running sums, or None if it must go the plain way."""
+    settings, (part, *others) = pipeline.settings, classifier.parts
+    if others or not isinstance(part.predictor, TangentPredictor):
+        return None
+    if not (settings.filter.causal and settings.fill.leaves_short):
+        return None
+    shortcut = partial(_by_running_sums, part.predictor, list(part.bands))
+    table, faults, is_faulty = _by_shortcut(shortcut, pipeline, trial, classifier.rms_range)
+    return None if is_faulty.any() else (table, faults)
+
+
+def adapt_to(
+    classifier: Classifier, pipeline: Pipeline, trials: Trials, continual: bool = False
+) -> None:
     """Show trials that are over to a classifier's adapters, if it has any."""
     signals = trials.online_input(pipeline.settings.filter)
     for i in range(len(trials) if classifier.adapts else 0):
-        state = (None if each is None else each[i] for each in (trials.whiteners, trials.limits))
-        classifier.adapt(pipeline, signals[i], trials.n_usable[i], *state)
+        whitener, limits = (
+            None if each is None else each[i] for each in (trials.whiteners, trials.limits)
+        )
+        label = int(trials.labels[i]) if continual else None
+        classifier.adapt(pipeline, signals[i], trials.n_usable[i], whitener, limits, label)
 
 
 def tabulate(

@@ -1,11 +1,16 @@
 """Learning from a user's first labelled trials: a small correction to a trained linear model."""
 
 from dataclasses import dataclass, replace
+from typing import Final, Literal
 
 import numpy as np
 
+from frdw.conventions.schema import CountOrZero
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.dsp.filters import Filter
+
+CONTINUAL: Final = "continual"  # each trial is scored, and then learnt from
+Calibration = CountOrZero | Literal["continual"]  # or so many first trials, which are not scored
 
 N_WINDOWS = 12  # of each length, spread evenly over a trial
 # Directions in which the features hardly vary are treated as if they had this share of the mean.
@@ -54,6 +59,11 @@ class CalibrationTrial:
         )
         pieces = np.stack([signal[..., start : start + n_seen] for start in starts])
         return replace(self.filter, bands=(self.filter.bands[band],)).apply_to_prefix(pieces)[:, 0]
+
+
+def n_first(calibration: Calibration) -> int:
+    """How many first trials are learnt from and not scored."""
+    return 0 if calibration == CONTINUAL else calibration
 
 
 def prior_spread(features: FloatArray, correction_sd: float) -> FloatArray:

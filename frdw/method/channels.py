@@ -90,6 +90,8 @@ class ChannelCheck:
         The log of this session's usual power over that of training.
     n_sound : int
         How many trials without a fault `baseline` rests on.
+    dispensable : array of int
+        The channels that the model can do without. Alone, they are always interpolated.
     """
 
     levels: FloatArray
@@ -98,6 +100,7 @@ class ChannelCheck:
     recent: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
     baseline: FloatArray = field(default_factory=lambda: np.zeros(1))
     n_sound: int = 0
+    dispensable: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
     @cached_property
     def limits(self) -> FloatArray:
@@ -145,7 +148,7 @@ class ChannelCheck:
         low, high = self._log_levels
         logs = np.log(powers + _TINY)
         log_ratios = logs - np.minimum(np.maximum(logs, low), high)
-        ordered = np.sort(log_ratios if self._live is None else log_ratios[..., self._live])
+        ordered = np.sort(log_ratios[..., self._telling])
         n = ordered.shape[-1]
         third = (n - 1) // 3
         lower, upper = ordered[..., third, None], ordered[..., -1 - third, None]
@@ -167,6 +170,8 @@ class ChannelCheck:
         if is_dependent[faults[bad] != UNTRAINED].any():
             return None
         lost = np.diag(unexplained) / (np.diag(self.covariance)[bad] + _TINY)
+        if np.isin(np.flatnonzero(bad), self.dispensable).all():
+            lost[:] = 0
         if lost[faults[bad] != UNTRAINED].sum() > _INTERPOLATED_SHARE * len(faults):
             return None
         matrix = np.eye(len(faults))
@@ -191,7 +196,9 @@ class ChannelCheck:
         return check
 
     def for_new_session(self) -> "ChannelCheck":
-        return ChannelCheck(self.levels, self.covariance, self.tolerance)
+        return ChannelCheck(
+            self.levels, self.covariance, self.tolerance, dispensable=self.dispensable
+        )
 
     def arrays(self) -> dict[str, Any]:
         """Its state, for a saved decoder."""
@@ -210,6 +217,13 @@ class ChannelCheck:
         """The channels that had a signal in training, or None if all did."""
         live = self.levels[1] > 0
         return None if live.all() else live
+
+    @cached_property
+    def _telling(self) -> BoolArray | slice:
+        """The channels that tell the amplifier's gain."""
+        telling = self.levels[1] > 0
+        telling[self.dispensable] = False
+        return slice(None) if telling.all() else telling
 
     @cached_property
     def _log_levels(self) -> FloatArray:

@@ -3,8 +3,11 @@
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import numpy as np
+
 from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.dsp.filters import Filter
+from frdw.errors import FrdwError
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,18 @@ class Trials:
 
     def select(self, which: BoolArray | IntArray | slice) -> "Trials":
         return replace(self, **{name: array[which] for name, array in self.arrays().items()})
+
+    def scored_after(self, n_calibration: int, score_after: int, subject: str) -> BoolArray:
+        """Which test trials are scored, once the first ones are left out. Refuses to score none."""
+        n_unscored = max(n_calibration, score_after)
+        scored = self.scored & (np.arange(len(self)) >= n_unscored)
+        if not scored.any():
+            key = "calibration" if n_calibration == n_unscored else "score_after"
+            raise FrdwError(
+                f"Subject {subject} has {len(self)} test trials, and {key}={n_unscored} leaves "
+                "none to score. Lower it."
+            )
+        return scored
 
     def online_input(self, filter: Filter) -> FloatArray:
         """What `Filter.apply_to_prefix` takes prefixes of."""

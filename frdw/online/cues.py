@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from frdw.conventions.markers import normalise_marker
+from frdw.conventions.markers import class_spellings, normalise_marker
 from frdw.errors import FrdwError
 from frdw.method.settings import Settings
 
@@ -14,12 +14,13 @@ Cues = dict[str, str | None]  # a normalised marker's class, or None if the cue 
 
 def cue_markers(description: Settings, given: Sequence[str] = ()) -> Cues:
     """The cues `given` as MARKER=CLASS or MARKER; without any, those that the decoder knows."""
+    classes = {text: name for name in description.classes for text in class_spellings(name)}
+    classes |= {normalise_marker(name): name for name in description.classes}
     if not given:
         # Trained markers come last, so they win where a class is named like another's marker.
-        known = [(name, name) for name in description.classes]
+        known = list(classes.items())
         known += [(marker, name) for name, own in description.markers.items() for marker in own]
         return {normalise_marker(marker): name for marker, name in known}
-    classes = {normalise_marker(name): name for name in description.classes}
     cues: Cues = {}
     for entry in given:
         marker, name = entry.rsplit("=", 1) if "=" in entry else (entry, "")

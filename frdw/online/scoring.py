@@ -10,6 +10,7 @@ import numpy as np
 from frdw.decoder.decision import Decision, Status
 from frdw.decoder.streaming import Decoder
 from frdw.dsp.arrays import FloatArray
+from frdw.method.calibration import CONTINUAL, Calibration, n_first
 from frdw.method.chance import imbalance_remark
 from frdw.method.itr import NO_ANSWER, Clock, Score, score
 from frdw.method.settings import Settings
@@ -45,12 +46,14 @@ class TrialRunner:
     """Feeds a decoder, and calls `on_end` once for every cue, however its trial ends.
 
     The first `calibrate` trials with a label give no command. Each is heard to its end, or to the
-    next cue, and then learnt from.
+    next cue, and then learnt from. With "continual", every trial with a label is decided as usual,
+    and then heard and learnt from in that way.
     """
 
     def __init__(
-        self, decoder: Decoder, on_end: Callable[[Trial], None], calibrate: int = 0
+        self, decoder: Decoder, on_end: Callable[[Trial], None], calibrate: Calibration = 0
     ) -> None:
+        decoder.continual = calibrate == CONTINUAL
         if calibrate:
             decoder.check_can_learn()
         self.decoder, self._on_end = decoder, on_end
@@ -58,7 +61,8 @@ class TrialRunner:
         self.n_pushed = 0  # since the last reset
         self.cue_sample = 0  # of the latest cue
         self.open_cue: Cue | None = None
-        self.n_to_learn = calibrate  # the open trial included
+        self.n_to_learn = n_first(calibrate)  # the open trial included
+        self._decided_label: str | None = None  # of a trial that continual learning waits for
 
     @property
     def calibrating(self) -> bool:
@@ -70,6 +74,8 @@ class TrialRunner:
         decision = self.decoder.push(chunk)
         if not self.calibrating:
             self._end(decision)
+            if self._decided_label and self._n_heard == self.decoder.description.trial_samples:
+                self._learn_decided()
         elif self._n_heard == self.decoder.description.trial_samples:
             self._learn()
 
@@ -77,6 +83,7 @@ class TrialRunner:
         """Start a trial at a sample that is the next to be pushed, or an earlier one."""
         if self.calibrating:
             self._learn()
+        self._learn_decided()
         self._end(self.decoder.cue(self.n_pushed - sample))
         self.open_cue, self.cue_sample = cue, sample
         self.push(np.empty((0, 0)))  # a late cue's samples may all be here
@@ -89,11 +96,12 @@ class TrialRunner:
         """End the recording, and with it the open trial. The alignment stays."""
         if self.calibrating:
             self._learn()
+        self._learn_decided()
         decision = self.decoder.reset()
         if decision and signal_lost:
             decision = replace(decision, status="invalid", reason="samples were lost")
         self._end(decision)
-        self.n_pushed = 0
+        self.n_pushed, self._decided_label = 0, None
 
     def window_end(self, trial: Trial) -> int:
         """How many samples had been pushed when the latest cue's decision became possible."""
@@ -116,10 +124,17 @@ class TrialRunner:
         outcome = None, math.nan, self._n_heard, LEARNT if learnt else NOT_LEARNT
         self._on_end(Trial(self.n_trials, cue.label, *outcome, round(cue.time_s, 4)))
 
+    def _learn_decided(self) -> None:
+        label, self._decided_label = self._decided_label, None
+        if label is not None:
+            self.decoder.learn(label)
+
     def _end(self, decision: Decision | None) -> None:
         if decision is not None and (cue := self.open_cue) is not None:
             self.open_cue = None
             self._report(cue, decision)
+            if self.decoder.continual and decision.status != "unfinished":
+                self._decided_label = cue.label
 
     def _report(self, cue: Cue, decision: Decision) -> None:
         self.n_trials += 1
@@ -131,8 +146,8 @@ class TrialRunner:
 class Tally:
     """Scores as the simulation does: a labelled trial that sent no command counts as wrong."""
 
-    def __init__(self, description: Settings) -> None:
-        self._description = description
+    def __init__(self, description: Settings, calibrate: Calibration = 0) -> None:
+        self._description, self._is_continual = description, calibrate == CONTINUAL
         self.statuses: Counter[str] = Counter()
         self._labelled: list[tuple[int, int, int]] = []
 
@@ -164,8 +179,10 @@ class Tally:
             return ["No trials."]
         counts = ", ".join(f"{n} {status}" for status, n in self.statuses.most_common())
         lines = [f"Trials: {self.statuses.total()} ({counts})."]
-        if n_first := sum(self.statuses[status] for status in CALIBRATION):
-            lines.append(f"Calibrated: the first {n_first} labelled trials are not scored.")
+        if self._is_continual:
+            lines.append("Continual: each labelled trial was decided, and then learnt from.")
+        if n_learnt := sum(self.statuses[status] for status in CALIBRATION):
+            lines.append(f"Calibrated: the first {n_learnt} labelled trials are not scored.")
             if not self._labelled:
                 return [*lines, "No labelled trial came after them, so there is no score."]
         if (scored := self.score()) is None:

@@ -14,6 +14,7 @@ from frdw.data.resolve import FilterOptions, PreprocessOptions
 from frdw.errors import FrdwError
 from frdw.evaluation.settings import SimulationSettings, parse_stop
 from frdw.method.alignment import AlignmentChoice
+from frdw.method.calibration import Calibration
 from frdw.models.specs import ModelSpec
 from frdw.run.upgrade import upgraded
 from frdw.sources.base import Source
@@ -77,7 +78,9 @@ class RunConfig:
     experiment: str | None
     split: Literal["within", "loso", "cv", "all", "pooled"]
     folds: Annotated[StrictInt, Field(ge=2)]
-    calibration: CountOrZero
+    decoder: Any  # a path, a name or a Decoder
+    trust: Annotated[tuple[str, ...] | None, BeforeValidator(_as_names)]
+    calibration: Calibration
     score_after: CountOrZero
     subjects: Annotated[
         Annotated[tuple[str, ...], Field(min_length=1)] | None, BeforeValidator(_as_names)
@@ -111,6 +114,9 @@ def parse_config(plain: dict[str, Any]) -> RunConfig:
     config = validated(RunConfig, values, "")
     limits = {key.name: config.trainer.get(key.name) for key in fields(_TrainerLimits)}
     validated(_TrainerLimits, limits, "trainer.")
+    if config.decoder is not None:
+        _check_transfer(config)
+        return config
     for key in ("calibration", "score_after"):
         if getattr(config, key) and config.split not in ("within", "loso"):
             raise FrdwError(
@@ -119,6 +125,15 @@ def parse_config(plain: dict[str, Any]) -> RunConfig:
                 "--calibrate to predict or live."
             )
     return config
+
+
+def _check_transfer(config: RunConfig) -> None:
+    if config.split in ("cv", "pooled") or config.validate_only:
+        key = "validate_only=true" if config.validate_only else f"split={config.split}"
+        raise FrdwError(
+            f"{key} is for training, and decoder= trains nothing. Leave it out to score the test "
+            "trials, or use split=all to score every trial."
+        )
 
 
 def parse_dataset(node: Any) -> Any:

@@ -9,12 +9,13 @@ import torch
 from frdw.conventions.own_code import Target
 from frdw.data.transforms import Transforms
 from frdw.errors import FrdwError
-from frdw.evaluation.fold import check_adapts
+from frdw.evaluation.fold import check_adapts, check_learns
+from frdw.method.calibration import CONTINUAL, n_first
 from frdw.method.settings import Settings
 from frdw.method.stopping import StoppingRule
 from frdw.models.custom_module import CustomModule
 from frdw.models.module import ModelModule
-from frdw.models.specs import NetworkSpec
+from frdw.models.specs import FilterBankSpec, NetworkSpec
 from frdw.notes import as_notes
 from frdw.run.plan import Component, Plan, needs_a_fill
 from frdw.run.trainers import make_trainer
@@ -27,6 +28,8 @@ def dry_run(plan: Plan) -> Plan:
     make_trainer(plan.trainer, make_callbacks(config))
     if config.online.adapt is not None:
         check_adapts(any(component.spec.can_adapt for component in plan.components))
+    elif config.calibration == CONTINUAL:
+        check_learns(all(isinstance(each.spec, FilterBankSpec) for each in plan.components))
     for settings in plan.candidates:
         try:
             modules = [_try_model(plan, component, settings) for component in plan.components]
@@ -47,7 +50,7 @@ def _try_model(plan: Plan, component: Component, settings: Settings) -> ModelMod
     module = component.spec.dry_run(task, plan.config.seed)
     if module is None:
         return None
-    windows, _ = task.dummy_batch(2)
+    windows, labels = task.dummy_batch(2)
     if settings.fill.leaves_short:
         for n_seen in settings.classified_lengths:
             try:
@@ -56,7 +59,8 @@ def _try_model(plan: Plan, component: Component, settings: Settings) -> ModelMod
                 raise FrdwError(f"{needs_a_fill(component.spec.name)}\n{error}") from error
     if adapter is not None:
         (part,) = module.frozen_parts(task, adapter=adapter)
-        part.predictor.adapt(windows[:1], None)
+        is_continual = plan.config.calibration == CONTINUAL
+        part.predictor.adapt(windows[:1], labels[:1] if is_continual else None)
     return module
 
 
@@ -97,7 +101,7 @@ def _without_effect(plan: Plan, modules: list[ModelModule | None]) -> Iterator[s
                     f"{key} has no effect on training: {module.network.name} has its own "
                     "configure_optimizers. Give it arguments with +model.net.NAME=..."
                 )
-        if config.calibration:
+        if n_first(config.calibration):
             yield (
                 f"Calibration fine-tunes {module.network.name} with cross-entropy and Adam, not "
                 "with its own training_step."

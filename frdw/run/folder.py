@@ -55,6 +55,10 @@ class RunFolder:
         """`config` is the plain config, which may not have been checked yet."""
         self.path = path
         self.identity = {key: _name(config.get(key)) for key in RUN_COLUMNS}
+        if config.get("decoder") is not None:  # the config's recipe, model and aug are not its own
+            is_shipped = str(config["decoder"]).startswith("pretrained:")
+            name = config["decoder"] if is_shipped else "decoder"
+            self.identity |= {"recipe": "transfer", "model": name, "aug": "none"}
         self.results: list[dict[str, Any]] = []
         self.decisions: list[dict[str, Any]] = []
         self.files: dict[str, str] = {}  # the SHA-256 of the subjects' files, by relative path

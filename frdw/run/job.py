@@ -8,6 +8,7 @@ from frdw.data.cache import Cache
 from frdw.decoder.streaming import Decoder
 from frdw.evaluation.subject import SubjectResult
 from frdw.evaluation.summary import chance_tests, guessing_note, paired_tests, strategy_means
+from frdw.method.calibration import n_first
 from frdw.method.chance import GUESSING, chance_test
 from frdw.method.table import ProbabilityTable
 from frdw.notes import Note, as_notes, to_record
@@ -23,6 +24,8 @@ from frdw.run.subject import make_data
 from frdw.run.survey import SurveyedData, look_at
 from frdw.run.terminal import Terminal
 from frdw.run.training import Context
+from frdw.run.transfer import unused_keys
+from frdw.run.transfer_trials import TransferData
 from frdw.run.workers.memory import Footprint
 from frdw.run.workers.pool import WorkerPool
 from frdw.run.workers.schedule import run_subjects, start_early
@@ -52,15 +55,17 @@ def run_job(
     """`plain` is the config as it is recorded, and `sweep` the name of the job's sweep."""
     config, settings = plan.config, plan.settings
     check_logger(config.logger)
-    prepared = SurveyedData(
+    prepared = (TransferData if plan.decoder else SurveyedData)(
         config.dataset, plan.pool, settings, cache, not plan.kind.tests, plan.folds
     )
     names = " ".join(f"{key}={value}" for key, value in folder.identity.items())
     terminal.say(f"{names}, on the {plan.device.name}")
     with quiet_libraries(config.threads), WorkerPool() as pool:
-        plan = dry_run(plan)
+        plan = plan if plan.decoder else dry_run(plan)
         finished = Finished([])
         _tell(terminal, finished, plan.notes)
+        if plan.decoder:
+            _tell(terminal, finished, unused_keys(config, plain, plan.decoder))
         footprint = _check_data(plan, prepared, cache, pool, terminal, finished)
         facts = {"classes": settings.classes, "sfreq": settings.sfreq} | to_record(finished.notes)
         folder.start(subjects=plan.subjects, device=plan.device.name, **facts)
@@ -101,6 +106,9 @@ def _check_data(
         footprint.add(trials)
         if subject == plan.pool[0]:
             start_early(pool, plan, footprint)
+        if plan.decoder:
+            trials.test.scored_after(n_first(config.calibration), config.score_after, subject)
+            continue
         if subject in training:
             prepared.split(subject)
         if subject in plan.subjects and leaves_trials_out:
@@ -130,7 +138,9 @@ def _run_subjects(
 ) -> None:
     plan, progress, clock = context.plan, context.progress, context.plan.config.online.clock
     replicates = plan.config.online.chosen_fill == "replicate"
-    shared = {"replicate": replicates, "members": plan.members}
+    shared: dict[str, Any] = {"replicate": replicates, "members": plan.members}
+    if plan.decoder:
+        shared = {"replicate": plan.settings.replicate, "members": None}
     earlier_notes, done = list(finished.notes), {}
 
     def keep(result: SubjectResult) -> None:
@@ -176,10 +186,11 @@ def _sum_up(
     tracker.log_guessing(against_chance)
     tracker.log_figures(means, finished.tests, validation_itr)
     tracker.log_trials(folder, plan.settings.classes, plan.settings.sfreq)
-    folder.note(status="finished", validation_itr=validation_itr, **to_record(finished.notes))
+    stored_itr = None if plan.decoder else validation_itr
+    folder.note(status="finished", validation_itr=stored_itr, **to_record(finished.notes))
     if means:
         terminal.summary(means, finished.tests, finished.guessing)
-        if plan.alignment is None and plan.config.online.alignment != "none":
+        if not (plan.decoder or plan.alignment or plan.config.online.alignment == "none"):
             terminal.say(
                 "This run used no Euclidean alignment (EA), like the paper within a subject. "
                 "For EA, add split=loso (the paper's EA+FRDW) or online.alignment=running."

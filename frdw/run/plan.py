@@ -7,6 +7,7 @@ import numpy as np
 
 from frdw.data import resolve
 from frdw.data.splits import SPLITS, SplitKind
+from frdw.decoder.streaming import Decoder
 from frdw.dsp.filters import Band, Filter
 from frdw.dsp.timing import at_rate
 from frdw.errors import FrdwError
@@ -17,6 +18,7 @@ from frdw.method.settings import Settings
 from frdw.models.specs import NetworkSpec, SingleSpec
 from frdw.models.task import Task
 from frdw.notes import Note, as_notes
+from frdw.run import transfer
 from frdw.run.config import RunConfig
 from frdw.run.config_notes import cautions, without_effect
 from frdw.run.device import Device, choose_device
@@ -37,6 +39,7 @@ class Plan:
     components: tuple[Component, ...]
     notes: tuple[Note, ...]
     device: Device
+    decoder: Decoder | None = None  # a saved one to score, and then there are no components
 
     @property
     def settings(self) -> Settings:
@@ -65,7 +68,7 @@ class Plan:
     @property
     def n_fits(self) -> int:
         """Of one subject, at most."""
-        return len(self.components) * (len(self.candidates) + 1) * (self.folds + 1)
+        return max(len(self.components), 1) * (len(self.candidates) + 1) * (self.folds + 1)
 
     @property
     def windows_per_trial(self) -> int:
@@ -90,6 +93,8 @@ class Plan:
 
 def make_plan(config: RunConfig, job_number: int = 0) -> Plan:
     """Jobs that a launcher runs side by side have different numbers."""
+    if config.decoder is not None:
+        return _plan_transfer(config)
     has_network = any(isinstance(spec, NetworkSpec) for spec in config.model.components())
     device = choose_device(config.trainer, has_network, job_number)
     source = config.dataset
@@ -111,6 +116,16 @@ def make_plan(config: RunConfig, job_number: int = 0) -> Plan:
         *as_notes(without_effect(config), "no_effect"),
     )
     return Plan(config, subjects, pool, candidates, components, notes, device)
+
+
+def _plan_transfer(config: RunConfig) -> Plan:
+    saved = transfer.open_decoder(config)
+    subjects = resolve.find_subjects(config.dataset, config.subjects)
+    layout = config.dataset.layout(subjects)
+    decoder, on_match = transfer.matched(saved, config, layout)
+    texts = [*layout.notes, *on_match, *cautions(config, len(layout.classes))]
+    notes, device = tuple(as_notes(texts, "settings")), choose_device(config.trainer, False, 0)
+    return Plan(config, subjects, subjects, (decoder.description,), (), notes, device, decoder)
 
 
 def _filter(

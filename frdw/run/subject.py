@@ -11,6 +11,7 @@ from frdw.evaluation.fold import build_decoder, freeze, simulate_fold, tune
 from frdw.evaluation.replay import replay
 from frdw.evaluation.scores import FoldResult
 from frdw.evaluation.subject import SubjectResult, evaluate_subject
+from frdw.evaluation.transfer import evaluate_decoder
 from frdw.method.tuning import TuningResult
 from frdw.models.module import Ensemble
 from frdw.notes import Note
@@ -37,7 +38,7 @@ def make_data(plan: Plan, prepared: PreparedData, subject: str) -> FoldData:
 
 def reused(context: Context, prepared: PreparedData, subject: str) -> SubjectResult | None:
     """In a job that resumes, the result of the same data, settings and code."""
-    if not context.cache or not context.resume:
+    if not context.cache or not context.resume or context.plan.decoder:
         return None
     key = _cache_key(context, make_data(context.plan, prepared, subject))
     result = results_io.from_cache(context.cache, key) if key else None
@@ -47,6 +48,11 @@ def reused(context: Context, prepared: PreparedData, subject: str) -> SubjectRes
 
 
 def run_subject(context: Context, prepared: PreparedData, subject: str) -> SubjectResult:
+    config, decoder = context.plan.config, context.plan.decoder
+    if decoder:
+        context.progress.activity(subject, "test")
+        options = config.calibration, config.score_after, config.online.timed_trials
+        return evaluate_decoder(decoder, subject, prepared.load(subject), *options)
     data = make_data(context.plan, prepared, subject)
     key = _cache_key(context, data) if context.cache else None
     result = _train_and_test(context, data)

@@ -86,7 +86,7 @@ def look_at(
 
 def _filters(plan: Plan, result: SubjectResult) -> list[patterns.SpatialFilter]:
     """The spatial filters of the model that decides, which across subjects is the aligned one."""
-    if result.decoder is None:
+    if result.decoder is None or plan.decoder:
         return []
     filters = []
     for part in result.decoder._classifier.parts:

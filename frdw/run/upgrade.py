@@ -29,6 +29,8 @@ _ADDED: dict[str, Any] = {
     "online.min_s": None,
     "jobs": 1,
     "batch_info": False,
+    "decoder": None,
+    "trust": None,
     "preprocess": {"channels": None, "reference": None, "notch": None, "sfreq": None},
     "online.fill": "replicate",
     "online.adapt": None,

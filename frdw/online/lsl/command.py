@@ -11,8 +11,10 @@ import numpy as np
 from mne_lsl.lsl import local_clock
 from threadpoolctl import threadpool_limits
 
+from frdw.decoder.matching import describe_match, for_input, needed_channels
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
+from frdw.method.calibration import CONTINUAL, Calibration
 from frdw.online.cues import Cues, how_to_cue
 from frdw.online.lsl.discovery import find_streams
 from frdw.online.lsl.display import Display
@@ -40,18 +42,19 @@ class Settings:
     timeout_s: float
     give_up_s: float | None
     max_age_s: float
-    calibrate: int
+    calibrate: Calibration
 
 
 class LiveCommand:
     def __init__(self, decoder: Decoder, cues: Cues, settings: Settings) -> None:
         self._decoder, self._cues, self._settings = decoder, cues, settings
+        decoder.continual = settings.calibrate == CONTINUAL
         if settings.calibrate:
             decoder.check_can_learn()
         self._log_path = new_log_path(settings.log)
         if settings.save is not None:
             _check_writable(settings.save)
-        self._tally = Tally(decoder.description)
+        self._tally = Tally(decoder.description, settings.calibrate)
         self._display = Display(decoder, self._tally)
         self._latencies_ms: list[float] = []
         self._ending = False
@@ -65,6 +68,7 @@ class LiveCommand:
             display.say("No trials.")
             return
         eeg, markers = links
+        self._match(eeg.inlet.ch_names, eeg.inlet.sfreq)
         session = Session(
             self._decoder,
             settings.max_age_s,
@@ -108,10 +112,21 @@ class LiveCommand:
         )
         if not found:
             return None
-        open_eeg = partial(EegInlet, wanted=self._decoder.description, names=settings.channels)
+        if found[0].sfreq:  # the inlet picks the channels, and refuses a stream without a rate
+            names, title = needed_channels(self._decoder.description), "The EEG stream"
+            wanted = for_input(self._decoder.description, names, found[0].sfreq, title)
+        else:
+            wanted = self._decoder.description
+        open_eeg = partial(EegInlet, wanted=wanted, names=settings.channels)
         with ThreadPoolExecutor() as pool:
             eeg, markers = pool.submit(open_eeg, found[0]), pool.submit(MarkerInlet, found[1])
             return stream_link(eeg.result(), open_eeg), stream_link(markers.result(), MarkerInlet)
+
+    def _match(self, ch_names: tuple[str, ...], sfreq: float) -> None:
+        saved = self._decoder.description
+        self._decoder = self._display.decoder = self._decoder.for_stream(ch_names, sfreq)
+        if self._decoder.description is not saved:
+            self._display.say(describe_match(self._decoder.description))
 
     def _has_enough(self) -> bool:
         limit = self._settings.trials

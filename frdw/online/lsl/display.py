@@ -22,7 +22,7 @@ _BAR_WIDTH = 40
 
 class Display:
     def __init__(self, decoder: Decoder, tally: Tally) -> None:
-        self._decoder, self._tally = decoder, tally
+        self.decoder, self._tally = decoder, tally
         self._console = Console(markup=False, highlight=False, emoji=False)
         self._live: Live | None = None
         self._recent: deque[Trial] = deque(maxlen=_N_RECENT)
@@ -67,7 +67,7 @@ class Display:
     def draw(self, state: str | None, cue: Cue | None) -> None:
         if self._live is None or time.monotonic() - self._drawn_at < _REDRAW_S:
             return
-        latest = self._decoder.probabilities
+        latest = self.decoder.probabilities
         probabilities = () if latest is None else tuple(latest.tolist())
         content = state, cue, probabilities, self._tally.statuses.total()
         if content == self._drawn:
@@ -79,7 +79,7 @@ class Display:
         self._drawn, self._drawn_at = content, time.monotonic()
 
     def _bars(self, probabilities: tuple[float, ...]) -> RenderableType:
-        tau, classes = self._decoder.tau, self._decoder.classes
+        tau, classes = self.decoder.tau, self.decoder.classes
         width = max(min(_BAR_WIDTH, self._console.width - max(map(len, classes)) - 10), 10)
         full, empty = "#." if self._console.options.ascii_only else "█░"
         # A stopping rule of one's own has no threshold to mark.
@@ -117,7 +117,7 @@ class Display:
             trial.label or "",
             str(trial.prediction) if trial.status == "decided" else trial.status,
             "" if math.isnan(trial.confidence) else f"{trial.confidence:.2f}",
-            f"{trial.n_samples / self._decoder.sfreq:.2f} s",
+            f"{trial.n_samples / self.decoder.sfreq:.2f} s",
             "" if math.isnan(trial.latency_ms) else f"{trial.latency_ms:.1f} ms",
         )
 

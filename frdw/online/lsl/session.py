@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from frdw.decoder.streaming import Decoder
+from frdw.method.calibration import Calibration
 from frdw.online.lsl.feed import Feed
 from frdw.online.scoring import Trial, TrialRunner
 
@@ -15,7 +16,7 @@ class Session(Feed):
         clock: Callable[[], float],
         on_trial: Callable[[Trial], None],
         warn: Callable[[str, str], None],
-        calibrate: int = 0,
+        calibrate: Calibration = 0,
     ) -> None:
         def end(trial: Trial) -> None:
             on_trial(self.judge(trial, self.runner.window_end(trial)))

@@ -63,6 +63,7 @@ class WandbTracker(Tracker):
     ) -> None:
         *names, seed = map(str, folder.identity.values())
         calibrated = [f"calibration{k}"] if (k := config.get("calibration")) else []
+        calibrated = ["continual"] if k == "continual" else calibrated
         names += calibrated
         tags = dict.fromkeys(
             [*names, *["calibrated"] * len(calibrated), config["experiment"], *settings.tags]

@@ -54,7 +54,7 @@ class Footprint:
     @property
     def n_bytes(self) -> float:
         plan, held = self._plan, self.trials_bytes
-        each = max(self._trial_values(component) for component in plan.components)
+        each = max(map(self._trial_values, plan.components), default=0)
         if plan.alignment and not plan.alignment.can_fit:
             each += len(plan.settings.filter.bands) * len(plan.settings.ch_names) ** 2
         held = min(held, KEPT_BYTES) if self._cached else held

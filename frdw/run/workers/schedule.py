@@ -88,6 +88,7 @@ def count_workers(
 def subject_tasks(plan: Plan, subjects: list[str], n_workers: int) -> list[SubjectTask]:
     """The last two rounds go in halves, which fill the workers' time more evenly at the end."""
     splits = all(type(component.spec) in _HANDED_ON for component in plan.components)
+    splits = splits and not plan.decoder
     n_whole = len(subjects) - 2 * n_workers * (splits and len(subjects) > n_workers)
     return [SubjectTask(subject, fit_only=at >= n_whole) for at, subject in enumerate(subjects)]
 
