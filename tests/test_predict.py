@@ -150,8 +150,8 @@ def test_bad_input_is_named(decoder, recording, refused, tmp_path):
     assert "span 0 to 1.2 s from the cue, but the decoder needs 1 to 1.6 s" in refused(
         decoder, short
     )
-    fast = save_raw(tmp_path / "fast_raw.fif", recording, [(0, "left_hand")], sfreq=500.0)
-    assert "is at 500 Hz, but the decoder needs 250 Hz" in refused(decoder, fast)
+    slow = save_raw(tmp_path / "slow_raw.fif", recording, [(0, "left_hand")], sfreq=50.0)
+    assert "is at 50 Hz, which cannot hold the decoder's bands" in refused(decoder, slow)
     assert "is the recording itself" in refused(decoder, short, "--out", short)
     assert 'no class "up"' in refused(decoder, "synthetic", "--cue", "1=up")
     assert "two meanings" in refused(decoder, "synthetic", "--cue", "1=left_hand", "--cue", "1.0")

@@ -16,7 +16,7 @@ from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
 from frdw.method.calibration import CONTINUAL, Calibration
 from frdw.online.cues import Cues, how_to_cue
-from frdw.online.lsl.discovery import find_streams
+from frdw.online.lsl.discovery import find_streams, printable
 from frdw.online.lsl.display import Display
 from frdw.online.lsl.inlets import EegInlet, MarkerInlet
 from frdw.online.lsl.link import Link, stream_link
@@ -112,11 +112,10 @@ class LiveCommand:
         )
         if not found:
             return None
+        wanted = self._decoder.description
         if found[0].sfreq:  # the inlet picks the channels, and refuses a stream without a rate
-            names, title = needed_channels(self._decoder.description), "The EEG stream"
-            wanted = for_input(self._decoder.description, names, found[0].sfreq, title)
-        else:
-            wanted = self._decoder.description
+            title = f'The EEG stream "{printable(found[0].name)}"'
+            wanted = for_input(wanted, needed_channels(wanted), found[0].sfreq, title)
         open_eeg = partial(EegInlet, wanted=wanted, names=settings.channels)
         with ThreadPoolExecutor() as pool:
             eeg, markers = pool.submit(open_eeg, found[0]), pool.submit(MarkerInlet, found[1])

@@ -71,7 +71,7 @@ def test_twins_are_refused_on_reconnecting_too(amplifier):
 @pytest.mark.parametrize(
     ("stream", "flags", "message"),
     [
-        ({"sfreq": 500.0}, (), "is at 500 Hz, but the decoder needs 250 Hz"),
+        ({"sfreq": 50.0}, (), "is at 50 Hz, which cannot hold the decoder's bands"),
         ({"ch_names": ("C3", "C4", "Pz", "FC3")}, (), "no channel Cz. Its channels: C3, C4, Pz"),
         ({}, ("--channels", "C3,C4"), "has 4 channels, but --channels names 2"),
     ],
