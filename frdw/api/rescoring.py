@@ -75,6 +75,11 @@ def _changed_config(run: Run, online: Mapping[str, Any], stop: Any) -> dict[str,
             )
     if stop is None and config["stop"].get("_target_"):  # a folder never gets to name code to run
         raise FrdwError("This run had a custom stopping rule. Give that, or another, as stop=.")
+    if config.get("decoder") and stop is None and "tau" not in online:
+        raise FrdwError(
+            "This run took its stopping rule from a saved decoder. Give a whole rule, as in "
+            'rescore(online={"tau": 0.8}).'
+        )
     new = keywords.compose({"online": online} | ({} if stop is None else {"stop": stop}))
     changed = {key: new["online"][key] for key in online}
     # Each of these three takes the place of the others.

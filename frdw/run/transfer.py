@@ -48,6 +48,7 @@ def matched(decoder: Decoder, config: RunConfig, layout: Layout) -> tuple[Decode
     found = match_classes(settings, layout.classes, name)
     settings = replace(_within(settings, layout, name), rest_s=config.online.rest_s)
     if _takes_tau(config, decoder):
+        assert isinstance(config.online.tau, float)
         classifier = replace(classifier, rule=replace(classifier.rule, tau=config.online.tau))
     classes = [
         describe_pair(theirs, settings.classes[i])

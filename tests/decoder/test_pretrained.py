@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfilt
 
 import frdw
 from frdw.decoder.pretrained import FOLDER
@@ -16,14 +17,12 @@ LABELS = np.array([0, 1, 1, 0, 1, 0, 0, 1] * 3)
 
 def trials(sfreq):
     """Imagery halves the rhythms over the other side of the head."""
-    rng, times = np.random.default_rng(0), np.arange(round(4.5 * sfreq)) / sfreq
+    rng, band = np.random.default_rng(0), butter(4, (8, 28), "bandpass", fs=sfreq, output="sos")
     for label in LABELS:
-        # Each site has frequencies of its own, or a reference would cancel its rhythms.
-        mu_hz = rng.permutation([9.5, 10.5, 11.5, 12.5])[:, None]
-        waves = 2 * np.pi * mu_hz * times + rng.uniform(0, 7, (4, 1))
-        rhythms = 8 * np.sin(waves) + 4 * np.sin(2 * waves)
+        noise = rng.normal(0, np.sqrt(sfreq), (2, 4, round(4.5 * sfreq)))
+        rhythms = sosfilt(band, noise[0])
         rhythms[0 if label else 2] /= 2
-        yield rhythms + rng.normal(0, np.sqrt(sfreq) / 5, rhythms.shape)
+        yield rhythms + noise[1] / 5
 
 
 def accuracy(sfreq=250, change=lambda signal: signal):
