@@ -122,7 +122,7 @@ def _add_rows(
         names = {"subject": result.subject, "strategy": prefix + name}
         scores, decisions = score_strategy(name, folds, data.classes)
         scores["validation_itr"] = tuned.validation_itr if name == "frdw" else None
-        scores["calibration"] = data.options.calibration
+        scores |= {"calibration": data.n_calibration, "continual": data.is_continual}
         result.results.append(names | scores | asdict(time_updates(decoder, rule, timed)))
         result.decisions += [names | row for row in decisions]
     result.tables |= stored_tables(folds, f"{prefix}frdw")

@@ -54,7 +54,11 @@ def evaluate_decoder(
         names = {"subject": subject, "strategy": name}
         scores, decisions = score_strategy(name, [fold], settings.classes)
         times = time_updates(result.decoder, rule, trials.raw[scored][:timed_trials])
-        given = {"validation_itr": None, "calibration": calibration}
+        given = {
+            "validation_itr": None,
+            "calibration": n_calibration,
+            "continual": decoder.continual,
+        }
         result.results.append(names | scores | given | asdict(times))
         result.decisions += [names | row for row in decisions]
 

@@ -21,7 +21,7 @@ RESULT_COLUMNS = (
     *("window", "min_samples", "tau", "replicate", "members", "calibration"),
     *("best_fixed_accuracy", "best_fixed_decision_s"),
     *("best_fixed_itr", "best_fixed_itr_from_cue", "best_fixed_itr_with_rest"),
-    *("largest_class", "kappa", "auc"),
+    *("largest_class", "kappa", "auc", "continual"),
 )
 DECISION_COLUMNS = (
     "subject",

@@ -113,7 +113,7 @@ def learning(decoder, recording, names):
 def test_continual_learning_equals_the_decoder_and_leaks_no_label(name):
     result = trained(name, "continual")
     rows, (test,) = rows_of(result), DATA.load("1").test
-    assert len(rows) == 14 and set(result.results.calibration) == {"continual"}
+    assert len(rows) == 14 and result.results.continual.all()
     decoder = result.decoders["1"]
     assert_live(learning(decoder.with_rule(), test, decoder.classes), rows)
     again = evaluated(DATA, decoder=decoder, calibration="continual")
