@@ -32,6 +32,8 @@ MODELS: dict[str, dict[str, Any]] = {
 }
 # Of MI3, the subjects that can be decoded: a fault cannot lower a score that is at chance.
 SUBJECTS = {"mi3": ("4", "5", "8"), "physionet": None}
+# White noise, as multiples of the channel's amplitude. The weaker may pass the channel check.
+_NOISE = {"noisy": 10, "less noisy": 4}
 SIZES_UV = (100, 500, 5000)
 N_CALIBRATION = {"mi3": 20, "physionet": 6}
 
@@ -67,8 +69,8 @@ def bad_channel(
         first, stop = np.clip([trials.start - n_before, trials.stop - n_before], 0, len(edges) - 1)
         signal = recording.signal.astype(float)
         part = signal[_c3(layout), edges[first] : edges[stop]]
-        if kind == "noisy":  # white noise, with ten times the channel's amplitude
-            part += 10 * np.nanstd(signal[_c3(layout)]) * rng.normal(size=part.shape)
+        if kind in _NOISE:
+            part += _NOISE[kind] * np.nanstd(signal[_c3(layout)]) * rng.normal(size=part.shape)
         else:
             part[:] = {"flat": 0, "railed": 187_500}[kind]
         changed.append(replace(recording, signal=signal))
@@ -201,6 +203,10 @@ def measure(experiment: Experiment) -> dict[str, str]:
         later = found.trial.between(bad.stop + 5, bad.stop + 44)
         returned.append(found.right[later].mean() - clean.right[later].mean())
     cells["from 5 trials after C3 returns"] = f"{min(returned):+.3f}"
+    at_start = partial(bad_channel, "less noisy", slice(0, 5))
+    found, later = experiment.decisions("noisy start", test=at_start), clean.trial.between(10, 49)
+    change = found.right[later].mean() - clean.right[later].mean()
+    cells["the same, after weaker noise in trials 1-5"] = f"{change:+.3f}"
     return cells
 
 

@@ -33,7 +33,8 @@ class Note(str):
     subject : str, optional
         Unset, the note is about the whole run.
     details : dict of str, optional
-        For "artifacts", the `features` that tell the classes apart, and the `advice`.
+        For "artifacts", the `features` that tell the classes apart, and the `advice`. A dataset's
+        note that `needs` a "test" is left out where every trial is trained on.
 
     Examples
     --------

@@ -1,7 +1,9 @@
 """FRDW as a scikit-learn classifier."""
 
+import inspect
 import warnings
 from collections.abc import Sequence
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -29,7 +31,7 @@ _GROUPS: tuple[str, ...] = (
 _GROUPS += ("optimizer", "scheduler", "callbacks")
 
 
-class _BadArray(FrdwError, ValueError):
+class _BadValue(FrdwError, ValueError):
     """scikit-learn expects a ValueError."""
 
 
@@ -53,7 +55,7 @@ class FRDWClassifier(ClassifierMixin, BaseEstimator):
     recipe, aug, preprocess, filter, window, online, stop, dataset, seed
     trainer, optimizer, scheduler, callbacks, batch_info
         The config's keys, as for `frdw.evaluate`. `set_params` also takes nested ones, such as
-        `online__tau` and `model__members`.
+        `online__tau`, `model__members`, and `model__net__width` for your network's argument.
 
     Attributes
     ----------
@@ -119,9 +121,10 @@ class FRDWClassifier(ClassifierMixin, BaseEstimator):
         for key in sorted(params, key=lambda key: "__" in key):
             name, _, nested = key.partition("__")
             given = getattr(self, name) if name in known else None
-            is_config = given is None or isinstance(given, str | dict)
-            if nested and name in _GROUPS and is_config:
-                keys = {"name": given} if isinstance(given, str) else given or {}
+            if nested and name in _GROUPS and not hasattr(given, "set_params"):
+                keys = {"name": given} if isinstance(given, str) else given
+                if name == "model" and callable(given):  # as `model=torch` holds it
+                    keys = {"name": "torch", "net": {"_target_": given}}
                 setattr(self, name, _with_key(keys, nested.split("__"), params[key]))
             else:
                 super().set_params(**{key: params[key]})
@@ -153,7 +156,7 @@ class FRDWClassifier(ClassifierMixin, BaseEstimator):
         silent = np.flatnonzero(np.ptp(probabilities, axis=1) == 0)
         has_gap = ~np.isfinite(self._unpack(X)[0][silent]).all(axis=(1, 2))
         if has_gap.any():
-            raise _BadArray(
+            raise _BadValue(
                 f"{has_gap.sum()} trials of X cannot be classified because of NaN or infinity, the "
                 f"first at index {silent[has_gap][0]}. Leave them out, or use predict_proba."
             )
@@ -186,7 +189,7 @@ class FRDWClassifier(ClassifierMixin, BaseEstimator):
         span = [described.to_input(n_samples) for n_samples in ends]
         first, stop = (n_samples - to_samples(tmin, sfreq) for n_samples in span)
         if signals.ndim != 3 or first < 0 or stop > signals.shape[2]:
-            raise _BadArray(
+            raise _BadValue(
                 f"X must be (trials, channels, samples), from {span[0] / sfreq:g} to "
                 f"{span[1] / sfreq:g} s after the cue at least. "
                 f"It is {signals.shape}, from {tmin:g} s."
@@ -218,12 +221,21 @@ class FRDWClassifier(ClassifierMixin, BaseEstimator):
         return np.asarray(X), self.sfreq, self.tmin, self.ch_names
 
 
-def _with_key(keys: Any, path: list[str], value: Any) -> Any:
-    """A copy of nested dicts, with one value set."""
+def _with_key(node: Any, path: list[str], value: Any) -> Any:
+    """A copy of nested dicts, or of a user's part within them, with one value set."""
     if not path:
         return value
-    keys = keys if isinstance(keys, dict) else {}
-    return keys | {path[0]: _with_key(keys.get(path[0]), path[1:], value)}
+    key, *rest = path
+    if inspect.isclass(node) or inspect.isroutine(node) or isinstance(node, str):
+        node = {"_target_": node}
+    if node is None or isinstance(node, dict):
+        keys = node or {}
+        return keys | {key: _with_key(keys.get(key), rest, value)}
+    if not hasattr(node, key):
+        raise _BadValue(f"{type(node).__name__} has no attribute {key} to set.")
+    changed = copy(node)
+    setattr(changed, key, _with_key(getattr(node, key), rest, value))
+    return changed
 
 
 def _epochs_in(X: Any) -> list[Any]:

@@ -114,6 +114,8 @@ class FoldData(LightningDataModule):
         **options
             As for the constructor, such as `retrain=True`.
         """
+        for key in options.keys() & {"subject", "aug", "filter", "preprocess", "cache_dir"}:
+            raise FrdwError(f"`but` cannot change {key}. Make a new {type(self).__name__}.")
         other = self.with_settings(self.settings)
         given = vars(self.options) | options
         other.options = validated(DataOptions, given, f"{type(self).__name__}.")

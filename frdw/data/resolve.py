@@ -215,6 +215,11 @@ def _preprocessing(
             )
     rates = layout.sfreq, options.sfreq or layout.sfreq
     steps = Preprocessing(names, *rates, tuple(picks), tuple(reference), options.notch or ())
+    if reference:
+        notes.append(
+            "Channels are checked after preprocess.reference. One that stands still is found, but "
+            "not one that is only weak, and a faulty reference shows as a fault of the others."
+        )
     if steps.is_stateful:
         notes.append(
             "preprocess.notch and preprocess.sfreq run over the whole stream. So a window holds a "

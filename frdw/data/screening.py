@@ -123,9 +123,11 @@ def _findings(
         findings.append(f"ignored channels that are flat or railed in training: {names}.")
     for which, done in (
         (~kept, "dropped"),
-        (kept & faults.any(axis=1), "interpolated channels in"),
+        (kept & faults[:, ~is_dead].any(axis=1), "interpolated channels in"),
     ):
         if which.any():
-            counts = count_faults(faults[which], ch_names).replace("in training", "usual")
+            counts = count_faults(faults[which] * ~is_dead, ch_names).replace(
+                "in training", "usual"
+            )
             findings.append(f"{done} {which.sum()} of {len(kept)} training trials ({counts}).")
     return tuple(findings)

@@ -20,7 +20,7 @@ from frdw.decoder.stream import Stream
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError, SignalWarning
 from frdw.method.algorithms import DynamicWindow, next_trial
-from frdw.method.channels import describe_faults
+from frdw.method.channels import describe_faults, describe_restart
 from frdw.method.pipeline import Pipeline
 from frdw.method.stopping import StoppingRule
 
@@ -377,13 +377,15 @@ class Decoder:
             prefix, n_usable = self._stream.prefix(trial.start, n_samples)
             if self._classifier.adapts and n_samples >= self.description.classified_lengths[0]:
                 self._plan_adaptation(prefix.copy(), n_usable)
-            self._pipeline.partial_fit(prefix, n_usable)
+            restarted = self._pipeline.partial_fit(prefix, n_usable)
+            if restarted.any():
+                _warn(f"The {describe_restart(restarted, self.description.ch_names)}.")
         trial.remembered = True
 
     def _plan_adaptation(self, prefix: FloatArray, n_usable: IntArray) -> None:
         pipeline = self._pipeline
         models = [(self._classifier, pipeline.whitener)]
-        if self._unaligned and pipeline.is_warming_up:
+        if self._unaligned:
             models.append((self._unaligned, None))
         for model, whitener in models:
             arguments = pipeline, prefix, n_usable, whitener, pipeline.limits

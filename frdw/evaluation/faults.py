@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from frdw.evaluation.scores import FoldResult
-from frdw.method.channels import count_faults
+from frdw.method.channels import count_faults, describe_restart
 from frdw.notes import Note, about
 
 
@@ -16,7 +16,7 @@ def fault_notes(
     is_faulty = faults.any(axis=1)
     is_refused = np.concatenate([_is_refused(fold) for fold in folds])
     outcomes = {
-        "had a faulty channel, and gave no command from then on": is_faulty & is_refused,
+        "had a faulty channel, and gave no command unless decided before": is_faulty & is_refused,
         "had a faulty channel, which was interpolated from the others": is_faulty & ~is_refused,
     }
     for outcome, which in outcomes.items():
@@ -27,6 +27,11 @@ def fault_notes(
                 f"{which.sum()} of {len(faults)} test trials {outcome} "
                 f"({count_faults(faults[which], ch_names)}).",
             )
+    restarts = np.concatenate([np.asarray(fold.restarts) for fold in folds])
+    if restarts.any():
+        trials = ", ".join(map(str, np.flatnonzero(restarts.any(axis=1)) + 1))
+        why = describe_restart(restarts.any(axis=0), ch_names)
+        yield about(subject, "signal", f"after test trial {trials} the {why}.")
     n_others = np.count_nonzero(is_refused & ~is_faulty)
     if n_others:
         yield about(

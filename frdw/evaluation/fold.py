@@ -80,7 +80,9 @@ def simulate_fold(
     table = tuning.calibrated(table, tuned.inverse_temperature)
     numbers = np.cumsum(trials.scored.astype(np.int64))[scored]
     sessions = None if trials.sessions is None else trials.sessions[scored] + 1
-    return FoldResult(table.select(scored), tuned, numbers, sessions, faults[scored], table)
+    return FoldResult(
+        table.select(scored), tuned, numbers, sessions, faults[scored], table, trials.restarts
+    )
 
 
 def build_decoder(

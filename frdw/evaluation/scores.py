@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from frdw.dsp.arrays import IntArray
+from frdw.dsp.arrays import BoolArray, IntArray
 from frdw.method.chance import chance_accuracy
 from frdw.method.itr import CLOCKS, NO_ANSWER
 from frdw.method.stopping import StoppingRule
@@ -31,6 +31,7 @@ class FoldResult:
     sessions: IntArray | None = None  # (n_trials,), counted from 1 over all the subject's sessions
     faults: IntArray | None = None  # (n_trials, n_channels)
     stream: ProbabilityTable | None = None  # of every test trial, the unscored ones too
+    restarts: BoolArray | None = None  # of every test trial, as in `Trials`
 
 
 def strategy_rules(tuned: TuningResult, n_times: int) -> dict[str, StoppingRule]:

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, InstanceOf, StrictInt
+from pydantic import BeforeValidator, Field, InstanceOf, StrictInt
 
-from frdw.conventions.own_code import OptionalTarget, Target, as_target
+from frdw.conventions.own_code import Target, as_target
 from frdw.conventions.presets import check_choice
 from frdw.conventions.schema import Count, Probability, validated
 from frdw.errors import FrdwError
@@ -28,6 +28,14 @@ class Stop:
         return self.updates if self.name == "streak" else 1
 
 
+def _as_adapter(given: Any) -> Target | None:
+    if isinstance(given, dict) and given and given.get("_target_") is None:
+        raise FrdwError(
+            "online.adapt needs your code's name, as in online.adapt._target_=mine.adapt."
+        )
+    return as_target(given)
+
+
 @dataclass(frozen=True, kw_only=True)
 class SimulationSettings:
     """The keys of the config's `online` that `OnlineSimulation` takes, and the config's `stop`."""
@@ -42,7 +50,7 @@ class SimulationSettings:
     abstain: bool = False
     fill: FillChoice = "replicate"
     replicate: bool = True  # false is the first release's name for fill=none
-    adapt: OptionalTarget = None
+    adapt: Annotated[InstanceOf[Target] | None, BeforeValidator(_as_adapter)] = None
     timed_trials: Annotated[StrictInt, Field(ge=0)] = 40
 
     def __post_init__(self) -> None:
@@ -86,8 +94,8 @@ class SimulationSettings:
         """On the settings that have no effect."""
         return [
             Note(
-                f"online.{key}=auto has no effect with a custom stopping rule. To tune the rule, "
-                "give it a method fit(probabilities, lengths, labels).",
+                f"online.{key}=auto has no effect with a custom stopping rule. Such a rule is "
+                "tuned only by its own method fit(probabilities, lengths, labels).",
                 "no_effect",
             )
             for key in ("tau", "min_samples")

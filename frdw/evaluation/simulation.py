@@ -5,6 +5,7 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+import torch
 from lightning.pytorch import Callback, LightningModule, Trainer
 
 from frdw.conventions.schema import validated
@@ -102,7 +103,9 @@ class OnlineSimulation(Callback):
         if not (tuned and data.options.retrain and self._tuned_on == _trials_of(data)):
             tuned = self._tune(pl_module, data)
         unaligned = as_model(self.unaligned.to(pl_module.device)) if self.unaligned else None
-        self.outcome = evaluate_subject(as_model(pl_module), data, tuned, self.settings, unaligned)
+        with torch.inference_mode(False):  # an adapter trains its copy of the model
+            model = as_model(pl_module)
+            self.outcome = evaluate_subject(model, data, tuned, self.settings, unaligned)
         for note in self.outcome.notes:
             warnings.warn(str(note), stacklevel=1)
         for row in self.outcome.results:

@@ -9,7 +9,7 @@ from frdw.data.order import order_note
 from frdw.data.prepared import SubjectTrials
 from frdw.decoder.classifier import learn_trial
 from frdw.decoder.streaming import Decoder
-from frdw.dsp.arrays import FloatArray, IntArray
+from frdw.dsp.arrays import BoolArray, FloatArray, IntArray
 from frdw.evaluation.faults import fault_notes
 from frdw.evaluation.replay import compare_opening
 from frdw.evaluation.scores import FoldResult, class_counts, score_strategy, strategy_rules
@@ -42,11 +42,13 @@ def evaluate_decoder(
     decoder.continual = calibration == CONTINUAL
     n_labelled = len(trials) if decoder.continual else n_calibration
     scored = trials.scored_after(n_calibration, score_after, subject)
-    stream, faults = _simulate(decoder, trials, n_labelled)
+    stream, faults, restarts = _simulate(decoder, trials, n_labelled)
     numbers = np.cumsum(trials.scored.astype(np.int64))[scored]
     sessions = None if trials.sessions is None else trials.sessions[scored] + 1
     tuned = TuningResult(decoder.copy_parts()[1].rule)
-    fold = FoldResult(stream.select(scored), tuned, numbers, sessions, faults[scored], stream)
+    fold = FoldResult(
+        stream.select(scored), tuned, numbers, sessions, faults[scored], stream, restarts
+    )
 
     result = SubjectResult(subject, math.nan, tables={"frdw": fold.table})
     result.decoder, learnt = _after(decoder, trials.select(slice(n_calibration)))
@@ -75,10 +77,11 @@ def evaluate_decoder(
 
 def _simulate(
     decoder: Decoder, trials: Trials, n_labelled: int
-) -> tuple[ProbabilityTable, IntArray]:
+) -> tuple[ProbabilityTable, IntArray, BoolArray | None]:
     pipeline, classifier, unaligned = decoder.copy_parts()
     settings, no_alignment = pipeline.settings, replace(pipeline, aligner=None)
-    warming_up = np.asarray(pipeline.copy().with_online_state(trials).warming_up)
+    states = pipeline.copy().with_online_state(trials)
+    warming_up = np.asarray(states.warming_up)
 
     def table(
         probabilities: FloatArray, temperatures: tuple[float, ...] | None
@@ -93,10 +96,11 @@ def _simulate(
     )
     found = table(probabilities, classifier.inverse_temperature)
     if unaligned and warming_up.any():  # until the alignment is ready, this model decides
-        first = trials.select(warming_up)
+        first = trials.select(slice(np.flatnonzero(warming_up)[-1] + 1))
         early, _ = learn_in_turn(unaligned, no_alignment, first, n_labelled, decoder.continual)
+        early = early[warming_up[: len(first)]]
         found.probabilities[warming_up] = table(early, unaligned.inverse_temperature).probabilities
-    return found, faults
+    return found, faults, states.restarts
 
 
 def _after(decoder: Decoder, trials: Trials) -> tuple[Decoder, list[int]]:

@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from frdw.dsp.arrays import FloatArray
+from frdw.dsp.arrays import BoolArray, FloatArray
 from frdw.dsp.covariance import inverse_sqrt
 from frdw.method.alignment import AlignmentSpec
 from frdw.method.channels import N_RECENT, channel_powers, lower_median
 
 # A trial is held back while one of its channels has this many times the recent trials' power.
 _OUTLIER_RATIO = 8.0
+# The alignment starts again if a channel is so many times stronger in the reference than in the
+# training data and in each of the last trials, relative to the other channels. The more channels,
+# the higher the ratio that chance reaches. Chosen on MI3's sessions 1-3 and PhysioNet's runs 4, 8.
+_STALE_RATIO, _N_QUIET = 2.5, 4
 # Past this many channels each band is updated on its own, so that no update takes long.
 _MOST_CHANNELS_AT_ONCE = 64
 
@@ -19,8 +23,9 @@ _MOST_CHANNELS_AT_ONCE = 64
 class Aligner:
     """The alignment of one user, from past trials only.
 
-    A trial that is far louder than the recent ones is held back. If the next trials are as loud,
-    the level has changed and the trial is used after all. Otherwise it was an artifact.
+    A trial that is far louder than the recent ones is left out. If the next trials are as loud,
+    the level has changed, and they are used. Otherwise it was an artifact. If a channel was noisy
+    for so long that it got into the reference, the alignment starts again once the noise is over.
 
     Parameters
     ----------
@@ -83,21 +88,40 @@ class Aligner:
             part.fit(trials(bands), mean[bands])
         self._matrices = [None for _ in self.parts]
 
-    def partial_fit(self, trial: FloatArray) -> None:
+    def partial_fit(self, trial: FloatArray) -> BoolArray:
         """Take a filtered trial (n_bands, n_channels, n_times) that is over.
 
         This is quick. The work is done by `catch_up`, at the latest when the result is needed.
+        Returns the channels for whose past noise the alignment started again, if any.
         """
+        is_start = len(self._recent) < N_RECENT
         self._recent = [*self._recent, channel_powers(trial)][-N_RECENT:]
+        is_stale = self._stale_channels()
+        if is_stale.any():
+            recent = self._recent[-_N_QUIET:]
+            self.reset()
+            self._recent = recent
         usual = lower_median(np.array(self._recent))
         limit = _OUTLIER_RATIO * usual + 1e-6 * usual.mean()
         candidates, self._held = [*self._held, (0, trial.copy())], []
-        for age, candidate in candidates:
+        for age, candidate in candidates if self.is_adapting else ():
             if (channel_powers(candidate) <= limit).all():
                 for queue, bands in zip(self._queues, self._bands, strict=True):
                     queue.append(candidate[bands])
-            elif age < N_RECENT // 2:
+            elif is_start and age < N_RECENT // 2:  # a new user may just be louder than the others
                 self._held.append((age + 1, candidate))
+        return is_stale
+
+    def _stale_channels(self) -> BoolArray:
+        if any(self._queues):
+            self.catch_up()
+        level = np.concatenate([part.mean.diagonal(0, 1, 2) for part in self.parts]).mean(axis=0)
+        if len(self._recent) <= _N_QUIET or not level.any():
+            return np.zeros(len(level), dtype=bool)
+        others = np.array([self.prior.diagonal(0, 1, 2).mean(axis=0), *self._recent[-_N_QUIET:]])
+        ratios = level / (others + 1e-6 * others.mean(axis=1, keepdims=True) + 1e-30)
+        limit = max(_STALE_RATIO, 1.5 * len(level) ** (1 / 3))
+        return (ratios > limit * lower_median(ratios.T)[:, None]).all(axis=0)
 
     def catch_up(self, n_parts: int | None = None) -> None:
         """Bring the matrices up to date: all of them, or at most `n_parts`."""

@@ -65,6 +65,12 @@ def count_faults(faults: IntArray, ch_names: Sequence[str]) -> str:
     return "; ".join(clauses)
 
 
+def describe_restart(is_stale: BoolArray, ch_names: Sequence[str]) -> str:
+    """Say for which channels (n_channels,) the alignment started again."""
+    names = list_channels([ch_names[channel] for channel in np.flatnonzero(is_stale).tolist()])
+    return f"alignment started again, because {names} had been far noisier in the earlier trials"
+
+
 def list_channels(names: Sequence[str]) -> str:
     if len(names) <= 8:
         return ", ".join(names)

@@ -102,33 +102,39 @@ class Pipeline:
         slack = 2 * np.log(np.maximum(self.settings.min_samples / n_seen, 1))
         return self.check.faults(powers, is_flat, limits, slack)
 
-    def partial_fit(self, prefix: FloatArray, n_usable: IntArray) -> None:
-        """Remember a trial that is over, by its first `n_remembered` samples."""
+    def partial_fit(self, prefix: FloatArray, n_usable: IntArray) -> BoolArray:
+        """Remember a trial that is over, by its first `n_remembered` samples.
+
+        Returns the channels for whose past noise the alignment started again, if any.
+        """
+        restarted = np.zeros(len(n_usable), dtype=bool)
         first = prefix[..., : self.settings.classified_lengths[0]]
-        if self.aligner and self.aligner.is_adapting:
+        if self.aligner:
             filtered, readable, _ = self._checked(prefix[None], n_usable[None], self.limits)
             if readable[0]:
-                self.aligner.partial_fit(filtered[0])
+                restarted = self.aligner.partial_fit(filtered[0])
         if self.check and most_usable(n_usable) >= first.shape[-1]:
             powers = channel_powers(self.settings.filter.apply_to_prefix(first))
             if np.isfinite(powers).all():
                 faults = self.faults(powers, n_usable, self.limits, first.shape[-1])
                 self.check = self.check.after(powers, faults)
+        return restarted
 
     def with_online_state(self, trials: Trials) -> Trials:
         """Go through trials in order, and note with each one the state that it met."""
-        whiteners, limits, warming_up = [], [], []
+        whiteners, limits, warming_up, restarts = [], [], [], []
         signals = trials.online_input(self.settings.filter)
         for signal, n_usable in zip(signals, trials.n_usable, strict=True):
             whiteners.append(self.whitener)
             limits.append(self.limits)
             warming_up.append(self.is_warming_up)
-            self.partial_fit(signal[..., : self.n_remembered], n_usable)
+            restarts.append(self.partial_fit(signal[..., : self.n_remembered], n_usable))
         return replace(
             trials,
             whiteners=np.array(whiteners) if self.aligner else None,
             limits=np.array(limits) if self.check else None,
             warming_up=np.array(warming_up, dtype=bool),
+            restarts=np.array(restarts, dtype=bool),
         )
 
     def calibration_trial(

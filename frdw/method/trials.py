@@ -35,6 +35,8 @@ class Trials:
     warming_up : array (n_trials,), optional
         The state that the earlier trials left: the alignment, the limits of the channel check,
         and whether the alignment was not ready yet. `Pipeline.with_online_state` adds these three.
+    restarts : array (n_trials, n_channels), optional
+        And this: the channels for whose past noise the alignment started again after a trial.
     """
 
     raw: FloatArray
@@ -47,6 +49,7 @@ class Trials:
     whiteners: FloatArray | None = None
     limits: FloatArray | None = None
     warming_up: BoolArray | None = None
+    restarts: BoolArray | None = None
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -52,7 +52,11 @@ class CustomModule(NetworkModule):
                 vars(member)["training_step"] = partial(_training_step, member)
             if not is_overridden("configure_optimizers", member):
                 vars(member)["configure_optimizers"] = partial(self._optimization, member)
-            with own_code(f"Training {self.network.name}", passed=(torch.OutOfMemoryError,)):
+            batches = "(X, y, info)" if data.options.batch_info else "(X, y) (see batch_info)"
+            with own_code(
+                f"Training {self.network.name} on batches {batches}",
+                passed=(torch.OutOfMemoryError,),
+            ):
                 make_trainer([best, *deepcopy(callbacks)]).fit(member, datamodule=data)
             member.trainer = None
             for name in ("training_step", "configure_optimizers", "validation_step", "test_step"):

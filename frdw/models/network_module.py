@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor, nn
+from torch.utils._pytree import tree_leaves
 
 from frdw.conventions.own_code import Target, as_target, own_code
 from frdw.data.datamodules import FoldData
@@ -186,7 +187,7 @@ class NetworkModule(ModelModule):
         self, calibration_trials: Sequence[CalibrationTrial], data: FoldData
     ) -> "NetworkModule":
         with torch.inference_mode(False), torch.enable_grad():
-            module = NetworkModule(deepcopy(self.network)).to(self.device)
+            module = NetworkModule(_copy_of(self.network)).to(self.device)
             fine_tune(module, calibration_trials, data, self.lr)
         return module
 
@@ -194,7 +195,7 @@ class NetworkModule(ModelModule):
         self, task: Task, any_length: bool = False, adapter: Target | None = None
     ) -> tuple[Part, ...]:
         with torch.inference_mode(False):
-            network = deepcopy(self.network).cpu().float().eval()
+            network = _copy_of(self.network).cpu().float().eval()
             network.task = task
             predictor: Predictor
             if adapter is None:
@@ -231,6 +232,14 @@ class NetworkModule(ModelModule):
 def as_model(module: LightningModule) -> ModelModule:
     """Any LightningModule whose `forward` gives logits can be simulated."""
     return module if isinstance(module, ModelModule) else NetworkModule(module).to(module.device)
+
+
+def _copy_of(network: Network) -> Network:
+    """A user's module may keep results of its training steps, which torch refuses to copy."""
+    kept = tree_leaves([vars(layer) for layer in network.modules()])
+    copies = {id(x): x.detach().clone() for x in kept if isinstance(x, Tensor) and not x.is_leaf}
+    with own_code(f"Copying the trained {network.name}"):
+        return deepcopy(network, copies)
 
 
 def _exported(network: Network, any_length: bool) -> Predictor:

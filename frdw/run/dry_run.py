@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from lightning.pytorch import LightningModule
+from lightning.pytorch.utilities.model_helpers import is_overridden
 
 from frdw.conventions.own_code import Target
 from frdw.data.transforms import Transforms
@@ -100,6 +102,12 @@ def _without_effect(plan: Plan, modules: list[ModelModule | None]) -> Iterator[s
                 yield (
                     f"{key} has no effect on training: {module.network.name} has its own "
                     "configure_optimizers. Give it arguments with +model.net.NAME=..."
+                )
+        for hook in ("on_before_batch_transfer", "on_after_batch_transfer"):
+            if is_overridden(hook, module.to_torch(), LightningModule):
+                yield (
+                    f"{module.network.name}.{hook} has no effect in the simulation or the decoder, "
+                    "which call only forward. If it changes the input, move that into forward."
                 )
         if n_first(config.calibration):
             yield (

@@ -105,7 +105,9 @@ def make_plan(config: RunConfig, job_number: int = 0) -> Plan:
     elif config.split == "pooled":
         subjects = ("pooled",)
     layout = source.layout(pool)
-    texts = list(layout.notes)
+    holds_out = config.split in ("within", "loso")
+    found = as_notes(layout.notes, "settings")
+    texts: list[str] = [note for note in found if holds_out or "needs" not in note.details]
     settings = resolve.trial_settings(source, layout, config.preprocess, texts)
     filter, components = _filter(config, settings.sfreq, texts)
     settings = replace(settings, filter=filter, fill=_fill(config), rest_s=config.online.rest_s)

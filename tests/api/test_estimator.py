@@ -107,3 +107,15 @@ def test_a_fitted_classifier_can_be_pickled_and_ignores_the_order_of_trials():
     classifier = frdw.FRDWClassifier("csp_svm", aug="none", sfreq=250).fit(X, y)
     again = pickle.loads(pickle.dumps(classifier))
     np.testing.assert_allclose(again.predict_proba(X[::-1])[::-1], classifier.predict_proba(X))
+
+
+def test_nested_keys_reach_a_users_parts():
+    rule, online = mine.Twice(0.6), {"adapt": mine.MinimiseEntropy, "alignment": mine.Scale()}
+    classifier = frdw.FRDWClassifier(mine.Net, stop=rule, online=online)
+    classifier.set_params(stop__tau=0.9, online__alignment__n_first=5, online__adapt__lr=1)
+    classifier.set_params(model__net__width=8)
+    assert (classifier.stop.tau, rule.tau, classifier.online["alignment"].n_first) == (0.9, 0.6, 5)
+    assert classifier.online["adapt"] == {"_target_": mine.MinimiseEntropy, "lr": 1}
+    assert classifier.model["net"] == {"_target_": mine.Net, "width": 8}
+    with pytest.raises(ValueError, match="Twice has no attribute q"):
+        classifier.set_params(stop__q=1)

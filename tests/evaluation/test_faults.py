@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -131,3 +132,18 @@ def test_one_artifact_in_real_eeg_leaves_the_other_trials_alone(
     spoilt = run(mi3, setup, side, partial(artifact, kind, size_uv, trial), "4")[0]
     assert accuracy(clean) > 0.75
     assert accuracy(spoilt, without=trial + 1) >= accuracy(clean, without=trial + 1) - 0.03
+
+
+def moderate_noise_at_the_start(recordings, layout):
+    (test,) = recordings
+    signal, row = test.signal.copy(), layout.ch_names.index("C3")
+    noise = np.random.default_rng(0).normal(size=test.cues[5])
+    signal[row, : test.cues[5]] += 7 * signal[row].std() * noise
+    return (replace(test, signal=signal),)
+
+
+def test_noise_below_the_limit_does_not_stay_in_the_alignment():
+    setup = "svm-loso"  # where the limit is wider
+    rows, notes, _, said = run(SMALL, setup, "test", moderate_noise_at_the_start)
+    assert "started again, because C3" in said and any("because C3" in note for note in notes)
+    assert accuracy(rows[10:]) >= accuracy(run(SMALL, setup)[0][10:]) - 0.1

@@ -50,7 +50,7 @@ def test_the_bands_of_a_large_montage_are_updated_one_at_a_time():
     trials = np.random.default_rng(0).normal(size=(3, 2, 70, 200))
     aligner = after(trials, "running", 10, np.tile(np.eye(70), (2, 1, 1)))
     aligner.catch_up(n_parts=1)
-    assert [part.count for part in aligner.parts] == [3, 0]
+    assert [part.count for part in aligner.parts] == [3, 2]
     for band in range(2):
         alone = after(trials[:, [band]], "running", 10, np.eye(70)[None])
         assert_allclose(aligner.whitener[band], alone.whitener[0])
@@ -65,3 +65,15 @@ def test_the_riemannian_alignment_follows_pyriemanns_geodesic():
         moments = shrunk_covariance(trial[0] @ trial[0].T / 80, 0.1)
         expected = moments if count == 1 else geodesic_riemann(expected, moments, 1 / count)
         np.testing.assert_allclose(alignment.mean[0], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("mode", ["initial", "running", "riemann"])
+@pytest.mark.parametrize("n_noisy", [5, 20])
+def test_it_starts_again_when_the_noise_of_the_first_trials_is_over(mode, n_noisy):
+    trials = TRIALS[:60].copy()
+    noise = np.random.default_rng(1).normal(size=trials[:n_noisy, :, 0].shape)
+    trials[:n_noisy, :, 0] += 4 * np.sqrt(PRIOR[0, 0, 0]) * noise
+    aligner = Aligner(AlignmentSpec(mode, 10), PRIOR)
+    restarts = np.array([aligner.partial_fit(trial) for trial in trials])
+    assert np.argwhere(restarts).tolist() == [[n_noisy + 3, 0]]
+    assert_allclose(aligner.whitener, after(trials[n_noisy + 3 :], mode, 10).whitener)

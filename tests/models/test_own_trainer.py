@@ -210,3 +210,12 @@ def test_val_itr_is_logged_while_fitting_and_the_modules_mode_is_kept():
     module.eval()
     assert own.validate(module, DATA, verbose=False)[0]["val/itr"] == pytest.approx(last)
     assert not any(layer.training for layer in module.modules())
+
+
+def test_a_network_is_adapted_under_the_trainers_inference_mode():
+    module, confidences = frdw.make_module("eegnet", DATA), []
+    for adapter in (lambda model, X, y: None, mine.MinimiseEntropy()):
+        simulation = frdw.OnlineSimulation(adapt=adapter, timed_trials=1)
+        trainer(simulation).test(module, DATA, verbose=False)
+        confidences.append([row["confidence"] for row in simulation.outcome.decisions])
+    assert confidences[0][0] == confidences[1][0] and confidences[0] != confidences[1]

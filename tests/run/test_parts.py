@@ -35,6 +35,7 @@ class Lit(LightningModule):
         return self.net(x)
 
     def training_step(self, batch, batch_idx):
+        self.outputs = [self(batch[0])]  # kept with their gradients, as for logging
         SEEN.append((self.trainer.datamodule.options.retrain, self.current_epoch, *batch))
         return cross_entropy(self(batch[0]), batch[1] if self.sign > 0 else 1 - batch[1])
 
@@ -57,6 +58,11 @@ class Watchful(Lit):
         optimizer = super().configure_optimizers()
         schedule = torch.optim.lr_scheduler.ReduceLROnPlateau(optimizer, patience=0)
         return {"optimizer": optimizer, "lr_scheduler": schedule, "monitor": "mine"}
+
+
+class Scaling(Lit):
+    def on_after_batch_transfer(self, batch, dataloader_idx):
+        return 100 * batch[0], batch[1]
 
 
 class Broken(Lit):
@@ -206,7 +212,10 @@ class Square:
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"model": Broken}, r"Training Broken failed.*test_parts.py.*IndexError"),
+        (
+            {"model": Broken},
+            r"Training Broken on .*see batch_info.* failed.*test_parts.py.*IndexError",
+        ),
         ({"online__fill": "zeros"}, "online.fill=zeros is not allowed. Did you mean zero"),
         ({"online__fill": lambda prefix, n: prefix}, "must return the shape"),
         ({"online__fill": "zero", "online__replicate": False}, "Give only online.fill"),
@@ -217,6 +226,7 @@ class Square:
         ({"online__alignment": Square}, r"shape \(4, 4\), but it has \(3, 3\)"),
         ({"online__adapt": lambda model, X: None}, "The adapter <lambda> failed"),
         ({"online__adapt": lambda model, X, y: mine.Nearest()}, "change the given one in place"),
+        ({"online__adapt": {"rate": 0.1}}, "online.adapt needs your code's name"),
         ({"callbacks": [EarlyStopping("val/itr")]}, 'Give it mode="max"'),
     ],
 )
@@ -236,6 +246,7 @@ def test_a_part_that_cannot_work_is_refused(keys, message):
         ({"online__ea_memory": 5}, "online.ea_memory"),
         ({"model": Lit, "model__lr": 0.1}, "model.lr"),
         ({"model": Lit, "optimizer": "sgd"}, "optimizer"),
+        ({"model": Scaling}, "Scaling.on_after_batch_transfer"),
         ({"model": Lit}, None),
         ({}, None),
     ],

@@ -13,6 +13,7 @@ from frdw.conventions.quoting import override
 from frdw.conventions.units import parse_unit
 from frdw.errors import FrdwError
 from frdw.method.paper import TRIAL_S
+from frdw.notes import Note
 from frdw.sources.base import Layout, Recording, Recordings, Source
 from frdw.sources.files.catalogue import Catalogue, Settings, Sides, build_catalogue
 from frdw.sources.files.contents import AXES, EegFile, ReadOptions
@@ -88,7 +89,11 @@ class Files(Source):
     def layout(self, needed: tuple[str, ...]) -> Layout:
         """Reads every file, so that the channels do not depend on which subjects are tested."""
         layout, refusal = self._catalogue.layout, self._plan[1]
-        unsplit = [f"Nothing can be held out. {refusal}"] if refusal else []
+        unsplit = (
+            [Note(f"Nothing can be held out. {refusal}", "settings", details={"needs": "test"})]
+            if refusal
+            else []
+        )
         return replace(layout, notes=(*self._path_notes, *layout.notes, *unsplit))
 
     def markers(self) -> dict[str, list[str]]:
