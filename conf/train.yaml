@@ -18,7 +18,7 @@ defaults:
 
 experiment: null
 split: within # or loso, or cv for few trials; all or pooled for a final decoder
-folds: 5 # of split=cv
+folds: 5 # of split=cv, and of recipe=self_paced's validation
 decoder: null # score this saved decoder, or pretrained:hands, and train nothing
 trust: null # the packages whose classes that decoder may load, such as [mine]
 calibration: 0 # learn from so many first test trials, unscored; continual: from each, once scored
@@ -51,6 +51,9 @@ online:
   replicate: true # false is fill=none
   adapt: null # online.adapt._target_=mine.adapt changes the model after each test trial
   timed_trials: 40
+  false_per_min: null # recipe=self_paced: the false commands a minute of rest to choose tau for
+  refractory_s: null # its silence after a command
+  rest_class: null # the class that is rest to it; unset, one named rest, if there is one
 
 trainer: # any other argument of Lightning's Trainer: +trainer.name=value
   max_epochs: 100

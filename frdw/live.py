@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 
 from frdw import arguments
-from frdw.errors import plain_errors
+from frdw.errors import FrdwError, plain_errors
 from frdw.online.lsl.process import quiet_liblsl, stop_on_signals
 
 
@@ -31,7 +31,8 @@ def _parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="python -m frdw.live",
         description="Decode an LSL stream of EEG at the cues of a marker stream, and publish the "
-        "decisions over LSL. This is research software, not a medical device.",
+        "decisions over LSL. A self-paced decoder needs no marker stream. This is research "
+        "software, not a medical device.",
     )
     arguments.add_decoder(parser)
     add = parser.add_argument_group("input").add_argument
@@ -59,7 +60,7 @@ def _parser() -> ArgumentParser:
         help="at the end, save the decoder here with its alignment and what it has learnt",
     )
     add = parser.add_argument_group("ending, besides Ctrl-C").add_argument
-    add("--trials", type=arguments.count, metavar="N", help="stop after N trials")
+    add("--trials", type=arguments.count, metavar="N", help="stop after N trials or commands")
     add(
         "--give-up",
         dest="give_up_s",
@@ -83,6 +84,10 @@ def _live(args: Namespace) -> None:
     from frdw.online.lsl.command import LiveCommand, Settings
 
     decoder = Decoder.load(args.decoder, args.trust)
+    if decoder.is_self_paced and (args.markers or args.cue):
+        raise FrdwError(
+            "This decoder is self-paced, and reads no marker. Drop --markers and --cue."
+        )
     if args.fresh_alignment:
         decoder.reset_alignment()
     cues = cue_markers(decoder.description, args.cue)

@@ -3,16 +3,21 @@
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from frdw import arguments
 from frdw.errors import FrdwError, plain_errors
+
+if TYPE_CHECKING:
+    from frdw.decoder.streaming import Decoder
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = ArgumentParser(
         prog="python -m frdw.predict",
         description="Decode a recording as it would be decoded live. Writes a CSV row for each "
-        "cue, and scores the cues that carry a label.",
+        "cue, and scores the cues that carry a label. A self-paced decoder needs no cue, and "
+        "gets a row for each command.",
     )
     arguments.add_decoder(parser)
     parser.add_argument(
@@ -39,7 +44,7 @@ def _predict(args: Namespace) -> None:
     from frdw.online.prediction import decode
     from frdw.online.scoring import COLUMNS, REASON, Tally
     from frdw.sources.playback import load_playback
-    from frdw.storage import csv_text, write_text
+    from frdw.storage import csv_text
 
     decoder = Decoder.load(args.decoder, args.trust)
     decoder.continual = args.calibrate == "continual"
@@ -47,6 +52,9 @@ def _predict(args: Namespace) -> None:
         decoder.check_can_learn()
     if args.fresh_alignment:
         decoder.reset_alignment()
+    if decoder.is_self_paced:
+        _predict_commands(decoder, args)
+        return
     cues = cue_markers(decoder.description, args.cue)
     options = arguments.read_options(args, needed_channels(decoder.description))
     playback = load_playback(args.recording, options, args.decoder)
@@ -58,16 +66,36 @@ def _predict(args: Namespace) -> None:
         print(note, file=sys.stderr)
     trials = decode(decoder, playback, cues, args.calibrate)
 
-    text = csv_text((*COLUMNS, REASON), map(vars, trials))
-    if args.out:
-        write_text(args.out, text)
-    else:
-        print(text, end="", flush=True)
     tally = Tally(decoder.description, args.calibrate)
     for trial in trials:
         tally.add(trial, at_end=trial is trials[-1])
+    _write(args, csv_text((*COLUMNS, REASON), map(vars, trials)), [playback.name, *tally.summary()])
+
+
+def _predict_commands(decoder: "Decoder", args: Namespace) -> None:
+    from frdw.online.cues import cue_markers
+    from frdw.online.self_paced import COMMAND_COLUMNS, decode_commands
+    from frdw.sources.playback import load_playback
+    from frdw.storage import csv_text
+
+    cues = cue_markers(decoder.description, args.cue)
+    options = arguments.read_options(args, decoder.ch_names)
+    playbacks = [load_playback([name], options, args.decoder) for name in args.recording]
+    for note in (note for playback in playbacks for note in playback.notes):
+        print(note, file=sys.stderr)
+    rows, summary = decode_commands(decoder, playbacks, cues)
+    _write(args, csv_text(COMMAND_COLUMNS, rows), [*(each.name for each in playbacks), *summary])
+
+
+def _write(args: Namespace, table: str, summary: list[str]) -> None:
+    from frdw.storage import write_text
+
+    if args.out:
+        write_text(args.out, table)
+    else:
+        print(table, end="", flush=True)
     # Beside the table, the summary must not get into a pipe.
-    print(playback.name, *tally.summary(), sep="\n", file=sys.stdout if args.out else sys.stderr)
+    print(*summary, sep="\n", file=sys.stdout if args.out else sys.stderr)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ from frdw.run.folder import RunFolder
 @unchecked_help()
 @hydra.main(config_path=str(CONF_DIR), config_name="train", version_base="1.3")
 def main(cfg: DictConfig) -> float:
-    """Run one job and return its validation ITR, which a sweeper may maximise."""
+    """Run one job and return its validation ITR (or hits), which a sweeper may maximise."""
     job = HydraConfig.get()
     if job.mode == RunMode.MULTIRUN:
         _check_grid(cfg, job)
@@ -64,6 +64,8 @@ def _run(cfg: DictConfig, job: HydraConf, sweep: str | None) -> float:
         terminal, cache = Terminal(), Cache.at(config.cache_dir, config.cache_gb)
         finished = run_job(plan, plain, folder, terminal, cache, sweep, _first_plot)
         terminal.say(f"Output: {folder.path}")
+        if finished.validation_hits is not None:
+            return finished.validation_hits
         return finished.validation_itr
     except KeyboardInterrupt:
         folder.note(status="interrupted")

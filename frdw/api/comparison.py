@@ -11,6 +11,7 @@ from frdw.api.result import Result, load, one_of
 from frdw.errors import FrdwError
 from frdw.evaluation import summary
 from frdw.evaluation.statistics import compare_paired, holm
+from frdw.method.self_paced import STRATEGY
 from frdw.reporting.loading.settings import data_settings
 from frdw.reporting.loading.variants import Variant
 from frdw.reporting.statistics.ranking import shared_clock
@@ -35,7 +36,8 @@ def compare(
         Two or more results, or their folders, by a name of your choice.
     measure : str, optional
         A score of results.csv, such as "accuracy". Unset, it is "itr", unless all results were
-        tuned for the same other `online.clock`.
+        tuned for the same other `online.clock`. Self-paced results are compared only with each
+        other, and by "hits" unless this says otherwise.
     strategy : str, optional
         Unset, each result counts by its saved decoders: "frdw", or "ea_frdw" across subjects.
 
@@ -56,17 +58,24 @@ def compare(
     """
     if not isinstance(results, Mapping) or len(results) < 2:
         raise FrdwError('frdw.compare takes a dict of two or more results: {"a": one, "b": other}.')
-    variants = {
-        name: (each if isinstance(each, Result) else load(each))._variant
-        for name, each in results.items()
-    }
-    measure = one_of("measure", measure or shared_clock([*variants.values()]), summary.MEASURES)
-    for variant in variants.values() if strategy else ():
-        one_of("strategy", str(strategy), list(variant.summary.index))
+    loaded = {name: r if isinstance(r, Result) else load(r) for name, r in results.items()}
+    is_self_paced = any(each._self_paced for each in loaded.values())
+    variants = {name: each._self_paced or each._variant for name, each in loaded.items()}
+    if is_self_paced:
+        measure, scores = _self_paced_scores(loaded, measure, strategy)
+    else:
+        clock = shared_clock([*variants.values()])
+        measure = one_of("measure", measure or clock, summary.MEASURES)
+        for variant in variants.values() if strategy else ():
+            one_of("strategy", str(strategy), list(variant.summary.index))
+        scores = {name: variant.scores(measure, strategy) for name, variant in variants.items()}
     rows = []
     for (first, a), (second, b) in combinations(variants.items(), 2):
         remarks = _inequalities(f"{first} and {second}", a, b)
-        test = compare_paired(a.scores(measure, strategy), b.scores(measure, strategy))
+        test = compare_paired(scores[first], scores[second])
+        if is_self_paced and measure != "false_per_min":
+            rates = [loaded[name].summary().false_per_min.iloc[0] for name in (first, second)]
+            remarks.append(f"at {rates[0]:.1f} and {rates[1]:.1f} false commands a minute")
         if test["undefined"]:
             remarks.append(f"p is not defined: {test['undefined']}")
         names = {"first": first, "second": second, "measure": measure}
@@ -75,6 +84,22 @@ def compare(
     table["p_holm"] = holm(table.p.tolist())
     figures = ["difference", "low", "high", "t", "p", "p_holm", "wilcoxon_p", "effect"]
     return table[["first", "second", "measure", "n_subjects", *figures, "remark"]]
+
+
+def _self_paced_scores(
+    results: dict[str, Result], measure: str | None, strategy: str | None
+) -> tuple[str, dict[str, pd.Series]]:
+    """The measure, and each result's by subject."""
+    cued = [name for name, result in results.items() if not result._self_paced]
+    if cued:
+        raise FrdwError(
+            f"Cued results ({listed(cued)}) share no measure with self-paced ones. "
+            "Compare each kind on its own."
+        )
+    one_of("strategy", strategy or STRATEGY, [STRATEGY])
+    tables = {name: result.summary("subject") for name, result in results.items()}
+    measure = one_of("measure", measure or "hits", list(next(iter(tables.values())))[1:])
+    return measure, {name: table[measure] for name, table in tables.items()}
 
 
 def _inequalities(names: str, a: Variant, b: Variant) -> list[str]:
@@ -95,7 +120,7 @@ def _inequalities(names: str, a: Variant, b: Variant) -> list[str]:
         remarks.append(f"left out: subject{'s' if left_out[1:] else ''} {listed(left_out)}")
     if a.training and b.training and a.training != b.training:
         remarks.append(f"unequal training: {a.training} against {b.training}")
-    n_trials = [variant.scores("n_trials")[shared].tolist() for variant in (a, b)]
+    n_trials = [v.results.groupby("subject").n_trials.mean()[shared].tolist() for v in (a, b)]
     if data[0] != data[1] or a.unscored != b.unscored or n_trials[0] != n_trials[1]:
         remarks.append("other test trials")
         warnings.warn(f"{names} were scored on different test trials.", stacklevel=3)

@@ -113,6 +113,7 @@ def evaluate(
     for note in () if verbose else unforeseen:
         warnings.warn(str(note), stacklevel=2)
     facts = {"validation_itr": finished.validation_itr, **to_record(finished.notes)}
+    facts["validation_hits"] = finished.validation_hits
     return result_of([run_of(folder, finished.tables, **facts)], finished.decoders)
 
 

@@ -25,7 +25,7 @@ from frdw.reporting.loading.variants import Variant, make_variants
 from frdw.reporting.statistics.guessing import guessing
 from frdw.reporting.statistics.ranking import rank
 from frdw.reporting.wording import count, listed, natural_order
-from frdw.run.folder import DECISION_COLUMNS, TEST_COLUMNS
+from frdw.run.folder import DECISION_COLUMNS, SELF_PACED_MEASURES, TEST_COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,6 +84,11 @@ class Result:
         >>> result.summary()[["itr", "itr_sd"]].index.tolist()
         ['fw', 'fw_short', 'best_fixed', 'frdw']
         """
+        if self._self_paced:
+            from frdw.reporting import self_paced
+
+            is_mean = one_of("by", by, ["strategy", "subject"]) == "strategy"
+            return (self_paced.summarize if is_mean else self_paced.by_subject)(self._self_paced)
         variant = self._variant
         if by == "strategy":
             return summary.summarize(self.results)
@@ -128,6 +133,7 @@ class Result:
         kind : str
             "overview" is accuracy against decision time, beside what guessing scores. The others
             are "confusion", "accuracy_time", "paired", "tau", "min_samples" and "decision_times".
+            A self-paced run has only "overview", which is hits against false commands.
 
         Returns
         -------
@@ -137,6 +143,11 @@ class Result:
         from frdw.reporting.plots.figure import COLOURS
         from frdw.reporting.plots.variants import PLOTS
 
+        if self._self_paced:
+            from frdw.reporting.self_paced import hits_plot
+
+            one_of("kind", kind, ["overview"])
+            return hits_plot([self._self_paced], "self_paced").figure()
         colours = {self._variant.name: COLOURS[0]}
         draw = PLOTS[one_of("kind", kind, list(PLOTS))]
         plots = draw(rank(make_studies(self._runs)[0]), colours)
@@ -186,8 +197,15 @@ class Result:
         return lines + ("" if table is None else table.to_html())
 
     def _heading(self) -> list[str]:
+        if self._self_paced:
+            subjects = count(len(self._self_paced.subjects), "subject")
+            title = f"Result of {self._self_paced.name}: {subjects}"
+            return [self.guessing, title] if self.guessing else [title]
         if self.results.empty or not self._runs:
             decoders = count(len(self.decoders), "decoder")
+            if self._runs and self._runs[0].is_self_paced:
+                hits = self._runs[0].record.validation_hits
+                return [f"Result: {decoders}" + (f", validation hits {hits:.2f}" if hits else "")]
             return [f"Result: {decoders}, validation ITR {self.validation_itr:.2f}"]
         variant = self._variant
         sizes = f"{count(len(variant.subjects), 'subject')}, {count(len(variant.seeds), 'seed')}"
@@ -195,10 +213,21 @@ class Result:
         return [self.guessing, title] if self.guessing else [title]
 
     def _overview(self) -> pd.DataFrame | None:
+        if self._self_paced:
+            return self.summary()[list(SELF_PACED_MEASURES)].round(2)
         return None if self.results.empty else summary.as_text(summary.summarize(self.results))
 
     @cached_property
+    def _self_paced(self) -> Variant | None:
+        return next(iter(make_variants(self._runs, self_paced=True)), None)
+
+    @cached_property
     def _variant(self) -> Variant:
+        if self._self_paced:
+            raise FrdwError(
+                "This needs cued trials, and the run is self-paced. It has summary(), plot() and "
+                "a row of `decisions` for each command."
+            )
         variants = make_variants(self._runs)
         if not variants:
             raise FrdwError("This run scored no test trial, so it has no results to show.")
@@ -237,7 +266,7 @@ def load(*folders: str | PathLike[str], trust: Iterable[str] = ()) -> Result:
         raise FrdwError("frdw.load takes a run's folder, or several: frdw.load(first, second).")
     jobs = [job for folder in folders for job in find_jobs(Path(folder).expanduser())]
     runs = [job.run for job in jobs if job.run]
-    variants = make_variants(runs)
+    variants = make_variants(runs) + make_variants(runs, self_paced=True)
     if len(variants) > 1 or (len(runs) > 1 and not variants):
         examples = [v.runs[0] for v in variants] or runs
         settings = [settings_of(run) for run in examples]
@@ -263,10 +292,13 @@ def result_of(runs: list[Run], decoders: Mapping[str, Decoder]) -> Result:
     """Make the result of runs that differ at most in their seeds and subjects."""
     results, decisions, doubt = runs[0].results, pd.DataFrame(columns=list(DECISION_COLUMNS)), None
     tests: list[dict[str, Any]] = []
-    for variant in make_variants(runs):
+    for variant in make_variants(runs) + make_variants(runs, self_paced=True):
         results = variant.results
         if variant.decisions is not None:
             decisions = variant.decisions.drop(columns=[] if variant.seeds[1:] else "seed")
+        if runs[0].is_self_paced:
+            doubt = variant.noted_guessing
+            continue
         tests = summary.paired_tests(results.to_dict("records"), variant.clock)
         found = {name: guessing(variant, "itr", name).test for name in variant.strategies}
         doubt = summary.guessing_note({name: test for name, test in found.items() if test})

@@ -63,6 +63,11 @@ def trial_settings(
 
     The result has no bands, and its window is the whole trial: see `bands_at` and `with_timing`.
     """
+    if len(layout.classes) < 2:
+        raise FrdwError(
+            f'Cued decoding needs two classes or more, and "{layout.classes[0]}" is the only one. '
+            "Name another, or make it a switch with recipe=self_paced."
+        )
     steps = _preprocessing(layout, preprocess, notes)
     sfreq = steps.sfreq_out if steps else layout.sfreq
     tmin, tmax = _trial_span_s(source, layout, notes)

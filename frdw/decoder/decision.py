@@ -21,6 +21,9 @@ class Decision:
     status : {"decided", "abstained", "invalid", "unfinished"}
     reason : str or None
         Why there is no command, such as "C3 is flat or railed". None if there is one.
+    at : int or None
+        For a self-paced command, how many samples of the recording had been pushed when its window
+        was complete. None for a cued trial.
     """
 
     label: str | None
@@ -28,3 +31,4 @@ class Decision:
     n_samples: int
     status: Status = "decided"
     reason: str | None = None
+    at: int | None = None

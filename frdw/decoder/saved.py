@@ -95,6 +95,7 @@ class _Index:
     replicate: bool = True
     fill: str | _File | None = None  # since format 3
     rest_s: float = 2.0
+    refractory_samples: Annotated[int, Field(ge=0)] | None = None  # since format 3
     model: _Model
     alignment: _Alignment | None
     alignment_state: _File | None

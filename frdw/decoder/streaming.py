@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,6 +17,7 @@ from frdw.decoder.classifier import Classifier, learn_trial
 from frdw.decoder.decision import Decision
 from frdw.decoder.matching import for_input
 from frdw.decoder.pretrained import find_decoder
+from frdw.decoder.self_paced import Listener
 from frdw.decoder.stream import Stream
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import FrdwError, SignalWarning
@@ -76,6 +78,8 @@ class Decoder:
         self._can_learn = all(each.can_learn for each in filter(None, (classifier, unaligned)))
         self.probabilities: FloatArray | None = None
         self.continual = False
+        self._listener = Listener(pipeline, classifier) if self.is_self_paced else None
+        self._commands: deque[Decision] = deque()  # that `push` has yet to return
         self._warm_up()
 
     def __repr__(self) -> str:
@@ -194,6 +198,18 @@ class Decoder:
         return self._classifier.rule.tau
 
     @property
+    def is_self_paced(self) -> bool:
+        """Whether it needs no `cue`. The last of its `classes` is then rest, and no command."""
+        return self.description.is_self_paced
+
+    @property
+    def listener(self) -> Listener:
+        """The driver of a self-paced decoder, for frdw's own commands."""
+        if self._listener is None:
+            raise FrdwError("This decoder needs cues. For one that does not: recipe=self_paced.")
+        return self._listener
+
+    @property
     def in_trial(self) -> bool:
         """Whether a cue is waiting for its decision."""
         return self._trial is not None and not self._trial.ended
@@ -201,6 +217,8 @@ class Decoder:
     @property
     def can_learn(self) -> bool:
         """Whether `learn` works: for the filter bank, and for an adapter if `continual` is set."""
+        if self.is_self_paced:
+            return False
         return self._can_learn or (self.continual and self._classifier.adapts)
 
     def push(self, chunk: ArrayLike) -> Decision | None:
@@ -214,8 +232,14 @@ class Decoder:
         Returns
         -------
         Decision or None
-            The open trial's decision, if these samples ended it.
+            The open trial's decision, if these samples ended it. A self-paced decoder gives its
+            next command. If a chunk holds several, the next calls return the others in order,
+            also those with an empty chunk. `push_all` returns them at once.
         """
+        if self._listener:
+            self._commands += self._listener.push(chunk)
+            self.probabilities = self._listener.probabilities
+            return self._commands.popleft() if self._commands else None
         samples, size = self._stream.preprocessed(chunk), self._stream.block_samples
         self._adapt()
         if self._pipeline.aligner and not self.in_trial:
@@ -227,6 +251,23 @@ class Decoder:
             self._stream.append(samples[:, at : at + size])
             decision = self._advance() or decision
         return decision
+
+    def push_all(self, chunk: ArrayLike) -> list[Decision]:
+        """Take the next samples as `push` does, and leave no decision waiting.
+
+        Parameters
+        ----------
+        chunk : array (n_channels, n_samples)
+
+        Returns
+        -------
+        list of Decision
+            In order. Only a self-paced decoder can give more than one.
+        """
+        first = self.push(chunk)
+        decisions = [] if first is None else [first, *self._commands]
+        self._commands.clear()
+        return decisions
 
     def cue(self, samples_ago: int = 0) -> Decision | None:
         """Start a trial.
@@ -241,6 +282,8 @@ class Decoder:
         Decision or None
             The trial before, as `unfinished`, if it had no decision yet.
         """
+        if self.is_self_paced:
+            raise FrdwError("This decoder is self-paced, and takes no cue. Only push the samples.")
         at = self._stream.position(int(samples_ago))
         unfinished = self._close_trial(at, "the next cue came before the decision")
         self._adapt()
@@ -292,6 +335,8 @@ class Decoder:
 
     def check_can_learn(self) -> None:
         """Raise a FrdwError that says what to do, unless `can_learn`."""
+        if self.is_self_paced:
+            raise FrdwError("A self-paced decoder has no trials to learn from. Train it again.")
         if not self.can_learn:
             raise FrdwError(
                 "This decoder cannot learn: only a filter bank trained by frdw 0.2 or later can. "
@@ -306,6 +351,8 @@ class Decoder:
         Decision or None
             The open trial, if there is one, as `unfinished`.
         """
+        if self._listener:
+            self._listener.reset()
         unfinished = self._close_trial(self._stream.end, "the recording ended before the decision")
         self._stream, self.probabilities = Stream(self.description), None
         return unfinished

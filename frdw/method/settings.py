@@ -43,6 +43,8 @@ class Settings:
         How a prefix is filled to N.
     rest_s : float
         The pause between trials that `itr_with_rest` counts.
+    refractory_samples : int or None
+        For a self-paced decoder, the silence after a command. Its last class is rest.
     """
 
     classes: tuple[str, ...]
@@ -59,6 +61,12 @@ class Settings:
     min_samples: int = 1
     fill: Fill = field(default_factory=Fill)
     rest_s: float = 2.0
+    refractory_samples: int | None = None
+
+    @property
+    def is_self_paced(self) -> bool:
+        """Whether commands come without cues."""
+        return self.refractory_samples is not None
 
     @cached_property
     def lengths(self) -> IntArray:

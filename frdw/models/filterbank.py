@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from frdw.data.windows import WindowIndex, WindowLoader
 from frdw.decoder.predictors import LearningPredictor
 from frdw.dsp.arrays import FloatArray
-from frdw.dsp.covariance import inverse_sqrt
+from frdw.dsp.covariance import covariance, inverse_sqrt
 from frdw.dsp.csp import csp_one_vs_rest, csp_pair
 from frdw.dsp.features import shrink
 from frdw.dsp.moments import many_tangent_vectors, ramped_moments
@@ -40,6 +40,7 @@ def fit_filterbank(
     c: float,
     half_life: float | None,
     onset_s: float,
+    power_weight: float = 1.0,
 ) -> LearningPredictor:
     trials = windows.trials
     projection = _projection(windows, task, n_components, shrinkage)
@@ -48,6 +49,9 @@ def fit_filterbank(
     model = logistic_regression(c, max_iter=200, warm_start=True)
     prior = NEW_USER if task.cross_subject else NEW_DAY
     weights, intercepts, spreads = [], [], []
+    # A feature that is scaled up is penalised less. The stored weights take the scale in.
+    rows, columns = np.triu_indices(projection.shape[1])
+    scale = np.tile(np.where(rows == columns, power_weight, 1), len(projection)).astype(np.float32)
     lengths = _distinct(task.lengths, _SAME_LENGTH)
     anchors = _distinct(
         [n for n in lengths if n >= min(_LEAST_ANCHOR_S * task.sfreq, lengths[-1])], 2
@@ -63,10 +67,10 @@ def fit_filterbank(
         weight = recency[places.trials] * n_trials / recency[places.trials].sum()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            model.fit(features, trials.labels[places.trials], sample_weight=weight)
+            model.fit(features * scale, trials.labels[places.trials], sample_weight=weight)
         # Two classes come as one logit: the second's, against zero for the first.
         padding = task.n_classes - len(model.coef_)
-        weights.append(np.pad(model.coef_.T, ((0, 0), (padding, 0))))
+        weights.append(np.pad((model.coef_ * scale).T, ((0, 0), (padding, 0))))
         intercepts.append(np.pad(model.intercept_, (padding, 0)))
         if n_seen in anchors:
             spreads.append(prior_spread(features, prior.correction_sd))
@@ -171,6 +175,12 @@ def _piece_moments(
     n_seen = np.hstack([places.n_real[: len(places) // n_trials] for places in by_length])
     moments = np.empty((*starts.shape, n_bands, n_sources, n_sources), dtype=np.float32)
     for row, own, trial in zip(moments, starts, windows.trials, strict=True):
-        row[:] = ramped_moments(trial.behind(projection) @ trial.filtered, own, n_seen, n_rising)
+        sources = trial.behind(projection) @ trial.filtered
+        if len(own) == 1:  # running sums pay off only for several windows
+            row[0] = covariance(
+                sources[..., own[0] :][..., : n_seen[0]] * _taper(n_seen[0], n_rising)
+            )
+        else:
+            row[:] = ramped_moments(sources, own, n_seen, n_rising)
     for length in np.unique(n_seen):
         yield moments[:, n_seen == length].reshape(-1, *moments.shape[2:])

@@ -172,6 +172,7 @@ class FilterBankSpec(SingleSpec):
     C: Positive = 0.2
     half_life: Positive | None = 120  # in trials: sessions drift, so older ones count for less
     onset_s: float = 1.0  # imagery builds up until then, so earlier samples count for less
+    power_weight: Positive = 1.0  # scales each component's own power, against their covariances
     reads_replicas = False
 
     def build(self, task: Task, seed: int) -> "ModelModule":
@@ -186,6 +187,7 @@ class FilterBankSpec(SingleSpec):
             c=self.C,
             half_life=self.half_life,
             onset_s=self.onset_s,
+            power_weight=self.power_weight,
         )
         return SklearnModule(fit)
 

@@ -40,6 +40,7 @@ class Trial:
     cue_s: float
     latency_ms: float = math.nan
     reason: str | None = None  # why there is no command
+    time_s: float = math.nan  # of a self-paced command
 
 
 class TrialRunner:
@@ -175,9 +176,11 @@ class Tally:
         return score(labels, predictions, n_samples, len(described.classes), clock)
 
     def summary(self) -> list[str]:
+        counts = ", ".join(f"{n} {status}" for status, n in self.statuses.most_common())
+        if self._description.is_self_paced:
+            return [f"Commands: {self.statuses.total()} ({counts})." if counts else "No commands."]
         if not self.statuses:
             return ["No trials."]
-        counts = ", ".join(f"{n} {status}" for status, n in self.statuses.most_common())
         lines = [f"Trials: {self.statuses.total()} ({counts})."]
         if self._is_continual:
             lines.append("Continual: each labelled trial was decided, and then learnt from.")

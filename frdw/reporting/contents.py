@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from frdw.reporting import verdict
+from frdw.reporting import self_paced, verdict
 from frdw.reporting.loading.jobs import MADE_UP, Job, find_jobs, settled
 from frdw.reporting.loading.learnt import read_learnt
 from frdw.reporting.loading.runs import Run, read_run
@@ -106,8 +106,9 @@ def make_report(folder: Path) -> Report:
     jobs, rankings = settled(jobs, studies), list(map(rank, studies))
     colours = assign_colours([[variant.name for variant in r.variants] for r in rankings])
     sections = [_study_section(ranking, colours, jobs) for ranking in rankings]
-    sections += _decoder_sections(runs)
-    sections.append(Section("tuning", "Tuning", first=[job_tables.tuning_table(runs)]))
+    sections += [*_self_paced_sections(runs), *_decoder_sections(runs)]
+    tuning: list[Item] = [job_tables.tuning_table(runs), self_paced.tuning_table(runs)]
+    sections.append(Section("tuning", "Tuning", first=tuning))
     formula = plots.itr_formula({len(ranking.best.classes) for ranking in rankings})
     unfinished, every_job = job_tables.unfinished_table(jobs), job_tables.jobs_table(jobs)
     sections.append(Section("jobs", "Jobs", first=[unfinished], files_only=[every_job, *formula]))
@@ -120,7 +121,10 @@ def make_report(folder: Path) -> Report:
 
 def first_plot(folder: Path) -> bytes | None:
     """The PNG that the report of this one run would open with, if it scored test trials."""
-    for ranking in map(rank, make_studies([read_run(folder, folder.name)])):
+    runs = [read_run(folder, folder.name)]
+    for variants in self_paced.studies(runs).values():
+        return self_paced.hits_plot(variants, "self_paced").images("png")[0]
+    for ranking in map(rank, make_studies(runs)):
         return plots.overview(ranking, {ranking.best.name: COLOURS[0]})[0].images("png")[0]
     return None
 
@@ -180,9 +184,30 @@ def _study_section(ranking: Ranking, colours: Colours, jobs: list[Job]) -> Secti
     )
 
 
+def _self_paced_sections(runs: list[Run]) -> Iterator[Section]:
+    slugs: list[str] = []
+    for title, variants in self_paced.studies(runs).items():
+        slug = unique_slug(f"{variants[0].settings['dataset'][:40]}_self_paced", slugs)
+        slugs.append(slug)
+        doubts = {variant.name: variant.noted_guessing for variant in variants}
+        yield Section(
+            slug,
+            title,
+            stem=slug,
+            headline=self_paced.headline(variants),
+            alerts=[f"{name}: {doubt}" for name, doubt in doubts.items() if doubt],
+            first=[self_paced.summary_table(variants), self_paced.hits_plot(variants, slug)],
+            folds={
+                "How did each subject do?": [self_paced.subjects_table(variants)],
+                "What did the runs note?": [self_paced.notes_table(variants)],
+                "How do I repeat it?": [self_paced.commands_table(variants)],
+            },
+        )
+
+
 def _decoder_sections(runs: list[Run]) -> Iterator[Section]:
     slugs: list[str] = []
-    for run in (run for run in runs if run.decoders_only):
+    for run in (run for run in runs if run.decoders_only and not run.is_self_paced):
         slug = unique_slug(f"decoders_{run.name[-40:]}", slugs)
         slugs.append(slug)
         learnt = read_learnt([(str(run.record.model), run)])

@@ -35,6 +35,9 @@ class OnlineConfig(SimulationSettings):
     n_ea: Count = 10
     alignment: AlignmentChoice
     ea_memory: Count = 30
+    false_per_min: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
+    refractory_s: Annotated[float, Field(ge=0, le=3600)] | None = None
+    rest_class: str | StrictInt | None = None
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,10 @@ class RunConfig:
     optimizer: OptionalTarget
     scheduler: OptionalTarget
     callbacks: dict[str, OptionalTarget]
+
+    @property
+    def is_self_paced(self) -> bool:
+        return self.recipe == "self_paced"
 
 
 def parse_config(plain: dict[str, Any]) -> RunConfig:

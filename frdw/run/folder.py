@@ -33,6 +33,18 @@ DECISION_COLUMNS = (
     "n_samples",
     "session",
 )
+# A self-paced run has these in their place. Its decisions.csv has a row for each command.
+SELF_PACED_MEASURES = ("hits", "shifted_hits", "wrong", "false_per_min", "median_delay_s")
+SELF_PACED_RESULT_COLUMNS = (
+    *(*RUN_COLUMNS, "subject", "strategy", "n_trials", *SELF_PACED_MEASURES),
+    *("shifted_p", "rest_cue_commands", "n_commands", "rest_minutes", "unreadable"),
+    *("validation_hits", "validation_false_per_min", "window", "tau"),
+)
+SELF_PACED_DECISION_COLUMNS = (
+    *("subject", "strategy", "trial", "label", "prediction", "confidence"),
+    *("recording", "time_s", "outcome", "delay_s"),
+)
+CURVE_COLUMNS = ("tau", *SELF_PACED_MEASURES)  # of tables/<subject>/thresholds.csv
 TEST_COLUMNS = (
     "first",
     "second",
@@ -61,6 +73,7 @@ class RunFolder:
             self.identity |= {"recipe": "transfer", "model": name, "aug": "none"}
         self.results: list[dict[str, Any]] = []
         self.decisions: list[dict[str, Any]] = []
+        self.curves: dict[str, list[dict[str, Any]]] = {}  # of a self-paced run, by subject
         self.files: dict[str, str] = {}  # the SHA-256 of the subjects' files, by relative path
         self.is_taken_over = False
         self._record: dict[str, Any] = {
@@ -123,8 +136,19 @@ class RunFolder:
         return dict(self._record)
 
     @property
+    def is_self_paced(self) -> bool:
+        return self.identity["recipe"] == "self_paced"
+
+    @property
+    def result_columns(self) -> tuple[str, ...]:
+        """Those of results.csv."""
+        return SELF_PACED_RESULT_COLUMNS if self.is_self_paced else RESULT_COLUMNS
+
+    @property
     def decision_columns(self) -> tuple[str, ...]:
         """Those of decisions.csv. The last ones hold each class's probability."""
+        if self.is_self_paced:
+            return SELF_PACED_DECISION_COLUMNS
         return (*DECISION_COLUMNS, *(f"p_{name}" for name in self._record.get("classes", ())))
 
     def subject_path(self, kind: str, subject: str) -> Path:
@@ -164,7 +188,7 @@ class RunFolder:
 
     def _write_rows(self) -> None:
         write_text(self.path / "decisions.csv", csv_text(self.decision_columns, self.decisions))
-        write_text(self.path / "results.csv", csv_text(RESULT_COLUMNS, self.results))
+        write_text(self.path / "results.csv", csv_text(self.result_columns, self.results))
 
 
 def _name(node: Any) -> Any:

@@ -12,7 +12,7 @@ from frdw.method.calibration import n_first
 from frdw.method.chance import GUESSING, chance_test
 from frdw.method.table import ProbabilityTable
 from frdw.notes import Note, as_notes, to_record
-from frdw.run import results_io
+from frdw.run import results_io, self_paced
 from frdw.run.dry_run import dry_run
 from frdw.run.folder import RunFolder
 from frdw.run.loggers.choice import check_logger, make_tracker
@@ -37,6 +37,7 @@ class Finished:
 
     notes: list[Note]
     validation_itr: float = float("nan")  # the mean over subjects
+    validation_hits: float | None = None  # the same for a self-paced job, which has no ITR
     guessing: str | None = None  # which strategies cannot be told from guessing, if any
     tests: list[dict[str, Any]] = field(default_factory=list)
     decoders: dict[str, Decoder] = field(default_factory=dict)
@@ -66,7 +67,10 @@ def run_job(
         _tell(terminal, finished, plan.notes)
         if plan.decoder:
             _tell(terminal, finished, unused_keys(config, plain, plan.decoder))
-        footprint = _check_data(plan, prepared, cache, pool, terminal, finished)
+        if config.is_self_paced:
+            _tell(terminal, finished, self_paced.check_data(plan))
+        else:
+            footprint = _check_data(plan, prepared, cache, pool, terminal, finished)
         facts = {"classes": settings.classes, "sfreq": settings.sfreq} | to_record(finished.notes)
         folder.start(subjects=plan.subjects, device=plan.device.name, **facts)
         if not folder.is_taken_over and not isinstance(folder, results_io.NoFolder):
@@ -77,8 +81,16 @@ def run_job(
         try:
             with JobProgress(terminal, plan.subjects, plan.n_fits) as progress:
                 context = Context(plan, progress, tracker, cache, resume)
-                _run_subjects(context, pool, prepared, footprint, folder, finished)
-            _sum_up(plan, folder, tracker, terminal, finished)
+                if config.is_self_paced:
+                    results = self_paced.run_subjects(context, folder)
+                else:
+                    _run_subjects(context, pool, prepared, footprint, folder, finished)
+            if config.is_self_paced:
+                finished = Finished(
+                    **self_paced.sum_up(results, finished.notes, folder, tracker, terminal)
+                )
+            else:
+                _sum_up(plan, folder, tracker, terminal, finished)
             if not isinstance(folder, results_io.NoFolder):
                 tracker.log_files(folder, first_plot)
             failed = False

@@ -18,7 +18,7 @@ from frdw.method.settings import Settings
 from frdw.models.specs import NetworkSpec, SingleSpec
 from frdw.models.task import Task
 from frdw.notes import Note, as_notes
-from frdw.run import transfer
+from frdw.run import self_paced_plan, transfer
 from frdw.run.config import RunConfig
 from frdw.run.config_notes import cautions, without_effect
 from frdw.run.device import Device, choose_device
@@ -68,6 +68,8 @@ class Plan:
     @property
     def n_fits(self) -> int:
         """Of one subject, at most."""
+        if self.config.is_self_paced:
+            return len(self.components) * (self.config.folds + 1)
         return max(len(self.components), 1) * (len(self.candidates) + 1) * (self.folds + 1)
 
     @property
@@ -93,6 +95,7 @@ class Plan:
 
 def make_plan(config: RunConfig, job_number: int = 0) -> Plan:
     """Jobs that a launcher runs side by side have different numbers."""
+    self_paced_plan.check_config(config)
     if config.decoder is not None:
         return _plan_transfer(config)
     has_network = any(isinstance(spec, NetworkSpec) for spec in config.model.components())
@@ -105,17 +108,23 @@ def make_plan(config: RunConfig, job_number: int = 0) -> Plan:
     elif config.split == "pooled":
         subjects = ("pooled",)
     layout = source.layout(pool)
+    if config.is_self_paced:
+        layout = self_paced_plan.with_rest_last(layout, config)
     holds_out = config.split in ("within", "loso")
     found = as_notes(layout.notes, "settings")
     texts: list[str] = [note for note in found if holds_out or "needs" not in note.details]
     settings = resolve.trial_settings(source, layout, config.preprocess, texts)
     filter, components = _filter(config, settings.sfreq, texts)
     settings = replace(settings, filter=filter, fill=_fill(config), rest_s=config.online.rest_s)
-    candidates = _candidates(config, settings, texts)
+    if config.is_self_paced:
+        candidates: tuple[Settings, ...] = (self_paced_plan.with_timing(config, settings, texts),)
+    else:
+        candidates = _candidates(config, settings, texts)
     notes = (
         *as_notes([device.note] if device.note else [], "device"),
         *as_notes([*texts, *cautions(config, len(layout.classes))], "settings"),
         *as_notes(without_effect(config), "no_effect"),
+        *as_notes(self_paced_plan.without_effect(config), "no_effect"),
     )
     return Plan(config, subjects, pool, candidates, components, notes, device)
 

@@ -89,6 +89,24 @@ def fit(
         raise _refusal(error) from error
 
 
+@_full_gpu_explained()
+def fit_without_validation(
+    module: ModelModule,
+    data: Any,
+    options: dict[str, Any],
+    callbacks: Sequence[Callback] = (),
+    logger: Logger | None = None,
+) -> None:
+    """Train for all of the epochs, on a DataModule that has only a training loader."""
+    options = options | {"limit_val_batches": 0}
+    try:
+        module.fit_on(data, callbacks, partial(make_trainer, options, logger=logger))
+    except MisconfigurationException as error:
+        raise _refusal(error) from error
+    if module.trains_by_epoch:
+        gc.collect()  # the Trainer and its windows refer to each other
+
+
 @contextmanager
 def on_device(device: Device, *models: ModelModule | None) -> Iterator[None]:
     """Keep trained models on the job's device while they are simulated, in full precision."""

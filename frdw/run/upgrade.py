@@ -34,6 +34,9 @@ _ADDED: dict[str, Any] = {
     "preprocess": {"channels": None, "reference": None, "notch": None, "sfreq": None},
     "online.fill": "replicate",
     "online.adapt": None,
+    "online.false_per_min": None,
+    "online.refractory_s": None,
+    "online.rest_class": None,
 }
 # The words of release 0.2, whose run.json holds only the text of each note.
 _ARTIFACTS = re.compile(

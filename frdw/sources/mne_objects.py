@@ -181,9 +181,9 @@ def _recordings(
 def _parse(events: Any) -> Classes:
     if isinstance(events, np.ndarray) and events.ndim == 1:
         events = events.tolist()
-    if not isinstance(events, list | tuple | Mapping) or len(events) < 2:
+    if not isinstance(events, list | tuple | Mapping) or not events:
         raise FrdwError(
-            "events= must name two classes or more, as in events=['T1', 'T2'] or "
+            "events= must name the classes, as in events=['T1', 'T2'] or "
             "events={'left': 'T1', 'right': 'T2'}. For MNE's array of events, make Epochs of it."
         )
     try:

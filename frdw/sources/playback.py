@@ -40,6 +40,7 @@ class Playback:
     markers: tuple[Marker, ...]  # in order of time, each at a sample of the signal
     notes: tuple[str, ...] = ()
     epoch_samples: tuple[int, int] | None = None  # what an epoch holds, counted from its cue
+    parts: tuple[slice, ...] = ()  # of the signal: each run, file or epoch that was joined
 
 
 def load_playback(
@@ -185,13 +186,14 @@ def _join(
     def nothing(n_samples: int) -> FloatArray:
         return np.full((len(ch_names), n_samples), np.nan)
 
-    parts, markers, n_times = [], [], 0
+    parts, markers, places, n_times = [], [], [], 0
     for signal, own in stretches:
         # An epoch may start after its cue, or end before it.
         before = max(-own[0].sample if own else 0, 0) + (n_times > 0)
         after = max(own[-1].sample + 1 - signal.shape[1] if own else 0, 0)
         markers += [Marker(n_times + before + marker.sample, marker.text) for marker in own]
         parts += [part for part in (nothing(before), signal, nothing(after)) if part.size]
+        places.append(slice(n_times + before, n_times + before + signal.shape[1]))
         n_times += before + signal.shape[1] + after
     signal = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-    return Playback(name, signal, sfreq, ch_names, tuple(markers))
+    return Playback(name, signal, sfreq, ch_names, tuple(markers), parts=tuple(places))

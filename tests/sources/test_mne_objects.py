@@ -142,7 +142,7 @@ def with_rest():
         (lambda: from_mne(make_raw(), test=make_raw(1).drop_channels("Cz")), "channels Cz"),
         (lambda: from_mne(make_raw().pick("eye")), "no good EEG channel"),
         (lambda: from_mne(make_raw(), events=["T1", "x"]), r'no marker "x".*T1 \(10\), T2'),
-        (lambda: from_mne(make_raw(), events=["T1"]), "two classes or more"),
+        (lambda: from_mne(make_raw(), events=[]), "must name the classes"),
         (lambda: from_mne(make_raw(), events={"a": "T1", "b": "t1"}), "^events gives"),
         (lambda: from_mne(with_rest()), r"does not show.*events=\["),
         (lambda: from_mne(make_epochs(make_raw())["left"]), "Two classes"),

@@ -15,14 +15,15 @@ from frdw.decoder.matching import describe_match, for_input, needed_channels
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
 from frdw.method.calibration import CONTINUAL, Calibration
+from frdw.online import self_paced
 from frdw.online.cues import Cues, how_to_cue
-from frdw.online.lsl.discovery import find_streams, printable
+from frdw.online.lsl.discovery import Kind, find_streams, printable
 from frdw.online.lsl.display import Display
 from frdw.online.lsl.inlets import EegInlet, MarkerInlet
 from frdw.online.lsl.link import Link, stream_link
-from frdw.online.lsl.outputs import CommandOutlet, Log, new_log_path
+from frdw.online.lsl.outputs import LOG_COLUMNS, CommandOutlet, Log, new_log_path
 from frdw.online.lsl.process import Stop
-from frdw.online.lsl.receiver import Receiver
+from frdw.online.lsl.receiver import EegReceiver, Receiver
 from frdw.online.lsl.session import Session
 from frdw.online.scoring import Tally, Trial
 
@@ -63,7 +64,8 @@ class LiveCommand:
 
     def run(self, stop: Stop) -> None:
         settings, display = self._settings, self._display
-        display.say("Looking for an EEG stream and a marker stream...")
+        is_cued = not self._decoder.is_self_paced
+        display.say(f"Looking for an EEG stream{' and a marker stream' if is_cued else ''}...")
         if (links := self._connect(stop)) is None:
             display.say("No trials.")
             return
@@ -77,18 +79,23 @@ class LiveCommand:
             display.warn,
             settings.calibrate,
         )
-        receiver = Receiver(session, eeg, markers, self._cues, settings.unit, display.warn)
-        self._log = Log(self._log_path)
+        if markers is None:
+            receiver = EegReceiver(session, eeg, settings.unit, display.warn)
+        else:
+            receiver = Receiver(session, eeg, markers, self._cues, settings.unit, display.warn)
+        self._log = Log(self._log_path, LOG_COLUMNS if is_cued else self_paced.LOG_COLUMNS)
         # In reverse order, and each whatever became of the others.
         with ExitStack() as closing:
-            closing.callback(markers.close)
+            if markers is not None:
+                closing.callback(markers.close)
             closing.callback(eeg.close)
             closing.callback(self._summarise, receiver)
             if settings.save is not None:
                 closing.callback(self._save, settings.save)
             closing.callback(self._log.close)
+            when = f"at the cues of {markers.inlet.title}" if markers else "without cues"
             display.say(
-                f"Decoding the EEG {eeg.inlet.title} at the cues of {markers.inlet.title}.\n"
+                f"Decoding the EEG {eeg.inlet.title} {when}.\n"
                 f'Commands go to the stream "{settings.outlet}", and trials to {self._log_path}'
             )
             closing.enter_context(display.panel())
@@ -105,11 +112,12 @@ class LiveCommand:
                     display.say(f"No EEG for {settings.give_up_s:g} s: stopping.")
                     break
 
-    def _connect(self, stop: Stop) -> tuple[Link[EegInlet], Link[MarkerInlet]] | None:
+    def _connect(self, stop: Stop) -> tuple[Link[EegInlet], Link[MarkerInlet] | None] | None:
         settings = self._settings
-        found = find_streams(
-            {"EEG": settings.eeg, "marker": settings.markers}, settings.timeout_s, stop
-        )
+        names: dict[Kind, str | None] = {"EEG": settings.eeg}
+        if not self._decoder.is_self_paced:
+            names["marker"] = settings.markers
+        found = find_streams(names, settings.timeout_s, stop)
         if not found:
             return None
         wanted = self._decoder.description
@@ -117,6 +125,8 @@ class LiveCommand:
             title = f'The EEG stream "{printable(found[0].name)}"'
             wanted = for_input(wanted, needed_channels(wanted), found[0].sfreq, title)
         open_eeg = partial(EegInlet, wanted=wanted, names=settings.channels)
+        if self._decoder.is_self_paced:
+            return stream_link(open_eeg(found[0]), open_eeg), None
         with ThreadPoolExecutor() as pool:
             eeg, markers = pool.submit(open_eeg, found[0]), pool.submit(MarkerInlet, found[1])
             return stream_link(eeg.result(), open_eeg), stream_link(markers.result(), MarkerInlet)
@@ -149,14 +159,14 @@ class LiveCommand:
         self._decoder.save(folder)
         self._display.say(f"Saved the decoder as it now stands in {folder}")
 
-    def _summarise(self, receiver: Receiver) -> None:
+    def _summarise(self, receiver: EegReceiver) -> None:
         lines = ["", *self._tally.summary()]
         if self._latencies_ms:
             lines.append(
                 f"From the deciding sample to the command: median "
                 f"{np.median(self._latencies_ms):.1f} ms, at most {max(self._latencies_ms):.1f} ms."
             )
-        if receiver.ignored and not self._tally.statuses:
+        if isinstance(receiver, Receiver) and receiver.ignored and not self._tally.statuses:
             lines.append(f"No marker was a cue: {', '.join(receiver.ignored)}.")
             lines.append(how_to_cue(self._decoder.description, self._cues))
         self._display.say("\n".join([*lines, f"The log is {self._log_path}"]))

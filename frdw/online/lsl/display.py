@@ -49,7 +49,8 @@ class Display:
             named = {"cue": cue, "p": confidence, "window": window, "latency": latency}
             details = ", ".join(f"{name} {cell}" for name, cell in named.items() if cell)
             because = f": {trial.reason}" if trial.reason else ""
-            self.say(f"Trial {number}: {outcome} ({details}){because}")
+            kind = "Command" if self._decoder.is_self_paced else "Trial"
+            self.say(f"{kind} {number}: {outcome} ({details}){because}")
 
     @contextmanager
     def panel(self) -> Iterator[None]:
@@ -72,7 +73,10 @@ class Display:
         content = state, cue, probabilities, self._tally.statuses.total()
         if content == self._drawn:
             return
-        if state is None:
+        if state is None and self._decoder.is_self_paced:
+            fault = self._decoder.listener.fault
+            state = f"no command while {fault}" if fault else "listening"
+        elif state is None:
             state = f"decoding, cue: {cue.label or 'no label'}" if cue else "waiting for a cue"
         parts = Text(f"\n{state}", "bold"), self._bars(probabilities), Text(), self._trials()
         self._live.update(Group(*parts, Text(), self._score()), refresh=True)

@@ -38,14 +38,15 @@ def new_log_path(path: Path | None) -> Path:
 class Log:
     """A CSV file that is whole after every line."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, columns: tuple[str, ...] = LOG_COLUMNS) -> None:
+        self._columns = columns
         path.parent.mkdir(parents=True, exist_ok=True)
         self._file = path.open("x", encoding="utf-8", newline="", buffering=1)
         self._writer = csv.writer(self._file, lineterminator="\n")
-        self._writer.writerow(LOG_COLUMNS)
+        self._writer.writerow(columns)
 
     def write(self, trial: Trial) -> None:
-        self._writer.writerow([to_cell(getattr(trial, column)) for column in LOG_COLUMNS])
+        self._writer.writerow([to_cell(getattr(trial, column)) for column in self._columns])
 
     def close(self) -> None:
         self._file.close()

@@ -1,11 +1,13 @@
 """Samples and cues in, trials out: all of live decoding but the network."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from frdw.decoder.streaming import Decoder
 from frdw.method.calibration import Calibration
 from frdw.online.lsl.feed import Feed
 from frdw.online.scoring import Trial, TrialRunner
+from frdw.online.self_paced import CommandRunner
 
 
 class Session(Feed):
@@ -19,7 +21,14 @@ class Session(Feed):
         calibrate: Calibration = 0,
     ) -> None:
         def end(trial: Trial) -> None:
-            on_trial(self.judge(trial, self.runner.window_end(trial)))
+            window_end = self.runner.window_end(trial)
+            if decoder.is_self_paced:
+                trial = replace(trial, time_s=round(self._local_time(window_end - 1), 4))
+            on_trial(self.judge(trial, window_end))
 
-        self.runner: TrialRunner = TrialRunner(decoder, end, calibrate)
+        self.runner: TrialRunner | CommandRunner
+        if decoder.is_self_paced:
+            self.runner = CommandRunner(decoder, end)
+        else:
+            self.runner = TrialRunner(decoder, end, calibrate)
         super().__init__(self.runner, decoder.sfreq, max_age_s, clock, warn)

@@ -19,13 +19,22 @@ from frdw.evaluation.scores import PROBABILITY, kappa_and_auc
 from frdw.method.itr import CLOCKS
 from frdw.method.table import ProbabilityTable
 from frdw.notes import Note
-from frdw.run.folder import DECISION_COLUMNS, FORMAT, RESULT_COLUMNS, RUN_COLUMNS, RunFolder
+from frdw.run.folder import (
+    CURVE_COLUMNS,
+    DECISION_COLUMNS,
+    FORMAT,
+    RESULT_COLUMNS,
+    RUN_COLUMNS,
+    SELF_PACED_DECISION_COLUMNS,
+    SELF_PACED_RESULT_COLUMNS,
+    RunFolder,
+)
 from frdw.run.upgrade import stored_notes, upgraded
 from frdw.storage import from_cell, newest, safe_name
 
 T = TypeVar("T")
 _REQUIRED = ("accuracy", "decision_s", *CLOCKS)
-_TEXT = (*RUN_COLUMNS[:-1], "subject", "strategy", "label", "prediction")
+_TEXT = (*RUN_COLUMNS[:-1], "subject", "strategy", "label", "outcome", "prediction")
 _NODES = ("dataset", "model", "aug", "filter", "online", "stop", "optimizer", "scheduler")
 _PEEKED = (
     "its running alignment took its reference from samples after each decision, which no clock "
@@ -53,6 +62,7 @@ class Record:
     frdw: str = ""  # the version that ran it
     error: str | None = None
     validation_itr: float | None = None
+    validation_hits: float | None = None  # of a self-paced run
     notes: tuple[InstanceOf[Note], ...] = ()
     classes: tuple[str, ...] = ()
     sfreq: float | None = None
@@ -75,6 +85,10 @@ class Run:
     def subjects(self) -> list[str]:
         """Those that have results."""
         return self.results.subject.unique().tolist()
+
+    @property
+    def is_self_paced(self) -> bool:
+        return bool(self.record.recipe == "self_paced")
 
     @property
     def validate_only(self) -> bool:
@@ -117,7 +131,11 @@ class Run:
 
     @property
     def decisions(self) -> pd.DataFrame | None:
-        return self.read("decisions.csv", _read_decisions)
+        return self.read("decisions.csv", _read_commands if self.is_self_paced else _read_decisions)
+
+    def curve(self, subject: str) -> pd.DataFrame | None:
+        """A self-paced subject's scores at each threshold."""
+        return self.read(_curve_file(subject), lambda p: _read_csv(p, CURVE_COLUMNS, CURVE_COLUMNS))
 
     def table(self, subject: str, name: str) -> ProbabilityTable | None:
         return self.read(table_file(subject, name), ProbabilityTable.load)
@@ -142,12 +160,18 @@ def table_file(subject: str, name: str) -> str:
     return f"tables/{safe_name(subject)}/{name}.npz"
 
 
+def _curve_file(subject: str) -> str:
+    return f"tables/{safe_name(subject)}/thresholds.csv"
+
+
 def read_run(path: Path, name: str) -> Run:
     """Read run.json and results.csv, of which one may be absent."""
     results_file, record_file = newest(path / "results.csv"), newest(path / "run.json")
     record = _read_record(record_file) if record_file.exists() else None
     results = pd.DataFrame(columns=list(RESULT_COLUMNS))
-    if results_file.exists():
+    if results_file.exists() and _is_self_paced(results_file):
+        results = _read_csv(results_file, SELF_PACED_RESULT_COLUMNS, SELF_PACED_RESULT_COLUMNS)
+    elif results_file.exists():
         results = _read_results(results_file)
     if record is None:
         if results.empty:
@@ -156,16 +180,18 @@ def read_run(path: Path, name: str) -> Run:
         record = Record("finished", **names, subjects=tuple(results.subject.unique()), config={})
     modified = (results_file if results_file.exists() else record_file).stat().st_mtime
     run = Run(path, name, record, results, modified)
-    _add_kappa_and_auc(run)
+    if not run.is_self_paced:
+        _add_kappa_and_auc(run)
     return run
 
 
 def run_of(folder: RunFolder, tables: dict[str, dict[str, ProbabilityTable]], **facts: Any) -> Run:
     """The run that a job has just finished, in memory. `facts` are its last for run.json."""
-    results = pd.DataFrame(folder.results, columns=list(RESULT_COLUMNS))
+    results = pd.DataFrame(folder.results, columns=list(folder.result_columns))
     results = results.where(results.notna(), math.nan).infer_objects()
     files: dict[str, Any] = {table_file(s, k): t for s in tables for k, t in tables[s].items()}
     files["decisions.csv"] = pd.DataFrame(folder.decisions, columns=list(folder.decision_columns))
+    files |= {_curve_file(subject): pd.DataFrame(rows) for subject, rows in folder.curves.items()}
     record = _record(folder.record | facts | {"status": "finished"})
     return Run(None, "this run", record, results, files=files)
 
@@ -217,6 +243,17 @@ def _read_record(path: Path) -> Record:
 
 
 _RECORD = TypeAdapter(Record)
+
+
+def _is_self_paced(results: Path) -> bool:
+    """By the file's header, because run.json may be absent."""
+    with suppress(OSError), results.open("rb") as file:
+        return b",false_per_min," in file.readline()
+    return False
+
+
+def _read_commands(path: Path) -> pd.DataFrame:
+    return _read_csv(path, SELF_PACED_DECISION_COLUMNS, SELF_PACED_DECISION_COLUMNS)
 
 
 def _read_results(path: Path) -> pd.DataFrame:

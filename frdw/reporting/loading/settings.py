@@ -38,7 +38,8 @@ def affects_results(key: str, config: dict[str, Any] | None = None) -> bool:
     ignored: tuple[str, ...] = _WITHOUT_EFFECT
     if config and isinstance(config.get("model"), dict):  # a failed job's may be anything
         ignored += _UNUSED.get(str(config["model"].get("_target_")).rpartition(".")[2], ())
-        ignored += () if config.get("split") == "cv" else ("folds",)
+        has_folds = config.get("split") == "cv" or config.get("recipe") == "self_paced"
+        ignored += () if has_folds else ("folds",)
     return not is_under(key, ignored)
 
 

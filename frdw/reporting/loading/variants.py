@@ -144,9 +144,10 @@ class Variant:
     @cached_property
     def training(self) -> str:
         """What it was allowed, for a model that trains by epochs."""
-        settings, members = self.settings, self.results.members.mean()
+        settings = self.settings
         if "trainer.max_epochs" not in settings:
             return ""
+        members = self.results.members.mean() if "members" in self.results else math.nan
         parts = [] if math.isnan(members) else [count(round(members), "member")]
         parts.append(f"max {settings['trainer.max_epochs']} epochs")
         if settings.get("trainer.max_steps", "-1") != "-1":
@@ -161,13 +162,19 @@ class Variant:
         found = (note for note in notes if note.kind == kind and note.subject in self.subjects)
         return list(dict.fromkeys(found))
 
+    @property
+    def noted_guessing(self) -> str | None:
+        """What its runs said of scores that cannot be told from guessing."""
+        notes = (note for run in self.runs for note in run.record.notes if note.kind == "guessing")
+        return " ".join(dict.fromkeys(notes)) or None
+
     @cached_property
     def remarks(self) -> list[str]:
         """In a few words each, why its figures cannot be taken as they stand."""
         remarks = {
             self.coverage: bool(self.gaps),
             f"frdw {self.settings.get('frdw')}: run it again": "frdw" in self.settings,
-            "not strict": not self.strict,
+            "not strict": not self.strict and not self.runs[0].is_self_paced,
             "calibrated": self.calibrated,
             "unequal classes": bool(self.notes("imbalance")),
         }
@@ -179,10 +186,13 @@ class Variant:
         return f"{self.name} ({'; '.join(self.remarks)})" if self.remarks else self.name
 
 
-def make_variants(runs: Iterable[Run]) -> list[Variant]:
-    """Group the runs that scored test trials, in the order of the paper's tables."""
+def make_variants(runs: Iterable[Run], self_paced: bool = False) -> list[Variant]:
+    """Group the runs that scored test trials, in the order of the paper's tables.
+
+    It takes either the cued runs or the self-paced ones, whose variants have no strategies or ITR.
+    """
     grouped: dict[Any, list[Run]] = defaultdict(list)
-    tested = [run for run in runs if run.tested]
+    tested = [run for run in runs if run.tested and run.is_self_paced == self_paced]
     for run in tested:
         if run.subjects:
             grouped[without(settings_of(run)), run.record.classes].append(run)
@@ -220,10 +230,8 @@ def _variant(settings: Settings, runs: list[Run]) -> Variant:
 
 
 def _agree(first: Run, second: Run, subject: str) -> bool:
-    a, b = (
-        run.results.loc[run.results.subject == subject, ["accuracy", "decision_s"]]
-        for run in (first, second)
-    )
+    scores = ["hits", "n_commands"] if first.is_self_paced else ["accuracy", "decision_s"]
+    a, b = (run.results.loc[run.results.subject == subject, scores] for run in (first, second))
     return a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0)
 
 

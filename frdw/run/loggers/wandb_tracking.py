@@ -17,7 +17,7 @@ from PIL import Image
 from frdw.evaluation.summary import by_class, by_session, guessing_note, summarize
 from frdw.method.chance import ChanceTest
 from frdw.run.config import LoggerConfig
-from frdw.run.folder import RESULT_COLUMNS, RunFolder
+from frdw.run.folder import RunFolder
 from frdw.run.loggers.tracking import FirstPlot, Tracker
 from frdw.run.loggers.wandb_session import Lifeline, close_run, destination, log_artifact, open_run
 
@@ -117,14 +117,18 @@ class WandbTracker(Tracker):
     def log_trials(self, folder: RunFolder, classes: tuple[str, ...], sfreq: float) -> None:
         if not folder.results:
             return
+        results = pd.DataFrame(folder.results, columns=list(folder.result_columns))
+        decisions = pd.DataFrame(folder.decisions, columns=list(folder.decision_columns))
+        if folder.is_self_paced:
+            with self._lifeline.held():
+                self._run.log({"results": _table(results), "decisions": _table(decisions)})
+            return
         main = [
             row for row in folder.decisions if row["strategy"] == folder.results[-1]["strategy"]
         ]
         names = [*classes, *(["(no answer)"] if any(not row["prediction"] for row in main) else [])]
         index = {name: i for i, name in enumerate(classes)}
         times = wandb.Table(["decision_s"], [[row["n_samples"] / sfreq] for row in main])
-        results = pd.DataFrame(folder.results, columns=list(RESULT_COLUMNS))
-        decisions = pd.DataFrame(folder.decisions, columns=list(folder.decision_columns))
         logged = {
             "results": _table(results),
             "decisions": _table(decisions),

@@ -153,7 +153,7 @@ def test_classes_are_taken_from_markers_only_without_doubt(trial, classes, event
     ("settings", "message"),
     [
         ({"events": [1, "1.0"]}, "belongs to one class"),
-        ({"events": [1]}, "two classes"),
+        ({"events": []}, "names no class"),
         ({"unit": "tesla"}, "V, mV, uV"),
         ({"channels": ["C3", "c3"]}, "twice"),
         ({"subject_pattern": "("}, "regular expression"),

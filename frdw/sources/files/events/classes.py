@@ -61,9 +61,9 @@ def parse_events(events: Sequence[Any] | Mapping[Any, Any]) -> Classes:
                     f'"{name}". A marker belongs to one class.'
                 )
             owners[marker] = str(name)
-    if len(classes) < 2:
+    if not classes:
         example = override("dataset.events", {"left": "T1", "right": "T2"})
-        raise FrdwError(f"dataset.events needs two classes or more, as in {example}.")
+        raise FrdwError(f"dataset.events names no class. Write it as in {example}.")
     return classes
 
 

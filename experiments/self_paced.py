@@ -1,0 +1,43 @@
+"""The figures of docs/self-paced.md: `python experiments/self_paced.py DATA OUT [--development]`.
+
+DATA holds the folders ds003810 and physionet. With --development no test run is read: the first
+training run trains, and the second is scored.
+"""
+
+from argparse import ArgumentParser
+from pathlib import Path
+
+import frdw
+
+# For each dataset: its files, how a path names the subject, its classes, and its runs.
+DATASETS = {
+    "ds003810": (
+        "*_run-{}_eeg.edf",
+        r"sub-(\d+)",
+        {"grasp": "OVTK_GDF_Right", "rest": "OVTK_GDF_Tongue"},
+        (["1", "2"], ["3", "4"]),
+    ),
+    "physionet": ("*R{}.edf", r"(S\d+)R", {"left": "T1", "right": "T2"}, (["04", "08"], ["12"])),
+}
+
+
+def main() -> None:
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--development", action="store_true")
+    parser.add_argument("--only", choices=DATASETS)
+    args = parser.parse_args()
+    for name in [args.only] if args.only else DATASETS:
+        files, subject_pattern, events, sides = DATASETS[name]
+        if args.development:
+            sides = sides[0][:1], sides[0][1:]
+        train, test = ([str(args.data / name / files.format(run)) for run in s] for s in sides)
+        keys = {"subject_pattern": subject_pattern, "events": events}
+        data = frdw.dataset("files", name=name, train=train, test=test, **keys)
+        result = frdw.evaluate(data, recipe="self_paced", out=args.out / name, verbose=True)
+        print(result.summary("subject").round(2).to_string(), result.summary().round(3).T, sep="\n")
+
+
+if __name__ == "__main__":
+    main()
