@@ -19,6 +19,8 @@ DATASETS = {
     ),
     "physionet": ("*R{}.edf", r"(S\d+)R", {"left": "T1", "right": "T2"}, (["04", "08"], ["12"])),
 }
+# A run of PhysioNet has 15 trials, too few for 64 channels. These lie over the motor cortex.
+CHANNELS = {"physionet": "FC3 FCz FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CPz CP4"}
 
 
 def main() -> None:
@@ -35,7 +37,11 @@ def main() -> None:
         train, test = ([str(args.data / name / files.format(run)) for run in s] for s in sides)
         keys = {"subject_pattern": subject_pattern, "events": events}
         data = frdw.dataset("files", name=name, train=train, test=test, **keys)
-        result = frdw.evaluate(data, recipe="self_paced", out=args.out / name, verbose=True)
+        preprocess = {"channels": CHANNELS[name].split() if name in CHANNELS else None}
+        out = args.out / name
+        result = frdw.evaluate(
+            data, recipe="self_paced", preprocess=preprocess, out=out, verbose=True
+        )
         print(result.summary("subject").round(2).to_string(), result.summary().round(3).T, sep="\n")
 
 
