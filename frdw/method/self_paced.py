@@ -227,7 +227,7 @@ class Scorer:
 
     def _false_per_min(self, samples: IntArray) -> float:
         n_false = np.count_nonzero(self._tasks.answered(samples, self._settings) < 0)
-        return _share(n_false, self._rest_minutes)
+        return _share(int(n_false), self._rest_minutes)
 
     def _count(self, samples: IntArray, predictions: IntArray) -> tuple[int, int]:
         """The trials whose first command is right, and those whose first is wrong."""

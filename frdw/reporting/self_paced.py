@@ -42,7 +42,8 @@ def by_subject(variant: Variant) -> pd.DataFrame:
 
 def summarize(variant: Variant) -> pd.DataFrame:
     """One row, with each score's mean over subjects and its `_sd`."""
-    scores, row = by_subject(variant), {}
+    scores = by_subject(variant)
+    row: dict[str, float] = {}
     for key in MEASURES:
         row |= {key: scores[key].mean(), f"{key}_sd": scores[key].std()}
     index = pd.Index(["self_paced"], name="strategy")
