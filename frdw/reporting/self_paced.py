@@ -70,7 +70,7 @@ def headline(variants: Sequence[Variant]) -> str:
     for variant in variants[:3]:
         mean = by_subject(variant).mean()
         sentences.append(
-            f"{variant.name}: hits {mean.hits:.2f} (shifted control {mean.shifted_hits:.2f}) at "
+            f"{variant.label}: hits {mean.hits:.2f} (shifted control {mean.shifted_hits:.2f}) at "
             f"{mean.false_per_min:.1f} false commands a minute, "
             f"on {count(len(variant.subjects), 'subject')}."
         )
