@@ -73,15 +73,21 @@ def _predict(args: Namespace) -> None:
 
 
 def _predict_commands(decoder: "Decoder", args: Namespace) -> None:
+    from frdw.decoder.matching import describe_match, for_input, needed_channels
     from frdw.online.cues import cue_markers
     from frdw.online.self_paced import COMMAND_COLUMNS, decode_commands
     from frdw.sources.playback import load_playback
     from frdw.storage import csv_text
 
     cues = cue_markers(decoder.description, args.cue)
-    options = arguments.read_options(args, decoder.ch_names)
+    options = arguments.read_options(args, needed_channels(decoder.description))
     playbacks = [load_playback([name], options, args.decoder) for name in args.recording]
-    for note in (note for playback in playbacks for note in playback.notes):
+    notes = [note for playback in playbacks for note in playback.notes]
+    for playback in playbacks:
+        matched = for_input(decoder.description, playback.ch_names, playback.sfreq, playback.name)
+        if matched is not decoder.description:
+            notes.append(describe_match(matched))
+    for note in dict.fromkeys(notes):
         print(note, file=sys.stderr)
     rows, summary = decode_commands(decoder, playbacks, cues)
     _write(args, csv_text(COMMAND_COLUMNS, rows), [*(each.name for each in playbacks), *summary])

@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from frdw.conventions.channels import match_channels
 from frdw.conventions.markers import normalise_marker
 from frdw.decoder.decision import Status
 from frdw.decoder.streaming import Decoder
 from frdw.dsp.arrays import FloatArray
-from frdw.errors import FrdwError
 from frdw.method.self_paced import Scorer, Tasks, Trace
 from frdw.method.settings import Settings
 from frdw.online.cues import SAME_CUE_S, Cues
 from frdw.online.scoring import Cue, Trial
-from frdw.sources.playback import Playback, same_rate
+from frdw.sources.playback import Playback
 
 COMMAND_COLUMNS = ("recording", "time_s", "prediction", "confidence", "outcome", "label", "delay_s")
 LOG_COLUMNS = ("trial", "time_s", "prediction", "confidence", "status", "latency_ms", "reason")
@@ -28,15 +26,10 @@ def decode_commands(
     """Return a row for each command, and a summary. Markers, if there are any, only score them."""
     settings, traces = decoder.description, []
     for playback in playbacks:
-        if not same_rate(playback.sfreq, decoder.sfreq):
-            raise FrdwError(
-                f"{playback.name} is at {playback.sfreq:g} Hz, but the decoder needs "
-                f"{decoder.sfreq:g} Hz. Resample it, or train at its rate."
-            )
-        picks = match_channels(decoder.ch_names, playback.ch_names, playback.name)
+        decoder = decoder.for_stream(playback.ch_names, playback.sfreq, name=playback.name)
         for part in playback.parts:
-            tasks = _tasks(playback, part, cues, settings)
-            traces.append(decoder.listener.trace(playback.signal[picks, part], tasks))
+            tasks = _tasks(playback, part, cues, decoder.description)
+            traces.append(decoder.listener.trace(playback.signal[:, part], tasks))
     rule, labels = decoder.listener.rule, np.concatenate([t.tasks.labels for t in traces])
     scorer, rows = Scorer(traces, rule, settings), []
     is_scored = bool((labels < len(settings.classes) - 1).any())

@@ -44,6 +44,10 @@ def check_config(config: RunConfig) -> None:
             isinstance(config.window, str),
             f"the window slides. Give its samples, or unset it for {WINDOW_S:g} s",
         ),
+        "decoder=": (
+            config.decoder is not None,
+            "it trains a decoder. `python -m frdw.predict` scores a saved one",
+        ),
         "this stop": (not has_dwell, "use stop=streak with the dwell as stop.updates"),
         "calibration": (config.calibration, no_trials),
         "score_after": (config.score_after, no_trials),

@@ -34,6 +34,11 @@ def open_decoder(config: RunConfig) -> Decoder:
             f"decoder={given!r} is not allowed. It should be pretrained:hands, or a saved "
             "decoder's folder, in quotes if its name is a number."
         )
+    if decoder.is_self_paced:
+        raise FrdwError(
+            "decoder= scores cued trials, and this decoder is self-paced. "
+            "`python -m frdw.predict DECODER FILE` scores it on a recording with markers."
+        )
     decoder.continual = config.calibration == CONTINUAL
     if config.calibration:
         decoder.check_can_learn()

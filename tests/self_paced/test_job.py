@@ -66,6 +66,7 @@ def test_a_recording_may_not_both_train_and_test():
     [
         ({"split": "cv"}, "does not take split=cv"),
         ({"calibration": 5}, "does not take calibration"),
+        ({"decoder": "pretrained:hands"}, "does not take decoder"),
         ({"stop": "margin"}, "stop=streak"),
         ({"window": 900}, "at most 466"),
         ({"online": {"rest_class": "nap"}}, "not one of the classes"),
@@ -136,6 +137,27 @@ def test_predict_needs_no_markers(result, folder, played, names, tmp_path, capsy
     assert (
         f"hits {result.results.hits[0]:.3f}" if names else "no score"
     ) in capsys.readouterr().out
+
+
+def test_predict_takes_another_rate_and_order(result, folder, played, tmp_path, capsys):
+    raw = as_raw(played[0], ["left", "right"]).resample(200, verbose=False)
+    raw.reorder_channels(CH_NAMES[::-1]).save(tmp_path / "fast_raw.fif", verbose=False)
+    out = tmp_path / "out.csv"
+    predict.main([*map(str, [folder / "decoders/1", tmp_path / "fast_raw.fif", "--out", out])])
+    assert len(read_rows(out, outcome="hit")) >= 10 and "resampled" in capsys.readouterr().err
+
+
+def test_a_self_paced_decoder_is_not_scored_on_cued_trials(decoder):
+    with pytest.raises(frdw.FrdwError, match="this decoder is self-paced"):
+        frdw.evaluate(People(), decoder=decoder)
+
+
+def test_validate_only_scores_no_test_recording(tmp_path):
+    validated = run(validate_only=True, out=tmp_path)
+    assert validated.results.empty and not validated.decoders
+    assert "validation hits" in repr(validated) and "validation hits" in repr(frdw.load(tmp_path))
+    report.main([str(tmp_path)])
+    assert float(read_rows(tmp_path / "report/self_paced_tuning.csv")[0]["validation_hits"]) > 0.7
 
 
 def test_live_needs_no_marker_stream(result, folder, played, tmp_path):
