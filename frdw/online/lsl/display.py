@@ -49,7 +49,7 @@ class Display:
             named = {"cue": cue, "p": confidence, "window": window, "latency": latency}
             details = ", ".join(f"{name} {cell}" for name, cell in named.items() if cell)
             because = f": {trial.reason}" if trial.reason else ""
-            kind = "Command" if self._decoder.is_self_paced else "Trial"
+            kind = "Command" if self.decoder.is_self_paced else "Trial"
             self.say(f"{kind} {number}: {outcome} ({details}){because}")
 
     @contextmanager
@@ -73,8 +73,8 @@ class Display:
         content = state, cue, probabilities, self._tally.statuses.total()
         if content == self._drawn:
             return
-        if state is None and self._decoder.is_self_paced:
-            fault = self._decoder.listener.fault
+        if state is None and self.decoder.is_self_paced:
+            fault = self.decoder.listener.fault
             state = f"no command while {fault}" if fault else "listening"
         elif state is None:
             state = f"decoding, cue: {cue.label or 'no label'}" if cue else "waiting for a cue"
