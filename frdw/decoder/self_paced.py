@@ -14,7 +14,7 @@ from frdw.decoder.decision import Decision
 from frdw.decoder.stream import Stream
 from frdw.dsp.arrays import FloatArray, IntArray
 from frdw.errors import SignalWarning
-from frdw.method.channels import describe_faults
+from frdw.method.channels import describe_faults, describe_restart
 from frdw.method.pipeline import Pipeline
 from frdw.method.self_paced import Tasks, Trace, command_levels
 
@@ -65,7 +65,9 @@ class SlidingWindows:
             prefix[None], n_usable[None], pipeline.whitener, pipeline.limits
         )
         if end >= self._next_remembered:
-            pipeline.partial_fit(prefix, n_usable)
+            restarted = pipeline.partial_fit(prefix, n_usable)
+            if restarted.any():
+                _warn(f"The {describe_restart(restarted, pipeline.settings.ch_names)}.")
             self._next_remembered = end + n_times
         return Window(end, windows[0] if readable[0] else None, faults[0])
 
