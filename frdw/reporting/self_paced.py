@@ -136,9 +136,9 @@ def tuning_table(runs: Sequence[Run]) -> Table:
 
 def hits_plot(variants: Sequence[Variant], slug: str) -> Plot:
     caption = (
-        "Up and left is better. Each dot is a subject at the threshold chosen on validation data. "
-        "The lines are means over subjects as the threshold varies. They are read off the test "
-        "recordings, so they are not for choosing settings."
+        "Up and left is better. A small dot is a subject at its threshold, and a large one the "
+        "mean. The lines are means over subjects as the threshold varies. They are read off the "
+        "test recordings, so they are not for choosing settings."
     )
     draw = partial(_draw_hits, variants=variants)
     return Plot(f"overview_{slug}", "Hits against false commands", caption, draw)
