@@ -30,7 +30,7 @@ def fault_notes(
     restarts = np.concatenate([np.asarray(fold.restarts) for fold in folds])
     if restarts.any():
         trials = ", ".join(map(str, np.flatnonzero(restarts.any(axis=1)) + 1))
-        why = describe_restart(restarts.any(axis=0), ch_names)
+        why = describe_restart(np.asarray(restarts.any(axis=0)), ch_names)
         yield about(subject, "signal", f"after test trial {trials} the {why}.")
     n_others = np.count_nonzero(is_refused & ~is_faulty)
     if n_others:
