@@ -49,7 +49,12 @@ def _parser() -> ArgumentParser:
     arguments.add_stream_options(add)
     add("--speed", type=arguments.positive, help="of the simulation, in times real time")
     add = parser.add_argument_group("decoding").add_argument
-    add("--decoder", type=arguments.path, metavar="FOLDER", help="start from this saved decoder")
+    add(
+        "--decoder",
+        type=arguments.path,
+        metavar="FOLDER",
+        help="start from this saved decoder, or pretrained:hands",
+    )
     add(
         "--trust",
         action="append",

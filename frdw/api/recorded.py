@@ -12,6 +12,7 @@ from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
 from frdw.method.chance import chance_accuracy
 from frdw.notes import Note
+from frdw.online.record.decoders import for_headset
 from frdw.online.record.plan import IMAGERY_S, REACTION_S
 from frdw.online.record.training import MIN_TRIALS, Order, Outcome
 from frdw.online.record.trials import read_run
@@ -61,6 +62,7 @@ def _fit(order: Order) -> Outcome:
 def _learn(order: Order) -> Outcome:
     """Each trial is decided before the decoder is told its class."""
     decoder = Decoder.load(str(order.start_from), order.trust)
+    decoder = for_headset(decoder, order.sfreq, order.classes)
     pairs = [pair for run in order.runs for pair in _decide_and_learn(decoder, run, order)]
     if not pairs:
         raise FrdwError(_TOO_POOR)

@@ -69,6 +69,14 @@ def match_classes(settings: Settings, classes: Sequence[str], source: str) -> li
     )
 
 
+def with_class_names(settings: Settings, classes: Sequence[str], source: str) -> Settings:
+    """Call a decoder's classes as `source` does. Their order stays the decoder's."""
+    names = dict(zip(match_classes(settings, classes, source), classes, strict=True))
+    renamed = {old: names[i] for i, old in enumerate(settings.classes)}
+    markers = {renamed[name]: own for name, own in settings.markers.items() if name in renamed}
+    return replace(settings, classes=tuple(renamed.values()), markers=markers)
+
+
 def describe_match(settings: Settings) -> str:
     """Say which recorded channels a decoder reads, and at which rate."""
     steps = _steps(settings)

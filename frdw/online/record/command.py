@@ -9,6 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from frdw.decoder.matching import describe_match, match_classes
 from frdw.errors import FrdwError
 from frdw.online.lsl.discovery import Found, find_streams
 from frdw.online.lsl.inlets import Amplifier, EegInlet
@@ -24,7 +25,6 @@ from frdw.online.record.server import Server
 from frdw.online.record.setup import Setup, first_setup
 from frdw.online.record.studio import Studio
 from frdw.online.record.training import Train
-from frdw.sources.playback import same_rate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,16 +106,18 @@ def _fitted(setup: Setup, decoders: Decoders, folder: Folder) -> Setup:
     """The setup with the decoder's classes. Its channels are matched once they are named."""
     if (decoder := decoders.current) is None:
         return setup
-    if not same_rate(setup.sfreq, decoder.sfreq):
-        raise FrdwError(
-            f"The EEG is at {setup.sfreq:g} Hz, but the decoder needs {decoder.sfreq:g} Hz. "
-            "Set the amplifier to that rate, or leave out --decoder."
-        )
-    if set(decoder.classes) != set(setup.classes) and Inventory(folder, setup).counts:
-        raise FrdwError(
-            f"{folder.path} has trials of {', '.join(setup.classes)}, but the decoder knows "
-            f"{', '.join(decoder.classes)}. Give --out another folder."
-        )
-    setup = Inventory(folder, replace(setup, classes=decoder.classes)).without_misfits()
+    try:  # the folder's names for the classes stay, if they are the same classes
+        match_classes(decoder.description, setup.classes, "the folder")
+    except FrdwError:
+        if Inventory(folder, setup).counts:
+            raise FrdwError(
+                f"{folder.path} has trials of {', '.join(setup.classes)}, but the decoder knows "
+                f"{', '.join(decoder.classes)}. Give --out another folder."
+            ) from None
+        setup = replace(setup, classes=decoder.classes)
+    decoders.match(setup.sfreq, setup.classes)
+    assert decoders.current is not None
+    print(describe_match(decoders.current.description), flush=True)
+    setup = Inventory(folder, replace(setup, classes=decoders.current.classes)).without_misfits()
     folder.save_setup(setup)
     return setup

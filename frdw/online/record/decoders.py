@@ -1,13 +1,15 @@
 """The decoder in hand, and the training that replaces it."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter
 
 from frdw.conventions.channels import channel_key
+from frdw.decoder.matching import for_input, needed_channels, with_class_names
+from frdw.decoder.pretrained import find_decoder
 from frdw.decoder.streaming import Decoder
 from frdw.errors import FrdwError
 from frdw.online.record.folder import Folder, number_of
@@ -41,7 +43,7 @@ class Decoders:
     ) -> None:
         self._folder, self._train, self.given, self._trust = folder, train, given, trust
         self._given_decoder = Decoder.load(given, trust) if given else None
-        self._given_digest = _digest(given) if given else None
+        self._given_digest = _digest(find_decoder(given)) if given else None
         self.current, self._path = self._given_decoder, given
         # A given decoder's accuracy was somebody else's, or another day's.
         self._outcome: Outcome | None = None
@@ -62,6 +64,13 @@ class Decoders:
     @property
     def busy(self) -> bool:
         return self._training is not None
+
+    def match(self, sfreq: float, classes: tuple[str, ...]) -> None:
+        """Make the decoder in hand take the headset's rate, and these names for its classes."""
+        if self.current is not None:
+            self.current = for_headset(self.current, sfreq, classes)
+        if self._given_decoder is not None:
+            self._given_decoder = for_headset(self._given_decoder, sfreq, classes)
 
     def train(self, setup: Setup, inventory: Inventory) -> None:
         n_needed = self._n_needed(inventory)
@@ -158,6 +167,14 @@ class Decoders:
     def _load(self, path: Path) -> None:
         self.current, self._path = Decoder.load(path, self._trust), path
         self._outcome, self._basis = _read_outcome(path)
+
+
+def for_headset(decoder: Decoder, sfreq: float, classes: tuple[str, ...]) -> Decoder:
+    """A copy that takes only the channels that it reads, at this rate, with these class names."""
+    pipeline, classifier, unaligned = decoder.copy_parts()
+    settings = for_input(pipeline.settings, needed_channels(pipeline.settings), sfreq, "The EEG")
+    settings = with_class_names(settings, classes, "the folder")
+    return Decoder(replace(pipeline, settings=settings), classifier, unaligned)
 
 
 def _read_outcome(folder: Path) -> tuple[Outcome | None, Basis | None]:

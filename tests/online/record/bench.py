@@ -6,6 +6,7 @@ import numpy as np
 
 from frdw.online.lsl.link import Link
 from frdw.online.record import requests
+from frdw.online.record.command import _fitted
 from frdw.online.record.decoders import Decoders
 from frdw.online.record.folder import Folder
 from frdw.online.record.person import Person
@@ -53,6 +54,7 @@ class Bench:
         eeg, self.folder = Link(self.person, lambda _: None), Folder(path)
         decoders = Decoders(self.folder, train, decoder, ())
         setup = self.folder.open(first_setup(eeg.inlet.sfreq, eeg.inlet.ch_names, True))
+        setup = _fitted(setup, decoders, self.folder)
         self.studio = Studio(eeg, "uV", self.folder, setup, decoders, 1000, self.commands.append)
         self.wait(1.5)
 

@@ -1,5 +1,6 @@
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 
@@ -43,3 +44,19 @@ def test_a_given_decoder_is_scored_before_it_learns(decoder, tmp_path, monkeypat
     outcome = train(Order(runs=(run,), out=tmp_path / "parrot", start_from=decoder, **names))
     assert told == labels
     assert outcome.accuracy == sum(a == b for a, b in pairwise(labels)) / 4
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_shipped_decoder_is_matched_to_the_headset_and_learns(tmp_path, monkeypatch):
+    shipped = Path("pretrained:hands")
+    with Bench(tmp_path / "me", monkeypatch, shipped, seed=2) as bench:
+        assert bench["decoder"]["learns"]
+        bench.start("use", 3)
+        bench.to_the_end()
+    (run,) = bench.folder.runs()
+    used = Decoder.load(bench.folder.beside(run) / "decoder")
+    assert (used.classes, used.sfreq) == (("left hand", "right hand"), 250)
+    names = {"classes": used.classes, "channels": used.ch_names, "sfreq": 250}
+    outcome = train(Order(runs=(run,), out=tmp_path / "taught", start_from=shipped, **names))
+    assert outcome.n_trials == 6 and outcome.accuracy > 0.6
+    assert Decoder.load(tmp_path / "taught").sfreq == 250
