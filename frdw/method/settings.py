@@ -87,6 +87,12 @@ class Settings:
         return self.fill.name == "replicate"
 
     @property
+    def is_stateful(self) -> bool:
+        """Whether a window carries a trace of the samples before it."""
+        steps = self.preprocessing
+        return self.filter.is_stateful or (steps is not None and steps.is_stateful)
+
+    @property
     def input_ch_names(self) -> tuple[str, ...]:
         """The recorded channels."""
         return self.preprocessing.ch_names if self.preprocessing else self.ch_names

@@ -52,7 +52,13 @@ def caveats(study: Study) -> list[str]:
         )
     if any(variant.calibrated for variant in variants):
         notes.append(
-            "A calibrated variant learnt from labels of test trials, which the paper never does."
+            "A calibrated or continual variant learnt from labels of test trials, which the paper "
+            "never does."
+        )
+    if any(variant.transferred for variant in variants):
+        notes.append(
+            "A transferred variant is a saved decoder that this run did not train. Its figures "
+            "hold only if it never saw these trials."
         )
     if study.split == "cv":
         notes.append(

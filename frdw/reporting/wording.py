@@ -6,7 +6,12 @@ from collections.abc import Iterable
 MODELS = {"eegnet": "EEGNet", "csp_transformer": "CSP+Transformer", "csp_svm": "CSP+SVM"}
 AUGS = ("none", "overlap", "fr")
 DATASETS = {"mi1": "MI1", "mi2": "MI2", "mi3": "MI3", "synthetic": "Synthetic data"}
-SPLITS = {"within": "within-subject", "loso": "cross-subject", "cv": "cross-validated"}
+SPLITS = {
+    "within": "within-subject",
+    "loso": "cross-subject",
+    "cv": "cross-validated",
+    "all": "every trial",
+}
 STRATEGIES = {
     "fw": "FW",
     "fw_short": "FW short",

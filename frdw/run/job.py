@@ -72,6 +72,8 @@ def run_job(
         else:
             footprint = _check_data(plan, prepared, cache, pool, terminal, finished)
         facts = {"classes": settings.classes, "sfreq": settings.sfreq} | to_record(finished.notes)
+        if plan.decoder:
+            facts["decoder_is_strict"] = not settings.is_stateful
         folder.start(subjects=plan.subjects, device=plan.device.name, **facts)
         if not folder.is_taken_over and not isinstance(folder, results_io.NoFolder):
             terminal.say(f"The earlier run in {folder.path} stays until this one has a result.")

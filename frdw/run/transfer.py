@@ -69,14 +69,20 @@ def matched(decoder: Decoder, config: RunConfig, layout: Layout) -> tuple[Decode
     return decoder, as_notes(texts, "settings")
 
 
+def is_unused(key: str) -> bool:
+    """Whether a saved decoder ignores this dotted key. It takes `online.tau` only as a number."""
+    return key not in _USED and (key in _UNUSED or key.split(".")[0] in _UNUSED)
+
+
 def unused_keys(config: RunConfig, plain: dict[str, Any], decoder: Decoder) -> list[Note]:
     """Name the keys that were changed in the config `plain`, and that a saved decoder ignores."""
-    used = (*_USED, *(["online.tau"] if _takes_tau(config, decoder) else []))
     overrides = overrides_of(plain)
     changed = [key.lstrip("+") for key in overrides]
     if overrides["dataset"] == "custom":  # it has no defaults to differ from
         changed = [key for key in changed if not key.startswith("dataset.")]
-    keys = [key for key in changed if key not in used and {key, key.split(".")[0]} & set(_UNUSED)]
+    keys = [key for key in changed if is_unused(key)]
+    if _takes_tau(config, decoder):
+        keys.remove("online.tau")
     texts = []
     if keys:
         texts.append(f"No effect with decoder=, which brings its own settings: {', '.join(keys)}.")

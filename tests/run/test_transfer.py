@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.signal import resample_poly
 
 import frdw
-from frdw import predict
+from frdw import predict, report
+from frdw.reporting.statistics.published import on_papers_terms, paper_settings
 from frdw.sources.base import Recordings
 from frdw.sources.synthetic import Synthetic
 from tests import mine
@@ -203,3 +204,26 @@ def test_the_command_and_predict_agree_on_continual_learning(tmp_path, capsys):
     assert [row["prediction"] for row in rows] == [row["prediction"] for row in simulated]
     confidences = ([float(row["confidence"]) for row in each] for each in (rows, simulated))
     assert_allclose(*confidences, atol=1e-4)
+
+
+def test_the_report_marks_such_runs_and_keeps_them_from_the_paper(tmp_path):
+    for name, calibration in (("plain", 0), ("continual", "continual")):
+        evaluated(DATA, decoder="pretrained:hands", calibration=calibration, out=tmp_path / name)
+    evaluated(DATA, decoder="pretrained:hands", split="all", out=tmp_path / "all")
+    report.main([str(tmp_path), "--out", str(tmp_path / "report")])
+    page = (tmp_path / "report/report.html").read_text(encoding="utf-8")
+    assert "A transferred variant" in page and "EEGNet" not in page and "every trial" in page
+    variant = frdw.load(tmp_path / "continual")._variant
+    assert variant.remarks == ["not strict", "continual", "transferred"]
+
+    def as_mi3(**settings):
+        strict = paper_settings("mi3", "within", "eegnet", "none") | settings
+        run = replace(
+            variant.runs[0], record=replace(variant.runs[0].record, decoder_is_strict=True)
+        )
+        repeats = {(str(subject), "0"): [run] for subject in range(1, 10)}
+        return replace(variant, settings=strict, runs=(run,), repeats=repeats)
+
+    assert on_papers_terms(as_mi3())
+    assert not on_papers_terms(as_mi3(decoder="pretrained:hands"))
+    assert not on_papers_terms(as_mi3(calibration="continual"))

@@ -66,6 +66,7 @@ class Record:
     notes: tuple[InstanceOf[Note], ...] = ()
     classes: tuple[str, ...] = ()
     sfreq: float | None = None
+    decoder_is_strict: bool = False  # with decoder=, whose filter the config does not tell
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,7 @@ class Run:
 
     @property
     def decoders_only(self) -> bool:
-        return self.record.split in ("all", "pooled")
+        return self.record.split in ("all", "pooled") and not self.record.config.get("decoder")
 
     @property
     def tested(self) -> bool:

@@ -11,12 +11,13 @@ from frdw.reporting.loading.runs import Run
 from frdw.reporting.wording import natural_order
 from frdw.run.folder import RUN_COLUMNS
 from frdw.run.overrides import can_be_typed, overrides_of
+from frdw.run.transfer import is_unused
 
 Settings = dict[str, str]  # by dotted key, each value as one would type it; unset keys left out
 
 _WITHOUT_EFFECT = (
     *("logger", "launcher", "threads", "resume", "cache_dir", "experiment", "subjects", "seed"),
-    *("cache_gb", "jobs"),
+    *("cache_gb", "jobs", "trust"),
     *("online.timed_trials", "dataset.root", "trainer.accelerator", "trainer.devices"),
 )
 _BY_EPOCH = ("trainer", "optimizer", "scheduler", "callbacks")
@@ -40,6 +41,8 @@ def affects_results(key: str, config: dict[str, Any] | None = None) -> bool:
         ignored += _UNUSED.get(str(config["model"].get("_target_")).rpartition(".")[2], ())
         has_folds = config.get("split") == "cv" or config.get("recipe") == "self_paced"
         ignored += () if has_folds else ("folds",)
+    if config and config.get("decoder") and key != "online.tau" and is_unused(key):
+        return False
     return not is_under(key, ignored)
 
 
@@ -144,6 +147,8 @@ def name_of(run: Run, settings: Settings) -> tuple[str, str]:
         and not any(is_under(other, [key]) for other in told if other.startswith("dataset."))
     )
     model, aug = wording.MODELS.get(settings["model"], settings["model"]), f"aug={settings['aug']}"
+    if config.get("decoder"):
+        return changes, changes
     if settings["recipe"] == "paper":
         return f"{model}, {aug} {changes}".strip(), changes
     words = [f"recipe={settings['recipe']}", aug if "aug" in typed else "", changes]

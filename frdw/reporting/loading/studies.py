@@ -48,7 +48,8 @@ def make_studies(runs: Iterable[Run]) -> list[Study]:
         namesakes = [dict(key[2]) for key, each in grouped.items() if _data_name(each[0]) == name]
         details = differences(dict(data), namesakes)
         title = f"{name} ({details})" if details else name
-        title += f", {wording.SPLITS.get(split, split)}"
+        is_untrained = split != "all" and all(variant.transferred for variant in variants)
+        title += ", saved decoder" if is_untrained else f", {wording.SPLITS.get(split, split)}"
         studies.append(Study(dataset, split, title, stem, slug, *_with_ablations(variants)))
     return sorted(studies, key=lambda s: (s.dataset, known_first(s.split, wording.SPLITS), s.title))
 

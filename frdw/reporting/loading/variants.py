@@ -126,6 +126,8 @@ class Variant:
     @property
     def strict(self) -> bool:
         """Whether a decision rests on its window's samples alone, as in the paper."""
+        if self.transferred:
+            return all(run.record.decoder_is_strict for run in self.runs)
         causal, restart = (self.settings.get(f"filter.{key}") for key in ("causal", "restart"))
         runs_on = {"preprocess.notch", "preprocess.sfreq"} & self.settings.keys()
         return not runs_on and (causal != "true" or restart == "true")
@@ -134,6 +136,16 @@ class Variant:
     def calibrated(self) -> bool:
         """Whether it learnt from the labels of test trials."""
         return self.settings.get("calibration", "0") != "0"
+
+    @property
+    def continual(self) -> bool:
+        """Whether it learnt from each test trial, after scoring it."""
+        return self.settings.get("calibration") == "continual"
+
+    @property
+    def transferred(self) -> bool:
+        """Whether it scored a saved decoder, and trained nothing."""
+        return "decoder" in self.settings
 
     @property
     def unscored(self) -> int:
@@ -175,7 +187,9 @@ class Variant:
             self.coverage: bool(self.gaps),
             f"frdw {self.settings.get('frdw')}: run it again": "frdw" in self.settings,
             "not strict": not self.strict and not self.runs[0].is_self_paced,
-            "calibrated": self.calibrated,
+            "calibrated": self.calibrated and not self.continual,
+            "continual": self.continual,
+            "transferred": self.transferred,
             "unequal classes": bool(self.notes("imbalance")),
         }
         return [remark for remark, applies in remarks.items() if applies]

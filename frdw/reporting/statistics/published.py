@@ -152,7 +152,7 @@ def on_papers_terms(variant: Variant) -> bool:
     trials = ("dataset._target_", "dataset.drop_artifacts", "dataset.tmin")
     same_trials = all(own.get(key) == paper[key] for key in trials)
     sound = variant.strict and not (variant.calibrated or variant.unscored or "frdw" in own)
-    return same_trials and sound and variant.subjects == SUBJECTS
+    return same_trials and sound and not variant.transferred and variant.subjects == SUBJECTS
 
 
 def best_published(dataset: str, split: str) -> tuple[float, str] | None:
