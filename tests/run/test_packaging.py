@@ -27,6 +27,7 @@ def test_the_wheel_trains_and_reports_from_any_folder(tmp_path):
     assert python("-c", "import frdw.train as t; print(t.CONF_DIR)").startswith(str(tmp_path))
     python("-m", "frdw.train", *TINY, "model=csp_svm", "logger=csv", "hydra.run.dir=run")
     python("-m", "frdw.report", "run")
+    python("-c", "import frdw; frdw.Decoder.load('pretrained:hands')")
     assert len(read_rows(tmp_path / "run/results.csv")) == 6
     assert (tmp_path / "run/report.html").exists()
 
