@@ -1,6 +1,7 @@
 """Rebuild `pretrained:hands` from PhysioNet's EDF files. Run from the root of the clone:
 
 python -m experiments.pretrained FOLDER
+python -m experiments.pretrained FOLDER OUT    # one of seven channels instead, written to OUT
 
 Every setting here was chosen on PhysioNet's runs 4 and 8 and on MI3's sessions 1-3. No sample of
 MI3 is trained on. docs/transfer.md is the model card.
@@ -181,8 +182,11 @@ def without_each_person(data: AllSubjects, design: Design) -> Iterator[tuple[str
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) == 2:
+        hands = train(training_data(sys.argv[1], HANDS), HANDS)
+        shutil.rmtree(FOLDER / "hands", ignore_errors=True)
+        hands.save(FOLDER / "hands")
+    elif len(sys.argv) == 3:
+        train(training_data(sys.argv[1], SEVEN_CHANNELS), SEVEN_CHANNELS).save(sys.argv[2])
+    else:
         sys.exit(__doc__)
-    hands = train(training_data(sys.argv[1], HANDS), HANDS)
-    shutil.rmtree(FOLDER / "hands", ignore_errors=True)
-    hands.save(FOLDER / "hands")
