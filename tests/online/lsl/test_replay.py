@@ -75,6 +75,18 @@ def test_real_time_sends_every_sample_and_none_before_its_time():
             assert sample.tolist() == expected.tolist() and stamp <= local_clock()
 
 
+def test_the_shipped_decoder_is_matched_and_learns_as_in_predict(
+    aligned, replayed, tmp_path, printed
+):
+    shipped, out = replace(aligned, decoder="pretrained:hands"), tmp_path / "predicted.csv"
+    rows = replayed(shipped, aligned.decoder, 100, "--trials", 16, "--calibrate", "continual")
+    assert [row["status"] for row in rows] == ["decided"] * 16
+    assert "from 250 to 100 Hz" in printed() and "Continual" in printed()
+    predict.main([shipped.decoder, str(aligned.decoder), "--calibrate=continual", f"--out={out}"])
+    assert outcomes(rows) == outcomes(read_rows(out))
+    np.testing.assert_allclose(confidences(rows), confidences(read_rows(out)), atol=1e-5)
+
+
 def test_calibration_is_predicts_and_is_saved(aligned, replayed, tmp_path, printed):
     saved, out = tmp_path / "taught", tmp_path / "predicted.csv"
     rows = replayed(
