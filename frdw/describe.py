@@ -55,8 +55,8 @@ def main(argv: Sequence[str] | None = None) -> None:
             raise FrdwError(with_options(str(error))) from error
 
 
-def dry_run(source: "Source") -> list[tuple[str, list[str]]]:
-    """Cut and split the trials as training would, and give the ways of training that work."""
+def dry_run(source: "Source") -> tuple[list[tuple[str, list[str]]], list[str]]:
+    """Cut and split the trials as training would. Gives the ways that work, and their notes."""
     from frdw.data import resolve
     from frdw.data.prepared import PreparedData
 
@@ -64,26 +64,32 @@ def dry_run(source: "Source") -> list[tuple[str, list[str]]]:
     settings = resolve.trial_settings(source, layout, resolve.PreprocessOptions(), [])
     resolve.with_timing(settings, resolve.window_length(None, source, settings, []), False)
 
-    def fewest_tested(folds: int) -> int:
+    def rehearse(folds: int) -> tuple[int, list[str]]:
+        """The fewest test trials of any subject, and the notes on all."""
         counts = []
+        notes: list[str] = []
         for subject in layout.subjects:
             prepared = PreparedData(source, (subject,), settings, folds=folds)
             prepared.split(subject)
             counts.append(len(prepared.load(subject).test))
-        return min(counts)
+            notes += prepared.load(subject).notes
+        return min(counts), notes
 
     try:
         ways: list[tuple[str, list[str]]] = [("To train", [])]
-        if fewest_tested(0) >= _FEW_TESTED:
-            return ways
+        n_tested, notes = rehearse(0)
+        if n_tested >= _FEW_TESTED:
+            return ways, notes
     except FrdwError as error:
         ways, refusal = [], error
     with suppress(FrdwError):
-        fewest_tested(_FOLDS)
+        _, cv_notes = rehearse(_FOLDS)
+        if not ways:
+            notes = cv_notes
         ways.insert(0, ("With so few trials, to test each one by cross-validation", ["split=cv"]))
     if not ways:
         raise refusal
-    return ways
+    return ways, notes
 
 
 if __name__ == "__main__":

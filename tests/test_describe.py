@@ -141,6 +141,32 @@ def test_events_are_found_in_names_though_other_classes_were_proposed(tmp_path, 
     assert text.splitlines()[-1].startswith("python -m frdw.train")
 
 
+@pytest.mark.parametrize(
+    ("classes", "events", "absent"),
+    [(["DOWN", "RIGHT", "UP"], ["RIGHT", "LEFT"], "LEFT"), (["class1", "class2"], "12", "1 or 2")],
+)
+def test_a_class_that_the_names_lack_is_named(tmp_path, capsys, classes, events, absent):
+    main([file_for_each_trial(tmp_path, "t{}_{}.csv", classes * 5), "--events", *events])
+    assert f"no class {absent}; the names give {', '.join(classes)}." in capsys.readouterr().out
+
+
+def test_a_mistyped_class_is_traced_to_its_file(tmp_path, capsys):
+    main([file_for_each_trial(tmp_path, "t{}_{}.csv", ["UP", "DOWN"] * 5 + ["DWON"])])
+    problem = capsys.readouterr().out.splitlines()[-1]
+    assert 't11_DWON.csv has the class "DWON"' in problem
+    assert problem.count(".csv") == 1 and "split=cv" not in problem
+
+
+@pytest.mark.parametrize(("n_trials", "dropped"), [(20, "test trials"), (12, "trials")])
+def test_trials_that_will_be_dropped_are_counted_once(tmp_path, capsys, n_trials, dropped):
+    signal, cues, labels = writers.recording(n_trials=n_trials)
+    signal[:, cues[-4] + 50 :] = np.nan
+    main([str(writers.write_fif(tmp_path / "a.fif", signal, cues, labels))])
+    text = capsys.readouterr().out
+    assert f"dropped {dropped}, 4 with a gap" in text
+    assert text.count(": dropped") == 1
+
+
 def test_cross_validation_is_offered_where_the_end_cannot_be_held_out(tmp_path, capsys):
     labels = [1, 1, 2, 1, 2, 1, 2, 2, 1, 2]
     main([str(writers.write_fif(tmp_path / "a.fif", cues=writers.CUES[:10], labels=labels))])

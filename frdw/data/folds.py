@@ -34,10 +34,17 @@ def choose_blocks(
         if enough and all(is_fair(labels, rest) for rest in rests):
             return blocks, f"{len(rests)} folds, {what}"
     listed = ", ".join(f"{name} ({n})" for name, n in zip(classes, counts, strict=True))
+    needed = n_validating(0, validation) + MIN_TRAINING_TRIALS
+    remedies = ["Add recordings"]
+    if counts.min() > needed:  # so that a fold can test one trial
+        remedies.append("raise folds")
+    if counts.min() > MIN_TRAINING_TRIALS + 1 and n_validating(int(counts.min()), validation) > 1:
+        remedies.append("lower dataset.validation")
+    if len(classes) > 2 and (counts > needed).sum() > 1:
+        remedies.append("leave a class out")
     raise FrdwError(
-        f"{owner} has too few trials for folds={n_folds}: {listed}. Each fold needs "
-        f"{n_validating(0, validation) + MIN_TRAINING_TRIALS} of every class to train and validate "
-        "on. Raise folds, lower dataset.validation, add recordings or leave a class out."
+        f"{owner} has too few trials for folds={n_folds}: {listed}. Each fold needs {needed} of "
+        f"every class to train and validate on. {', or '.join(remedies)}."
     )
 
 

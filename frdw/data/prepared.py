@@ -196,10 +196,13 @@ class PreparedData:
             pieces, blocks = self._in_blocks(subject, recorded[0], train, notes)
             recorded = pieces, pieces
             train = test = preprocessed(pieces, settings)
-        sides = [
-            self._cut(subject, train, "training", blocks, notes),
-            self._cut(subject, test, "test", blocks, notes),
-        ]
+        training, from_training = self._cut(subject, train, "training", blocks)
+        tested, from_test = self._cut(subject, test, "test", blocks)
+        sides = training, tested
+        dropped = {"training trials": from_training, "test trials": from_test}
+        if self.folds:  # both sides have every trial
+            dropped = {"trials": from_test, "training trials": from_training - from_test}
+        notes += dropped_notes(subject, dropped)
         if settings.preprocessing and settings.preprocessing.is_stateful:
             self._check_as_recorded(subject, recorded, blocks)
         signals = sides[0].raw, sides[1].raw
@@ -217,8 +220,7 @@ class PreparedData:
         recordings: Sequence[Recording],
         side: str,
         blocks: IntArray | None,
-        notes: list[str],
-    ) -> Trials:
+    ) -> tuple[Trials, Counter[str]]:
         trials, dropped = cut_trials(recordings, self.settings, side == "training", blocks)
         if not trials.scored.any() and (recordings or not (self._whole and side == "test")):
             cause = f" ({_counts(dropped)} dropped)" if dropped else ""
@@ -226,9 +228,7 @@ class PreparedData:
                 f"Subject {subject} has no whole {side} trial{cause}. Check the markers, and "
                 "that dataset.tmin and dataset.tmax lie within a trial."
             )
-        if dropped:
-            notes.append(f"Subject {subject}: dropped {side} trials, {_counts(dropped)}.")
-        return trials
+        return trials, dropped
 
     def _check_as_recorded(
         self,
@@ -287,6 +287,15 @@ class PreparedData:
 def _side(stored: dict[str, Any], side: str) -> Trials:
     names = [name for name in stored if name.startswith(f"{side}.")]
     return Trials(**{name.removeprefix(f"{side}."): stored[name] for name in names})
+
+
+def dropped_notes(subject: str, dropped: dict[str, Counter[str]]) -> list[str]:
+    """A note for each kind of trial, such as "test trials", of which any were dropped."""
+    return [
+        f"Subject {subject}: dropped {what}, {_counts(counts)}."
+        for what, counts in dropped.items()
+        if counts
+    ]
 
 
 def _counts(dropped: Counter[str]) -> str:

@@ -163,7 +163,7 @@ def find_subjects(source: Source, wanted: Sequence[str] | None) -> tuple[str, ..
             listed = ", ".join(pool if len(pool) <= 20 else (*pool[:10], "...", pool[-1]))
             raise FrdwError(
                 f'{source.name} has no subject "{subject}". Its subjects: {listed}. '
-                f"Choose some, as in {override('subjects', pool[:1])}."
+                f"Choose some, as in {override('subjects', pool[:1])}.{_left_out(source)}"
             )
     return tuple(dict.fromkeys(by_name[name] for name in wanted or pool))
 
@@ -172,8 +172,15 @@ def check_several_subjects(source: Source) -> None:
     if len(source.subjects()) < 2:
         raise FrdwError(
             f"split=loso needs two subjects or more, and {source.name} has one. "
-            "Add subjects, or use split=within."
+            f"Add subjects, or use split=within.{_left_out(source)}"
         )
+
+
+def _left_out(source: Source) -> str:
+    """A subject may be missing because its files cannot be read."""
+    from frdw.sources.files.source import Files
+
+    return "".join(f" {note}" for note in source.left_out()) if isinstance(source, Files) else ""
 
 
 def _trial_span_s(source: Source, layout: Layout, notes: list[str]) -> tuple[float, float]:

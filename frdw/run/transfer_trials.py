@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from frdw.data.prepared import SubjectTrials
+from frdw.data.prepared import SubjectTrials, dropped_notes
 from frdw.data.trials import opening_of, preprocessed, with_sessions
 from frdw.decoder.matching import match_classes
 from frdw.dsp.arrays import IntArray
@@ -35,7 +35,8 @@ class TransferData(SurveyedData):
         )
         recorded, notes = train if self._whole else test, list(loaded.notes)
         recordings = preprocessed(recorded, settings)
-        trials = self._cut(subject, recordings, "test", None, notes)
+        trials, dropped = self._cut(subject, recordings, "test", None)
+        notes += dropped_notes(subject, {"test trials": dropped})
         self._inspect(subject, recordings if self._whole else preprocessed(train or test, settings))
         opening, no_landmarks = opening_of(recorded, recordings, settings), np.empty(0, np.int64)
         return SubjectTrials(trials.select(slice(0)), trials, tuple(notes), no_landmarks, opening)

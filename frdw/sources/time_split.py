@@ -76,10 +76,14 @@ def hold_out(
     if is_short or counts.min() < MIN_TRAIN + MIN_TEST:
         lost = len(labels) - counts.sum()
         dropped = f" Another {lost} have gaps or no room for dataset.tmin to dataset.tmax."
+        enough = counts >= MIN_TRAIN + MIN_TEST
+        fewer = " or leave a class out" if len(classes) > 2 and enough.sum() > 1 else ""
+        # A fold must keep enough of every class while it tests one trial.
+        cv = ", or try split=cv" if counts.min() > MIN_TRAIN else ""
         raise CannotHoldOutError(
             f"{owner} has too few trials to split: {_listed(classes, counts)}."
             f"{dropped if lost else ''} Each class needs {MIN_TRAIN} early trials to train on and "
-            f"{MIN_TEST} late ones to test. Add trials or leave a class out, or try split=cv."
+            f"{MIN_TEST} late ones to test. Add trials{fewer}{cv}."
         )
     is_test = np.zeros(len(labels), dtype=bool)
     for label in range(len(classes)):

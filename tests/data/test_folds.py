@@ -86,3 +86,11 @@ def test_every_trial_is_tested_once_and_never_by_its_own_label(tmp_path):
     confidences = other.decisions.query("strategy == 'frdw'").confidence
     assert list(confidences[10:20]) == list(rows.confidence[10:20])
     assert list(confidences[:10]) != list(rows.confidence[:10])
+
+
+def test_more_folds_are_advised_only_where_they_can_help():
+    with pytest.raises(FrdwError, match=r"on\. Add recordings, or leave a class out\.$"):
+        choose_blocks(np.r_[IN_TURN, 2], np.zeros(25), "abc", 5, 0.2, "Subject 1")
+    with pytest.raises(FrdwError, match="raise folds"):
+        choose_blocks(IN_TURN[:8], np.zeros(8), "ab", 2, 0.2, "Subject 1")
+    choose_blocks(IN_TURN[:8], np.zeros(8), "ab", 4, 0.2, "Subject 1")

@@ -78,7 +78,7 @@ def build_catalogue(
         if not test:
             _check_rates(first)
             lead = max(0, -to_samples(settings.tmin or 0, first[0].survey.file.sfreq))
-            owner = _name([part.survey for part in first])
+            owner = f"Subject {subject}" if first[1:] else str(first[0].survey.file.path)
             first, last, by_class = split_parts(
                 first, list(classes), settings.test_share, lead, owner
             )
@@ -91,6 +91,7 @@ def build_catalogue(
     train_parts = [part for side in sides.values() for part in side.train]
     test_parts = [part for side in sides.values() for part in side.test]
     _check_rates(train_parts + test_parts)
+    _check_alike(train_parts + test_parts)
     ch_names = _channels(train_parts, settings.keep_bad, notes)
     for part in test_parts:
         file_notes += _check_test_channels(part.survey, ch_names)
@@ -191,6 +192,19 @@ def _channels(parts: list[Part], keep_bad: bool, notes: list[str]) -> tuple[str,
         raise FrdwError(f"{owner} leaves no channel to train on. Channels {'; '.join(dropped)}.")
     notes += [f"Dropped the channels {text}." for text in dropped]
     return names
+
+
+def _check_alike(parts: list[Part]) -> None:
+    """Blame the files that have none of the channels that are most usual."""
+    surveys = list({part.survey.file.path: part.survey for part in parts}.values())
+    usual = Counter(survey.file.ch_names for survey in surveys).most_common(1)[0][0]
+    keys = set(map(channel_key, usual))
+    odd = [survey for survey in surveys if keys.isdisjoint(map(channel_key, survey.file.ch_names))]
+    if odd:
+        raise FrdwError(
+            f"{_name(odd)} has the channels {', '.join(odd[0].file.ch_names)}, and none of the "
+            f"other files' {', '.join(usual)}. Correct its header, or leave it out."
+        )
 
 
 def _check_test_channels(survey: Survey, ch_names: tuple[str, ...]) -> list[tuple[Path, str]]:

@@ -21,8 +21,9 @@ _OPTION = re.compile(
 )
 _LISTS = {"events": " NAME NAME", "channels": " NAME NAME", "axes": " AXIS AXIS"}
 
-# Raises what training would, or gives each way of training that works: a title, and its overrides.
-Rehearsal = Callable[[Files], list[tuple[str, list[str]]]]
+# Raises what training would, or gives each way of training that works (a title, and its
+# overrides) and the notes of the last way.
+Rehearsal = Callable[[Files], tuple[list[tuple[str, list[str]]], list[str]]]
 
 
 def describe(paths: list[str], settings: dict[str, Any], dry_run: Rehearsal) -> str:
@@ -39,7 +40,9 @@ def describe(paths: list[str], settings: dict[str, Any], dry_run: Rehearsal) -> 
         if source.events is None and source.class_pattern is None:
             raise FrdwError(f"training needs two classes or more. {suggest(surveys).advice}")
         lines += _as_a_dataset(source, surveys[:_IN_DETAIL])
-        ways = dry_run(source)
+        ways, notes = dry_run(source)
+        of_split = {note for subject in source.subjects() for note in source.notes(subject)}
+        lines[-1:-1] = [_row("Note", note) for note in notes if note not in of_split]
     except FrdwError as error:
         lines += [f"Note: {note}" for note in source.left_out() if _row("Note", note) not in lines]
         if "class_pattern" in keys:
@@ -81,11 +84,12 @@ def _classes(source: Files) -> tuple[dict[str, Any], bool]:
     if pattern and set(wanted) <= {normalise_marker(find_in_path(p, pattern)) for p in paths}:
         return keys, True
     marked = {normalise_marker(text) for text in count_markers([s.file.markers for s in surveys])}
+    if not marked.isdisjoint(wanted):
+        return {}, True
     # A number in a name is more often that of a run than of a class.
-    if marked.isdisjoint(wanted) and not any(marker.isdigit() for marker in wanted):
-        pattern = pattern_for(paths, wanted)
-        return {"class_pattern": pattern} if pattern else {}, True
-    return {}, True
+    if not any(marker.isdigit() for marker in wanted):
+        pattern = pattern_for(paths, wanted) or pattern
+    return {"class_pattern": pattern} if pattern else {}, True
 
 
 def _suggested(surveys: list[Survey]) -> tuple[dict[str, Any], bool]:

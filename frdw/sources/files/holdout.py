@@ -5,7 +5,13 @@ from itertools import pairwise
 import numpy as np
 
 from frdw.sources.files.parts import Part
-from frdw.sources.time_split import hold_out, single_class_runs, split_note, tests_last
+from frdw.sources.time_split import (
+    CannotHoldOutError,
+    hold_out,
+    single_class_runs,
+    split_note,
+    tests_last,
+)
 
 
 def split_parts(
@@ -21,7 +27,10 @@ def split_parts(
     usable = np.concatenate([part.whole for part in parts])
     files = np.repeat(np.arange(len(parts)), [len(part.cues) for part in parts])
     units = single_class_runs(labels, files)
-    is_test = hold_out(labels, classes, share, owner, usable=usable, units=units)
+    try:
+        is_test = hold_out(labels, classes, share, owner, usable=usable, units=units)
+    except CannotHoldOutError as error:
+        raise CannotHoldOutError(" ".join([str(error), *_lone_files(parts, classes)])) from None
 
     train: list[Part] = []
     test: list[Part] = []
@@ -34,6 +43,16 @@ def split_parts(
     if units or tests_last(is_test):
         return train, test, None
     return train, test, split_note(labels, classes, is_test)
+
+
+def _lone_files(parts: list[Part], classes: list[str]) -> list[str]:
+    """Name each file that has a class to itself, as after a typing error, among many files."""
+    sentences = []
+    for label, name in enumerate(classes):
+        paths = [part.survey.file.path for part in parts if label in part.labels]
+        if len(paths) == 1 and len(parts) > len(classes):
+            sentences.append(f'Only {paths[0]} has the class "{name}".')
+    return sentences
 
 
 def of_one_class(parts: list[Part]) -> bool:

@@ -137,9 +137,12 @@ def _finish(path: Path, parsed: Parsed, options: ReadOptions) -> EegFile:
         channel[np.abs(channel) > _HIGHEST_UV] = np.nan
     signal[:, _frozen(signal, round(_FROZEN_S * parsed.sfreq))] = np.nan
     if lost := int(lost_samples(signal).sum()) + parsed.n_skipped:
+        skipped = (
+            f" Its length and times leave out {parsed.n_skipped / parsed.sfreq:.6g} s of that."
+        )
         parsed.notes.append(
             f"{lost:,} samples ({round(lost / parsed.sfreq, 3):.6g} s) are missing. "
-            "Trials that touch them are dropped."
+            f"Trials that touch them are dropped.{skipped if parsed.n_skipped else ''}"
         )
     markers = parsed.markers if parsed.epoching else split_joined(parsed.markers)
     return EegFile(
@@ -175,8 +178,8 @@ def _pick_channels(path: Path, parsed: Parsed, options: ReadOptions) -> list[int
     if others := [name for name in names if name not in eeg]:
         parsed.notes.append(f"Left out as not EEG: {', '.join(others)}.")
     # Most formats call a channel EEG unless they were told otherwise.
-    unusual = [name for name in eeg if not is_electrode(name)]
-    if not parsed.untyped and 0 < len(unusual) < len(eeg):
+    unusual = [name for name in eeg if not is_electrode(name) and name not in parsed.numbered]
+    if 0 < len(unusual) < len(eeg):
         parsed.notes.append(
             f"Taken for EEG, though not named like electrodes: {', '.join(unusual)}. "
             "dataset.channels names the channels to use."

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from frdw.conventions.channels import channel_key, match_channels
+from frdw.conventions.markers import normalise_marker
 from frdw.conventions.quoting import override
 from frdw.conventions.units import parse_unit
 from frdw.errors import FrdwError
@@ -279,9 +280,13 @@ class Files(Source):
             notes.append(f"Files that dataset.test also names are only tested on ({both}).")
         named = (path for entry in _entries(self.train) for path in find_files(entry, True))
         read = {path.resolve() for path in (*self.surveys, *self._left_out)}
-        if others := [path.name for path in named if path.resolve() not in read]:
+        if others := [path for path in named if path.resolve() not in read]:
             more = f" and {len(others) - 5} more" if others[5:] else ""
-            notes.append(f"Not taken for recordings: {', '.join(others[:5])}{more}.")
+            listed = ", ".join(
+                path.name if is_recording(path) else f"{path.name} (few or no EEG samples)"
+                for path in others[:5]
+            )
+            notes.append(f"Not taken for recordings: {listed}{more}.")
         if len(train) > 1 and len(self._paths[0]) == 1 and self.subject_pattern is None:
             notes.append(
                 f"The {len(train)} training files count as one subject. "
@@ -309,15 +314,22 @@ class Files(Source):
         """The catalogue, and why it holds nothing out if it cannot: `load_whole` does not mind."""
         train, test = self._ordered
         classes = None if self.events is None else parse_events(self.events)
-        if classes is None and self.class_pattern is not None:
+        if self.class_pattern is not None:
             found = list(count_markers([file.file.markers for file in self.surveys.values()]))
-            if len(found) < 2:
+            present = set(map(normalise_marker, found))
+            absent = [name for name, keys in (classes or {}).items() if present.isdisjoint(keys)]
+            if absent and found:
+                raise FrdwError(
+                    f"There is no class {' or '.join(absent)}; the names give {', '.join(found)}. "
+                    "Choose among those with dataset.events."
+                )
+            if classes is None and len(found) < 2:
                 raise FrdwError(
                     f"dataset.class_pattern={self.class_pattern} must find two classes or more, "
                     f"but finds {', '.join(found) or 'none'} in paths such as "
                     f"{next(iter(self.surveys))}."
                 )
-            classes = parse_events(found)
+            classes = classes or parse_events(found)
         elif classes is None and (shown := recorded_classes(next(iter(self.surveys)))):
             classes = parse_events(shown)
         keep_bad = self.channels is not None

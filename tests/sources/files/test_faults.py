@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from frdw.data.resolve import find_subjects
 from frdw.errors import FrdwError
 from frdw.sources.files.read import ReadOptions, read_file
 from frdw.sources.files.source import Files
@@ -159,6 +160,7 @@ def test_a_very_long_dropout_loses_its_middle(tmp_path):
     assert set(np.diff(cues)) == {500}
     assert_allclose(file.signal[:, cues[7] + 50 :], signal[:, cues[7] + 50 + 990 * SFREQ :])
     assert "Left out 198 markers that lie deep in a long gap." in file.notes
+    assert any("Its length and times leave out 990 s" in note for note in file.notes)
 
 
 def runs(folder, names, damaged=()):
@@ -197,6 +199,8 @@ def test_a_subject_goes_with_its_only_file(tmp_path):
     train = runs(tmp_path, ["S1", "S2", "S3"], ["S2"])
     source = Files(name="files", train=train, subject_pattern=r"S(\d)", events=[1, 2])
     assert source.subjects() == source.layout(()).subjects == ("1", "3")
+    with pytest.raises(FrdwError, match=r'no subject "2".*S2\.csv has a byte'):
+        find_subjects(source, ["2"])
 
 
 @pytest.mark.parametrize(
@@ -225,3 +229,48 @@ def test_muscles_are_left_out_by_name_and_other_odd_names_are_told(tmp_path):
     assert file.ch_names == (*NAMES, "FDI")
     assert file.notes[0] == "Left out as not EEG: EMGleft, lemg."
     assert "not named like electrodes: FDI." in file.notes[1]
+
+
+@pytest.mark.parametrize("stamps", STAMPS)
+@pytest.mark.parametrize("size", [2, 10, 50])
+def test_packets_saved_twice_are_dropped(path, stamps, size):
+    rows = np.tile(ROWS.reshape(-1, size), 2).ravel()
+    frame(stamps).assign(marker=impulses()).iloc[rows].to_csv(path, index=False)
+    assert_whole(read_file(path, ReadOptions(sfreq=SFREQ if stamps == "counter" else None)))
+
+
+def test_a_signal_with_the_period_of_the_counter_stays(path):
+    signal = SIGNAL[:, ROWS % 256]
+    frame("counter", signal).to_csv(path, index=False)
+    assert_allclose(read_file(path, ReadOptions(sfreq=SFREQ)).signal, signal)
+
+
+@pytest.mark.parametrize("stamps", ["seconds", "unix"])
+def test_copies_with_timestamps_of_their_own(path, stamps):
+    table = frame(stamps).assign(marker=impulses()).iloc[ROWS.repeat(2)]
+    is_copy = np.arange(len(table)) % 2
+    table.assign(time=table.time + 1e-4 * is_copy).to_csv(path, index=False)
+    assert_whole(read_file(path))
+    table.assign(time=table.time + is_copy / SFREQ / 2).to_csv(path, index=False)
+    file = read_file(path)
+    assert file.sfreq == 2 * SFREQ
+    assert file.notes[0].startswith("50% of its rows equal the row before.")
+
+
+def test_an_odd_name_in_a_table_is_told(path):
+    write_table(path, table_columns() | {"Muscle R": SIGNAL.mean(axis=0)})
+    assert any("not named like electrodes: Muscle R." in note for note in read_file(path).notes)
+
+
+@pytest.mark.parametrize("culprit", ["a", "c"])
+def test_a_file_without_its_header_is_blamed(tmp_path, culprit):
+    train, path = runs(tmp_path, "abc"), tmp_path / f"{culprit}.csv"
+    path.write_text(path.read_text().partition("\n")[2])
+    with pytest.raises(FrdwError, match=rf"{culprit}\.csv has the channels Column 2"):
+        Files(name="files", train=train, events=[1, 2]).layout(())
+
+
+def test_a_file_with_only_a_header_is_named_with_the_cause(tmp_path):
+    (tmp_path / "c.csv").write_text("time,C3,Cz,C4,marker\n")
+    layout = Files(name="files", train=runs(tmp_path, "ab"), events=[1, 2]).layout(())
+    assert "Not taken for recordings: c.csv (few or no EEG samples)." in layout.notes

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from frdw.describe import rehearse
+from frdw.describe import dry_run
 from frdw.errors import FrdwError
 from frdw.sources.files.description import describe
 from tests.sources.files import writers
@@ -99,12 +99,12 @@ def sample(folder, kind):
 @pytest.mark.parametrize("kind", _KINDS)
 def test_damage_never_crashes(tmp_path, kind):
     path, target = sample(tmp_path, kind)
-    assert "100 Hz" in describe([str(path)], {}, rehearse)
+    assert "100 Hz" in describe([str(path)], {}, dry_run)
     whole, refusals = target.read_bytes(), []
     for seed in range(int(os.environ.get("FRDW_FUZZ", 60))):
         target.write_bytes(damage(whole, random.Random(seed)))
         try:
-            if "not used" in describe([str(path)], {}, rehearse):  # the labels beside it
+            if "not used" in describe([str(path)], {}, dry_run):  # the labels beside it
                 refusals.append(path.name)
         except FrdwError as error:
             refusals.append(str(error))

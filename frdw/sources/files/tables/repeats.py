@@ -9,9 +9,14 @@ from frdw.conventions.markers import tidy_marker
 from frdw.dsp.arrays import BoolArray, IntArray
 from frdw.sources.files.tables.cells import Cells
 from frdw.sources.files.tables.columns import Roles
+from frdw.sources.files.tables.table_time import times_in
 
 # So many equal rows in a row are a signal that stands still, which counts as lost.
 _STILL_ROWS = 8
+# The share of rows equal to the one before that chance does not explain.
+_MANY_ROWS = 0.2
+# A copy with a timestamp of its own follows within this share of the step between samples.
+_COPY_STEP = 0.25
 
 
 def without_repeats(cells: Cells, roles: Roles) -> Cells:
@@ -28,8 +33,12 @@ def without_repeats(cells: Cells, roles: Roles) -> Cells:
     -------
     Cells
         The table with each sample once, and a note. It is `cells` itself if none repeats.
+        Where many rows equal the one before and no timestamp shows them to be copies, they stay,
+        and `roles` gains a note.
     """
     original = _originals(cells, roles)
+    if (original == np.arange(len(original))).all():
+        original = _restamped_originals(cells, roles)
     kept = original == np.arange(len(original))
     if kept.all():
         return cells
@@ -65,14 +74,53 @@ def _originals(cells: Cells, roles: Roles) -> IntArray:
         stamps = pd.factorize(cells.columns[index])[0]
         usable = moving & (stamps >= 0)
         samples = np.where(usable, stamps * len(rows) + signals, -1 - rows)
-        if not cells.holds_timestamps(index):  # it may start again, so only neighbours count
-            samples = _runs(samples)
+        if not cells.holds_timestamps(index):
+            samples = _within_a_turn(samples, int(stamps.max()) + 1)
         _, first, inverse = np.unique(samples, return_index=True, return_inverse=True)
         # Coarse timestamps and coarse signals also agree by chance. True repeats account for most
         # of the rows that share a timestamp, or else for most of those that share a signal.
         n_shared = min(pd.Series(codes[usable]).duplicated().sum() for codes in (stamps, signals))
         if 2 * (len(rows) - len(first)) > n_shared:
             return first[inverse]
+    return rows
+
+
+def _within_a_turn(samples: IntArray, turn: int) -> IntArray:
+    """Tell equal samples apart if a clock that starts again after `turn` rows may have done so."""
+    order = np.argsort(samples, kind="stable")
+    lags = np.zeros(len(samples), np.int64)  # back to the last equal row
+    lags[order[1:]] = np.where(np.diff(samples[order]) == 0, np.diff(order), 0)
+    # One row alone is no packet: trials may all start from zero.
+    runs = _runs(lags)
+    repeats = (lags == 1) | ((lags > 1) & (lags < turn) & (np.bincount(runs)[runs] > 1))
+    parted = np.empty_like(samples)
+    parted[order] = np.cumsum(~repeats[order])
+    return parted
+
+
+def _restamped_originals(cells: Cells, roles: Roles) -> IntArray:
+    """As `_originals`, for copies that were stamped anew, just after their sample."""
+    rows = np.arange(len(cells.line_numbers))
+    if not roles.signals or len(rows) < _STILL_ROWS:
+        return rows
+    same = np.ones(len(rows) - 1, bool)  # as the row before
+    for index in roles.signals:
+        column = cells.columns[index].to_numpy()
+        same &= column[1:] == column[:-1]
+    changes = ~same
+    same &= ~_stands_still(np.r_[0, np.cumsum(changes)])[1:]
+    if same.mean() < _MANY_ROWS or not changes.any():
+        return rows
+    for index in roles.times:
+        with np.errstate(all="ignore"):
+            steps = pd.Series(times_in(cells, index)).diff().abs()[1:]
+            copies = same & (steps < _COPY_STEP * steps[changes].median()).to_numpy()
+        if copies.sum() > 0.9 * same.sum():
+            return np.maximum.accumulate(np.where(np.r_[False, copies], 0, rows))
+    roles.notes.append(
+        f"{same.mean():.0%} of its rows equal the row before. If samples were saved more than "
+        "once, its rate or its length is wrong: delete the copies."
+    )
     return rows
 
 
