@@ -28,7 +28,8 @@ def compare(
     """Test each result against each other, paired by subject.
 
     A pair is compared on the subjects that both have, with the seeds averaged within each. Results
-    on different recordings are refused. Other test trials of the same recordings give a warning.
+    on different recordings or classes are refused, and so is "itr_with_rest" under different
+    `online.rest_s`. Other test trials of the same recordings give a warning.
 
     Parameters
     ----------
@@ -71,7 +72,7 @@ def compare(
         scores = {name: variant.scores(measure, strategy) for name, variant in variants.items()}
     rows = []
     for (first, a), (second, b) in combinations(variants.items(), 2):
-        remarks = _inequalities(f"{first} and {second}", a, b)
+        remarks = _inequalities(f"{first} and {second}", a, b, measure)
         test = compare_paired(scores[first], scores[second])
         if is_self_paced and measure != "false_per_min":
             rates = [loaded[name].summary().false_per_min.iloc[0] for name in (first, second)]
@@ -102,7 +103,7 @@ def _self_paced_scores(
     return measure, {name: table[measure] for name, table in tables.items()}
 
 
-def _inequalities(names: str, a: Variant, b: Variant) -> list[str]:
+def _inequalities(names: str, a: Variant, b: Variant, measure: str) -> list[str]:
     """Refuse two variants that cannot be paired, and say how those that can are unequal."""
     data = [data_settings(variant.settings) for variant in (a, b)]
     for key in _RECORDINGS:
@@ -111,6 +112,18 @@ def _inequalities(names: str, a: Variant, b: Variant) -> list[str]:
         if both_have and data[0][key] != data[1][key]:
             values = " and ".join(each[key] for each in data)
             raise FrdwError(f"{names} are on different recordings ({key} is {values}).")
+    if a.classes and b.classes and set(a.classes) != set(b.classes):
+        classes = " against ".join(listed(variant.classes) for variant in (a, b))
+        raise FrdwError(f"{names} have different classes ({classes}), so they cannot be paired.")
+    digests = {item for run in (*a.runs, *b.runs) for item in run.record.digests.items()}
+    if len(digests) > len(dict(digests)):
+        raise FrdwError(f"{names} are on different recordings: a subject has other data in each.")
+    if measure == "itr_with_rest" and a.has_other_rest(b):
+        values = " and ".join(variant.settings["online.rest_s"] for variant in (a, b))
+        raise FrdwError(
+            f"{names} count different pauses (online.rest_s is {values}). Give them the same "
+            'with rescore(online={"rest_s": ...}), or compare another measure.'
+        )
     shared = [subject for subject in a.subjects if subject in b.subjects]
     if not shared:
         raise FrdwError(f"{names} have no subject in common, so they cannot be paired.")
@@ -121,7 +134,8 @@ def _inequalities(names: str, a: Variant, b: Variant) -> list[str]:
     if a.training and b.training and a.training != b.training:
         remarks.append(f"unequal training: {a.training} against {b.training}")
     n_trials = [v.results.groupby("subject").n_trials.mean()[shared].tolist() for v in (a, b)]
-    if data[0] != data[1] or a.unscored != b.unscored or n_trials[0] != n_trials[1]:
+    differ = data[0] != data[1] or a.unscored != b.unscored or n_trials[0] != n_trials[1]
+    if differ or a.has_other_labels(b):
         remarks.append("other test trials")
         warnings.warn(f"{names} were scored on different test trials.", stacklevel=3)
     return remarks

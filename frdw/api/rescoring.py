@@ -24,6 +24,21 @@ from frdw.reporting.loading.runs import Run, table_file
 KEYS = ("tau", "min_samples", "abstain", "accuracy", "clock", "rest_s")
 
 
+def online_keys(online: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Join `online={"tau": ...}` and `online__tau=...`."""
+    if not isinstance(online, Mapping):
+        raise FrdwError('online= takes a dict, as in rescore(online={"tau": 0.8}).')
+    joined = dict(online)
+    for key, value in keys.items():
+        group, _, name = key.replace("__", ".").partition(".")
+        if group != "online":
+            raise FrdwError(
+                f"rescore takes no {key}=. It takes stop= and online's keys, as in online__tau=0.8."
+            )
+        joined[name] = value
+    return joined
+
+
 def rescored(run: Run, online: Mapping[str, Any], stop: Any) -> Run:
     """Make the run that these changes give, in memory. `Result.rescore` describes them."""
     config = _changed_config(run, online, stop)
@@ -65,8 +80,6 @@ def _changed_config(run: Run, online: Mapping[str, Any], stop: Any) -> dict[str,
     config = run.record.config
     if not config or not run.record.classes:
         raise FrdwError(f"{run.name} has no run.json, so it cannot be rescored.")
-    if not isinstance(online, Mapping):
-        raise FrdwError('online= takes a dict, as in rescore(online={"tau": 0.8}).')
     for key in online:
         if key not in KEYS:
             raise FrdwError(

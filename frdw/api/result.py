@@ -19,7 +19,14 @@ from frdw.evaluation import summary
 from frdw.notes import Note
 from frdw.reporting.loading.jobs import find_jobs
 from frdw.reporting.loading.runs import Run
-from frdw.reporting.loading.settings import differences, settings_of
+from frdw.reporting.loading.settings import (
+    Settings,
+    as_typed,
+    data_settings,
+    differences,
+    name_of,
+    settings_of,
+)
 from frdw.reporting.loading.studies import make_studies
 from frdw.reporting.loading.variants import Variant, make_variants
 from frdw.reporting.statistics.guessing import guessing
@@ -155,7 +162,9 @@ class Result:
             raise FrdwError(f"This run's files do not give the plot {kind!r}. See docs/report.md.")
         return plots[0].figure()
 
-    def rescore(self, *, online: Mapping[str, Any] | None = None, stop: Any = None) -> "Result":
+    def rescore(
+        self, *, online: Mapping[str, Any] | None = None, stop: Any = None, **keys: Any
+    ) -> "Result":
         """Score the same trials under another stopping rule. Nothing is trained or written.
 
         The decisions are looked up in the stored probabilities, so no recording is needed. Choose
@@ -168,6 +177,8 @@ class Result:
             config. "auto" chooses on the stored validation trials. The others stay the run's.
         stop : str, dict or callable, optional
             As for `evaluate`. A run with a custom rule needs it again here.
+        **keys
+            `online`'s keys in `evaluate`'s other spelling, such as `online__tau=0.8`.
 
         Returns
         -------
@@ -181,10 +192,10 @@ class Result:
         >>> float(result.rescore(online={"tau": 0.9}).results.tau.max())
         0.9
         """
-        from frdw.api.rescoring import rescored
+        from frdw.api.rescoring import online_keys, rescored
 
         runs = dict.fromkeys(holders[0] for holders in self._variant.repeats.values())
-        changes = {} if online is None else online
+        changes = online_keys({} if online is None else online, keys)
         return result_of([rescored(run, changes, stop) for run in runs], {})
 
     def __repr__(self) -> str:
@@ -268,9 +279,8 @@ def load(*folders: str | PathLike[str], trust: Iterable[str] = ()) -> Result:
     runs = [job.run for job in jobs if job.run]
     variants = make_variants(runs) + make_variants(runs, self_paced=True)
     if len(variants) > 1 or (len(runs) > 1 and not variants):
-        examples = [v.runs[0] for v in variants] or runs
-        settings = [settings_of(run) for run in examples]
-        apart = [f"{run.path} ({differences(settings_of(run), settings)})" for run in examples]
+        examples = {v.runs[0]: v.settings for v in variants} or {r: settings_of(r) for r in runs}
+        apart = _told_apart(examples)
         raise FrdwError(
             f"These are different experiments: {listed(apart, 4)}. Load one at a time, and set "
             "them against each other with frdw.compare."
@@ -286,6 +296,21 @@ def load(*folders: str | PathLike[str], trust: Iterable[str] = ()) -> Result:
     for problem in problems:
         warnings.warn(problem, stacklevel=2)
     return result
+
+
+def _told_apart(runs: dict[Run, Settings]) -> list[str]:
+    """Each folder with the first thing that parts them: other defaults follow from that."""
+    data = [data_settings(settings) for settings in runs.values()]
+    ways = (
+        [f"dataset={run.record.dataset}" for run in runs],
+        [f"classes={as_typed(list(run.record.classes))}" for run in runs],
+        [differences(own, data) for own in data],
+        [f"split={run.record.split}" for run in runs],
+        [name_of(run, own)[0] if run.record.subjects else run.status for run, own in runs.items()],
+        [differences(own, runs.values()) for own in runs.values()],
+    )
+    texts = next((way for way in ways if len(set(way)) > 1), ["no test trials"] * len(runs))
+    return [f"{run.path} ({text})" for run, text in zip(runs, texts, strict=True)]
 
 
 def result_of(runs: list[Run], decoders: Mapping[str, Decoder]) -> Result:

@@ -166,7 +166,8 @@ def _unranked(ranking: Ranking) -> Iterator[str]:
 
 
 def _other_clock(ranking: Ranking) -> Iterator[str]:
-    top = max(ranking.ranked, key=lambda variant: variant.mean("itr_with_rest"))
+    rivals = [variant for variant in ranking.ranked if not variant.has_other_rest(ranking.best)]
+    top = max(rivals, key=lambda variant: variant.mean("itr_with_rest"))
     its, bests = top.mean("itr_with_rest"), ranking.best.mean("itr_with_rest")
     if ranking.clock == "itr" and its > 1.05 * bests:
         yield f"With the rest between trials, {top.name} is ahead: {its:.1f} against {bests:.1f}."

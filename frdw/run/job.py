@@ -29,6 +29,7 @@ from frdw.run.transfer_trials import TransferData
 from frdw.run.workers.memory import Footprint
 from frdw.run.workers.pool import WorkerPool
 from frdw.run.workers.schedule import run_subjects, start_early
+from frdw.sources.in_memory import InMemory
 
 
 @dataclass
@@ -74,6 +75,8 @@ def run_job(
         facts = {"classes": settings.classes, "sfreq": settings.sfreq} | to_record(finished.notes)
         if plan.decoder:
             facts["decoder_is_strict"] = not settings.is_stateful
+        if isinstance(config.dataset, InMemory):  # the config does not say which data these are
+            facts["digests"] = {name: config.dataset.digest(name) for name in plan.subjects}
         folder.start(subjects=plan.subjects, device=plan.device.name, **facts)
         if not folder.is_taken_over and not isinstance(folder, results_io.NoFolder):
             terminal.say(f"The earlier run in {folder.path} stays until this one has a result.")

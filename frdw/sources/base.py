@@ -93,11 +93,11 @@ class Source(ABC):
         Override it where the files and the settings can be digested faster than they are loaded.
         """
         if type(self).load_whole is Source.load_whole:
-            return _content(self.load(subject))
+            return content_digest(self.load(subject))
         split = None
         with suppress(FrdwError):  # what cannot be split may still be used whole
-            split = _content(self.load(subject))
-        return digest(_content(self.load_whole(subject)), split)
+            split = content_digest(self.load(subject))
+        return digest(content_digest(self.load_whole(subject)), split)
 
     def __repr__(self) -> str:
         """Its keys that are set. Nothing is read."""
@@ -119,7 +119,8 @@ class Source(ABC):
                 setattr(cls, method, getattr(Source, method))
 
 
-def _content(recordings: Recordings) -> str:
+def content_digest(recordings: Recordings) -> str:
+    """The SHA-256 of the signals, cues and labels."""
     content = hashlib.sha256(repr((len(recordings.train), recordings.notes)).encode())
     for recording in (*recordings.train, *recordings.test):
         ends = () if recording.ends is None else recording.ends

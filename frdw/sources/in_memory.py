@@ -12,7 +12,7 @@ from frdw.dsp.arrays import BoolArray, FloatArray
 from frdw.dsp.filters import finite_samples
 from frdw.dsp.timing import to_samples
 from frdw.errors import FrdwError
-from frdw.sources.base import Layout, Recording, Recordings, Source
+from frdw.sources.base import Layout, Recording, Recordings, Source, content_digest
 from frdw.sources.files.limits import SFREQ_RANGE
 from frdw.sources.files.parts import goes_past_ends, needed_room, room_after
 from frdw.sources.memory import NoRoomError, check_room
@@ -58,6 +58,10 @@ class InMemory(Source):
 
     def markers(self) -> dict[str, list[str]]:
         return {name: list(markers) for name, markers in self.live_markers.items()}
+
+    def digest(self, subject: str) -> str:
+        """Tells the subject's data from other data. No setting changes it."""
+        return content_digest(Recordings(self.recordings[subject], ()))
 
     def layout(self, needed: tuple[str, ...]) -> Layout:
         earliest, latest = self.shared.available_s

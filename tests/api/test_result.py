@@ -10,7 +10,7 @@ from sklearn import metrics
 
 import frdw
 from frdw.method.itr import itr
-from tests.reporting.made_up import rows_of, stored, write_run
+from tests.reporting.made_up import rows_of, stored, table_of, write_run
 
 KEYS = {"model": "csp_svm", "aug": "none", "online__timed_trials": 0}
 pytestmark = pytest.mark.filterwarnings("ignore:The accuracy", "ignore:Artifact check")
@@ -228,3 +228,67 @@ def test_bad_input(tmp_path, call, message):
     shutil.rmtree(tmp_path / "b" / "tables")
     with pytest.raises(frdw.FrdwError, match=message):
         call(tmp_path)
+
+
+def evaluate_arrays(out, data_seed, classes="lr", subject="1", **keys):
+    X = np.random.default_rng(data_seed).normal(0, 10, (30, 4, 250))
+    data = frdw.from_arrays(X, list(classes) * 15, sfreq=125, subjects=[subject] * 30)
+    return frdw.evaluate(data, out=out, **KEYS, **keys)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_arrays_under_one_name_are_told_apart_by_their_data_and_classes(tmp_path):
+    a = evaluate_arrays(tmp_path / "a", 0)
+    b = evaluate_arrays(tmp_path / "b", 1, seed=1)
+    c = evaluate_arrays(tmp_path / "c", 2, classes="ud", subject="3")
+    evaluate_arrays(tmp_path / "d", 3, subject="2")
+    assert "Result of CSP+SVM, aug=none on arrays" in repr(a)
+    with pytest.raises(frdw.FrdwError, match="different recordings"):
+        frdw.compare({"a": tmp_path / "a", "b": b})
+    with pytest.raises(frdw.FrdwError, match="l, r against d, u"):
+        frdw.compare({"a": a, "c": c})
+    assert frdw.compare({"a": a, "again": tmp_path / "a"}).difference[0] == 0
+    with pytest.raises(frdw.FrdwError, match=r"a \(dataset.digest=\w+\), "):
+        frdw.load(tmp_path / "a", tmp_path / "b")
+    with pytest.raises(frdw.FrdwError, match=r"a \(classes=\[l,r\]\), .*c \(classes=\[d,u\]\)"):
+        frdw.load(tmp_path / "a", tmp_path / "c")
+    assert set(frdw.load(tmp_path / "a", tmp_path / "d").results.subject) == {"1", "2"}
+    assert len({row["study"] for row in rows_of(tmp_path, "variants")}) == 3
+
+
+def test_other_test_labels_get_a_remark_and_no_common_rank(tmp_path):
+    write_run(tmp_path / "a")
+    folder = write_run(tmp_path / "b", {"online.tau": 0.9})
+    for row in folder.decisions:
+        row["label"] = "a" if row["trial"] <= 20 else "b"
+    folder.note()
+    with pytest.warns(UserWarning, match="different test trials"):
+        assert "other test trials" in frdw.compare({n: tmp_path / n for n in "ab"}).remark[0]
+    assert [row["rank"] for row in rows_of(tmp_path, "ranking_mi3_within")] == [1, None]
+
+
+def test_different_pauses_are_not_compared_on_the_clock_that_counts_them(tmp_path):
+    for name, rest_s in (("a", 2), ("b", 10)):
+        write_run(tmp_path / name, {"online.clock": "itr_with_rest", "online.rest_s": rest_s})
+    both = {name: tmp_path / name for name in "ab"}
+    with pytest.raises(frdw.FrdwError, match="rest_s is 2 and 10"):
+        frdw.compare(both)
+    assert frdw.compare(both, "itr").difference[0] == 0
+    rows = rows_of(tmp_path, "ranking_mi3_within")
+    assert [(r["rank"], r["remark"]) for r in rows] == [(1, None), (None, "other online.rest_s")]
+    note = table_of(tmp_path, "main_itr_mi3_within").notes[0]
+    assert "rest_s=10" in note and note.endswith("(other online.rest_s).")
+
+
+def test_unequal_training_is_remarked_and_a_heading_states_it_once(tmp_path):
+    for name, epochs in (("a", 2), ("b", 100)):
+        write_run(tmp_path / name, {"trainer.max_epochs": epochs}, model="eegnet")
+    assert "unequal training" in frdw.compare({n: tmp_path / n for n in "ab"}).remark[0]
+    ((heading, _),) = table_of(tmp_path / "a", "main_itr_mi3_within").blocks()
+    assert heading == "EEGNet, aug=none trainer.max_epochs=2 (1 member)"
+
+
+def test_rescore_takes_evaluates_spelling(result):
+    assert result.rescore(online__tau=0.9).results.tau.max() == 0.9
+    with pytest.raises(frdw.FrdwError, match="takes no tau="):
+        result.rescore(tau=0.9)

@@ -10,6 +10,7 @@ from frdw.method.itr import itr
 from frdw.reporting.contents import make_report
 from frdw.reporting.loading.curves import keep_curves
 from frdw.reporting.loading.runs import read_run
+from frdw.reporting.plots.figure import wrapped
 from tests.reporting.made_up import (
     axes_of,
     rows_of,
@@ -155,3 +156,8 @@ def test_the_confusion_matrix_counts_the_decisions(tmp_path):
     (axes,) = axes_of(tmp_path, "confusion_mi3_within")
     assert [text.get_text() for text in axes.texts] == [f"{n / 60:.0%}\n({n})" for n in counts]
     assert [label.get_text() for label in axes.get_xticklabels()] == ["a", "b", "(no answer)"]
+
+
+def test_a_name_is_wrapped_at_its_spaces():
+    words = ["EEGNet,", "trainer.limit_train_batches=25", "model.members=2"]
+    assert wrapped(" ".join(words), 2).split("\n") == words

@@ -67,6 +67,7 @@ class Record:
     classes: tuple[str, ...] = ()
     sfreq: float | None = None
     decoder_is_strict: bool = False  # with decoder=, whose filter the config does not tell
+    digests: dict[str, str] = field(default_factory=dict)  # of data from memory, by subject
 
 
 @dataclass(frozen=True, eq=False)

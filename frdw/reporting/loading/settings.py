@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from frdw.reporting.wording import natural_order
 from frdw.run.folder import RUN_COLUMNS
 from frdw.run.overrides import can_be_typed, overrides_of
 from frdw.run.transfer import is_unused
+from frdw.sources.base import Source
+from frdw.storage import digest
 
 Settings = dict[str, str]  # by dotted key, each value as one would type it; unset keys left out
 
@@ -99,6 +102,28 @@ def data_settings(settings: Settings) -> Settings:
     }
 
 
+def data_marks(runs: Iterable[Run]) -> dict[Run, Settings]:
+    """For each run, a setting that parts data which no key tells apart. It is empty if none do.
+
+    Runs are of one dataset until they have different data for the same subject.
+    """
+    datasets: dict[Any, list[dict[str, str]]] = defaultdict(list)
+    found = {}
+    for run in runs:
+        own = run.record.digests
+        namesakes = datasets[without(data_settings(settings_of(run))), run.record.classes]
+        fitting = [each for each in namesakes if all(each.get(s, own[s]) == own[s] for s in own)]
+        if not fitting:
+            fitting = [{}]
+            namesakes += fitting
+        fitting[0].update(own)
+        found[run] = fitting[0], namesakes
+    return {
+        run: {"dataset.digest": digest(digests)[:8]} if namesakes[1:] else {}
+        for run, (digests, namesakes) in found.items()
+    }
+
+
 def without(settings: Settings, *keys: str) -> frozenset[tuple[str, str]]:
     """The other settings, in a form that can be compared and hashed."""
     return frozenset(item for item in settings.items() if item[0] not in keys)
@@ -139,6 +164,10 @@ def name_of(run: Run, settings: Settings) -> tuple[str, str]:
     told = [*data_settings(settings), "split", "recipe", "model", "aug", "model.name", "aug.name"]
     told += ["model.net._target_", "model.estimator._target_"]
     told += ["dataset.name", "dataset.train", "dataset.test_share"]
+    if not can_be_typed(config.get("dataset")):  # an object records also what it was not given
+        unset = {"dataset.window": Source.window, "dataset.validation": Source.validation}
+        typed = {k: v for k, v in typed.items() if k not in unset or v != as_typed(unset[k])}
+        told.append("dataset.unit")
     changes = " ".join(
         f"{key}={value}"
         for key, value in typed.items()

@@ -40,13 +40,15 @@ def make_studies(runs: Iterable[Run]) -> list[Study]:
         grouped[settings["dataset"], split, data, variant.classes].append(variant)
     studies: list[Study] = []
     stems: dict[tuple[str, str], str] = {}
-    for (dataset, (_, split), data, _), variants in sorted(grouped.items()):
+    for (dataset, (_, split), data, classes), variants in sorted(grouped.items()):
         stem = unique_slug(f"{dataset[:40]}_{split}", list(stems.values()))
         stem = stems.setdefault((dataset, split), stem)
         slug = unique_slug(stem, [study.slug for study in studies])
         name = _data_name(variants[0])
         namesakes = [dict(key[2]) for key, each in grouped.items() if _data_name(each[0]) == name]
         details = differences(dict(data), namesakes)
+        if any(key[2] == data and key[3] != classes for key in grouped):
+            details = f"{details} classes {listed(classes)}".strip()
         title = f"{name} ({details})" if details else name
         is_untrained = split != "all" and all(variant.transferred for variant in variants)
         title += ", saved decoder" if is_untrained else f", {wording.SPLITS.get(split, split)}"

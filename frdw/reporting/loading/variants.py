@@ -15,6 +15,7 @@ from frdw.reporting import wording
 from frdw.reporting.loading.runs import Run
 from frdw.reporting.loading.settings import (
     Settings,
+    data_marks,
     name_of,
     settings_of,
     without,
@@ -65,6 +66,22 @@ class Variant:
         """The saved decoder's decisions, if they and the classes are on record."""
         rows = self.decisions if self.classes else None
         return None if rows is None else rows[rows.strategy == self.strategy]
+
+    @cached_property
+    def _test_labels(self) -> dict[str, tuple[str, ...]]:
+        if self.decisions is None or "trial" not in self.decisions or self.runs[0].is_self_paced:
+            return {}
+        trials = self.decisions.drop_duplicates(["subject", "trial"]).sort_values("trial")
+        return {subject: tuple(rows.label) for subject, rows in trials.groupby("subject")}
+
+    def has_other_labels(self, other: "Variant") -> bool:
+        """Whether their decisions show that a subject of both was tested on different trials."""
+        theirs = other._test_labels
+        return any(theirs.get(subject, own) != own for subject, own in self._test_labels.items())
+
+    def has_other_rest(self, other: "Variant") -> bool:
+        """Whether "itr_with_rest" charges them different pauses."""
+        return len({v.settings.get("online.rest_s") for v in (self, other)} - {None}) > 1
 
     @cached_property
     def by_subject(self) -> dict[str, pd.DataFrame]:
@@ -153,20 +170,25 @@ class Variant:
         values = (self.settings.get(key, "0") for key in ("calibration", "score_after"))
         return max(int(value) if value.isdecimal() else 0 for value in values)
 
-    @cached_property
+    @property
     def training(self) -> str:
         """What it was allowed, for a model that trains by epochs."""
+        return ", ".join(self.training_by_key.values())
+
+    @cached_property
+    def training_by_key(self) -> dict[str, str]:
         settings = self.settings
         if "trainer.max_epochs" not in settings:
-            return ""
+            return {}
         members = self.results.members.mean() if "members" in self.results else math.nan
-        parts = [] if math.isnan(members) else [count(round(members), "member")]
-        parts.append(f"max {settings['trainer.max_epochs']} epochs")
+        parts = {} if math.isnan(members) else {"model.members": count(round(members), "member")}
+        parts["trainer.max_epochs"] = f"max {settings['trainer.max_epochs']} epochs"
         if settings.get("trainer.max_steps", "-1") != "-1":
-            parts.append(f"max {settings['trainer.max_steps']} steps")
-        if "trainer.limit_train_batches" in settings:
-            parts.append(f"batch limit {settings['trainer.limit_train_batches']}")
-        return ", ".join(parts)
+            parts["trainer.max_steps"] = f"max {settings['trainer.max_steps']} steps"
+        key = "trainer.limit_train_batches"
+        if key in settings:
+            parts[key] = f"batch limit {settings[key]}"
+        return parts
 
     def notes(self, kind: str) -> list[Any]:
         """Its runs' notes of one kind, on the subjects that it has."""
@@ -207,13 +229,14 @@ def make_variants(runs: Iterable[Run], self_paced: bool = False) -> list[Variant
     """
     grouped: dict[Any, list[Run]] = defaultdict(list)
     tested = [run for run in runs if run.tested and run.is_self_paced == self_paced]
+    marks = data_marks(tested)
     for run in tested:
         if run.subjects:
-            grouped[without(settings_of(run)), run.record.classes].append(run)
+            grouped[without(settings_of(run) | marks[run]), run.record.classes].append(run)
     for run in tested:
         if not run.subjects:  # its defaults are not on record, so it joins what it could have been
             for (key, _), members in grouped.items():
-                if any(settings_of(run, like) == dict(key) for like in members):
+                if any(settings_of(run, like) | marks[run] == dict(key) for like in members):
                     members.append(run)
     return sorted((_variant(dict(key), runs) for (key, _), runs in grouped.items()), key=_order)
 

@@ -44,7 +44,7 @@ _STYLE = {
 }
 _COLUMNS, _MOST_PANELS = 3, 12
 LINE_IN = 0.165
-_CHARACTERS_PER_IN = 13
+_CHARACTERS_PER_IN, _SPARE_CHARACTERS = 13, 10
 
 
 class NotebookFigure(Figure):
@@ -129,9 +129,10 @@ def assign_colours(studies: Sequence[Sequence[str]]) -> Colours:
 
 
 def wrapped(text: str, width_in: float) -> str:
-    """Broken between words. Only one that is longer than a line is broken within."""
-    width = int(width_in * _CHARACTERS_PER_IN)
-    return textwrap.fill(one_line(text), width, break_on_hyphens=False)
+    """Broken between words. Only one that would run far past its line is broken within."""
+    text, width = one_line(text), int(width_in * _CHARACTERS_PER_IN)
+    overruns = any(len(word) > width + _SPARE_CHARACTERS for word in text.split())
+    return textwrap.fill(text, width, break_long_words=overruns, break_on_hyphens=False)
 
 
 @contextmanager

@@ -97,9 +97,9 @@ def _bodies(
 ) -> Iterator[list]:
     """The lines of each float. A block moves whole to the next float, if that can hold it."""
     body: list[str] = []
-    used, span = 0.0, max(sum(widths) + _GAP * (len(widths) - 1), _PAGE_WIDTH / 2)
+    # A heading that is wider than the columns would stretch the last one, and `widths` err high.
+    used, span = 0.0, max(0.85 * sum(widths) + _GAP * (len(widths) - 1), _PAGE_WIDTH / 2)
     for heading, block in table.blocks():
-        span = min(max(span, _text_width(heading)), _PAGE_WIDTH - _GAP)
         opening, opening_height = [r"\midrule"], 6.0
         if heading:
             name = _boxed(heading, span, r"\textit")

@@ -73,6 +73,10 @@ def rank(study: Study) -> Ranking:
         if len(unfit) < len(rivals()):  # what is true of them all parts none
             unranked.update(dict.fromkeys(unfit, reason))
 
+    def set_aside_minority(reason: str, differ: Callable[[Variant, Variant], bool]) -> None:
+        typical = min(rivals(), key=lambda one: sum(differ(one, other) for other in rivals()))
+        set_aside(reason, lambda variant: differ(variant, typical))
+
     set_aside(WRONG, lambda variant: "frdw" in variant.settings)
     set_aside("calibrated", lambda variant: variant.calibrated)
     subjects = _shared_subjects(rivals())
@@ -84,6 +88,9 @@ def rank(study: Study) -> Ranking:
     trials = Counter(map(_trials, rivals()))
     usual = min(trials, key=lambda each: (each[0], -trials[each]))
     set_aside("other trials", lambda variant: _trials(variant) != usual)
+    set_aside_minority("other trials", Variant.has_other_labels)
+    if clock == "itr_with_rest":
+        set_aside_minority("other online.rest_s", Variant.has_other_rest)
     # Without a strict twin it keeps its rank, and its remark: the user may have run nothing better.
     strict = {without(v.settings, "filter.restart") for v in rivals() if v.strict}
     set_aside(

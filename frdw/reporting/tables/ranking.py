@@ -18,7 +18,7 @@ from frdw.reporting.tables.table import (
     make_table,
     subjects_row,
 )
-from frdw.reporting.wording import MEASURES, count
+from frdw.reporting.wording import MEASURES, count, listed
 
 _MOST_PAIRS = 200
 
@@ -90,7 +90,10 @@ def main_table(ranking: Ranking, measure: str) -> Table:
     ]
     title = f"{MEASURES[measure]} of each subject ({unit})"
     table = make_subjects_table(f"main_{kind}", title, rows, ranking.subjects, ".1f")
-    table.notes.append("The best of each column is bold.")
+    apart = [v.name for v in ranking.comparable if v.name in ranking.unranked]
+    reasons = listed(f"{name} ({ranking.unranked[name]})" for name in apart)
+    left_out = f", leaving out what has no rank: {reasons}" if apart else ""
+    table.notes.append(f"The best of each column is bold{left_out}.")
     if any(variant.subjects != ranking.subjects for variant in ranking.study.variants):
         table.notes.append("Only the subjects and variants that can be compared are shown.")
     for key in table.formats:

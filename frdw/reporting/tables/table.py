@@ -177,7 +177,8 @@ def describe(variant: Variant, strategy: str | None = None) -> Row:
     """The columns that say what a row is about."""
     settings = variant.settings
     model = MODELS.get(settings["model"], settings["model"])
-    details = "; ".join(filter(None, [variant.training, *variant.remarks]))
+    unnamed = [v for key, v in variant.training_by_key.items() if f"{key}=" not in variant.name]
+    details = "; ".join(filter(None, [", ".join(unnamed), *variant.remarks]))
     return {
         "variant": variant.name,
         "label": f"{variant.name} ({details})" if details else variant.name,
