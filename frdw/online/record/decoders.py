@@ -43,6 +43,11 @@ class Decoders:
     ) -> None:
         self._folder, self._train, self.given, self._trust = folder, train, given, trust
         self._given_decoder = Decoder.load(given, trust) if given else None
+        if self._given_decoder and self._given_decoder.is_self_paced:
+            raise FrdwError(
+                f"{given} is a self-paced decoder, and the page's game gives cues. Run it with "
+                "frdw live, or leave out --decoder."
+            )
         self._given_digest = _digest(find_decoder(given)) if given else None
         self.current, self._path = self._given_decoder, given
         # A given decoder's accuracy was somebody else's, or another day's.

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from frdw import Decoder
+from frdw import Decoder, FrdwError
 from frdw.online.record.training import Outcome
 from tests.online.record.bench import Bench
 
@@ -101,3 +101,9 @@ def test_an_unticked_channel_neither_steers_nor_is_learnt_from(folder, decoder, 
         assert (bench["decoder"]["learns"], bench["decoder"]["n_needed"]) == (False, 10)
         bench.train()
         assert bench["decoder"]["outcome"]["method"] == "False C3 C4 Cz FC3 FC4 CP3 CP4"
+
+
+def test_a_self_paced_decoder_is_refused(folder, monkeypatch):
+    stored = Path(__file__).parents[2] / "decoder/format_3/self_paced"
+    with pytest.raises(FrdwError, match="is a self-paced decoder"):
+        Bench(folder, monkeypatch, stored)
