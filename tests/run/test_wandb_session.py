@@ -107,7 +107,7 @@ def test_an_outage_at_the_end_loses_nothing(outage, monkeypatch, tmp_path, capsy
     monkeypatch.setattr(wandb_tracking, "close_run", back)
     train(tmp_path, *SVM)
     assert_all_arrived(outage, tmp_path)
-    assert outage.n_artifacts == 5  # the decoders, and the four tables
+    assert outage.n_artifacts == 8  # the decoders, five tables, and the two plots' tables
     printed = capsys.readouterr()
     assert f"W&B: {outage.url}" in printed.out and "W&B failed" not in printed.err
 
