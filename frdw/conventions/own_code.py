@@ -172,7 +172,8 @@ def name_of(thing: Any) -> str:
 
 def as_text(thing: Any) -> str:
     """An object as a run's record shows it: one line, the same in every process."""
-    if inspect.isclass(thing) or inspect.isroutine(thing):
+    # From Python 3.14 on a partial counts as a routine, though it has no name.
+    if (inspect.isclass(thing) or inspect.isroutine(thing)) and not isinstance(thing, partial):
         return f"{thing.__module__}.{thing.__qualname__}"
     if type(thing).__repr__ is object.__repr__:
         shown = ", ".join(f"{k}={v!r}" for k, v in getattr(thing, "__dict__", {}).items())

@@ -105,7 +105,7 @@ def test_split_all_on_the_command_line_is_fit(tmp_path):
         frdw.Decoder.load(tmp_path / "decoders/1"),
         frdw.fit(DATA, subjects=1, recipe="fast"),
     )
-    recordings = DATA.load("2").test
+    recordings = DATA.load("1").test
     assert stream(saved, recordings, (250,)) == stream(fitted, recordings, (250,))
     assert not read_rows(tmp_path / "results.csv")
     report.main([str(tmp_path)])
