@@ -237,16 +237,8 @@ class PreparedData:
         blocks: IntArray | None,
     ) -> None:
         """Resampling makes two copies of a signal differ if they start at different samples."""
-        model = self.settings
-        settings = replace(
-            model,
-            ch_names=model.input_ch_names,
-            sfreq=model.input_sfreq,
-            preprocessing=None,
-            filter=replace(model.filter, bands=()),
-            start_samples=model.to_input(model.start_samples),
-            trial_samples=model.to_input(model.trial_samples) - 2,  # whichever way it was rounded
-        )
+        n_recorded = self.settings.to_input(self.settings.trial_samples)
+        settings = self.settings.as_recorded(n_recorded - 2)  # whichever way it was rounded
         train, test = (cut_trials(recorded[i], settings, not i, blocks)[0] for i in (0, 1))
         check_subject(subject, recorded, (train.raw, test.raw), test.blocks, settings, [])
 

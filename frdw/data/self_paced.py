@@ -101,15 +101,8 @@ def _check_no_copies(
     notes: list[str],
 ) -> None:
     """The cued runs' check that no trial both trains and tests, on the samples as recorded."""
-    as_recorded = replace(
-        settings,
-        ch_names=settings.input_ch_names,
-        sfreq=settings.input_sfreq,
-        preprocessing=None,
-        filter=replace(settings.filter, bands=()),
-        start_samples=settings.to_input(settings.start_samples),
-        trial_samples=settings.to_input(settings.trial_samples * 4 // 5),  # so that all are whole
-    )
+    n_recorded = settings.to_input(settings.trial_samples * 4 // 5)  # so that all are whole
+    as_recorded = settings.as_recorded(n_recorded)
     train, test = (cut_trials(sides[i], as_recorded, not i)[0] for i in (0, 1))
     check_subject(subject, sides, (train.raw, test.raw), None, as_recorded, notes)
 

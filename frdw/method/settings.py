@@ -1,7 +1,7 @@
 """The settings that training, the simulation and the Decoder share."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -109,3 +109,15 @@ class Settings:
     def to_input(self, n_samples: int) -> int:
         """Count the recorded samples that last as long as so many of the model's, rounded up."""
         return math.ceil(n_samples / self.preprocessing.ratio) if self.preprocessing else n_samples
+
+    def as_recorded(self, trial_samples: int) -> "Settings":
+        """Return settings that cut unfiltered trials of this length from the recorded samples."""
+        return replace(
+            self,
+            ch_names=self.input_ch_names,
+            sfreq=self.input_sfreq,
+            preprocessing=None,
+            filter=replace(self.filter, bands=()),
+            start_samples=self.to_input(self.start_samples),
+            trial_samples=trial_samples,
+        )
